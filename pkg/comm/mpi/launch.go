@@ -1,0 +1,71 @@
+package mpi
+
+import (
+	"fmt"
+	"strconv"
+)
+
+const srun = "srun"
+
+// launch is what a launcher says of the job, in the environment.
+type launch struct {
+	name       string // empty if there is no launcher
+	rank, size int    // size is zero if the launcher does not say
+}
+
+// findLaunch tries the innermost launchers first, because an mpirun inside a
+// SLURM job passes SLURM's variables on.
+func findLaunch(getenv func(string) string) launch {
+	// A batch script has no step, so it counts as no launcher. Nor does the shell
+	// of "srun --pty", whose commands inherit the variables of the shell's step.
+	step := getenv("SLURM_STEP_NUM_TASKS") != ""
+	shell := step && getenv("SLURM_PTY_PORT") != ""
+	for _, l := range []struct {
+		name, rank, size string
+		possible         bool
+	}{
+		{"Open MPI's mpirun", "OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE", true},
+		{"MVAPICH's mpirun", "MV2_COMM_WORLD_RANK", "MV2_COMM_WORLD_SIZE", true},
+		{"MPICH's mpiexec", "PMI_RANK", "PMI_SIZE", getenv("MPI_LOCALNRANKS") != ""},
+		{srun, "SLURM_PROCID", "SLURM_STEP_NUM_TASKS", step && !shell},
+		{"a PMI launcher", "PMI_RANK", "PMI_SIZE", !shell},
+		{"a PMIx launcher", "PMIX_RANK", "", !shell},
+		{"PALS", "PALS_RANKID", "", !shell},
+		{"aprun", "ALPS_APP_PE", "", !shell},
+	} {
+		if rank, err := strconv.Atoi(getenv(l.rank)); l.possible && err == nil {
+			return launch{name: l.name, rank: rank, size: count(getenv(l.size))}
+		}
+	}
+	return launch{size: 1}
+}
+
+// count reads a positive number, and returns zero for anything else.
+func count(text string) int {
+	n, err := strconv.Atoi(text)
+	if err != nil {
+		return 0
+	}
+	return max(n, 0)
+}
+
+// check holds the launcher's account of the job against the ranks that MPI found.
+func (l launch) check(ranks int, library string) error {
+	if ranks > 1 || (l.size == 0 && l.rank == 0) {
+		return nil
+	}
+	remedy := "use the mpirun that came with " + library + ", or rebuild with the launcher's MPI (make MPICC=...)"
+	if l.name == srun {
+		remedy = "give srun --mpi=pmix for Open MPI or --mpi=pmi2 for MPICH (see srun --mpi=list), or use mpirun"
+	}
+	processes := "several"
+	if l.size > 0 {
+		processes = strconv.Itoa(l.size)
+	}
+	return fmt.Errorf("%s started %s processes, but this program is built with %s, which sees each as a job of its own: %s",
+		l.name, processes, library, remedy)
+}
+
+// speaks reports whether this process is the one to tell of a failed start. If
+// the size is unknown, rank 0 cannot know that anything is wrong.
+func (l launch) speaks() bool { return l.rank == 0 || (l.size == 0 && l.rank == 1) }
