@@ -1,0 +1,56 @@
+package config
+
+import (
+	"fmt"
+	"regexp"
+	"strings"
+)
+
+// Unit is a thermodynamic temperature, or its square. The zero value stands for
+// a unit that was not given.
+type Unit struct {
+	Microkelvin float64 // in one of it, before squaring
+	Squared     bool
+}
+
+func (u Unit) String() string {
+	name := map[float64]string{0: "no unit", 1e-3: "nK", 1: "uK", 1e3: "mK", 1e6: "K"}[u.Microkelvin]
+	if u.Squared {
+		name += "^2"
+	}
+	return name
+}
+
+var (
+	unitNoise = strings.NewReplacer("µ", "u", "μ", "u", `\mu`, "u", "micro", "u", "milli", "m", "nano", "n",
+		"kelvins", "k", "kelvin", "k", "²", "2", `\rm`, "", `\mathrm`, "")
+	notAlphanumeric = regexp.MustCompile(`[\s_,^*(){}\[\]$.'"]+`)
+	temperature     = regexp.MustCompile(`^(mu|[num]|)k(2?)(?:-?(?:cmb|thermodynamic|thermo))*(2?)$`)
+	brightness      = regexp.MustCompile(`rj|rayleigh|antenna|k-?ant|jy`)
+)
+
+// ParseUnit reads a unit as archives spell it: K_CMB, "mK, thermodynamic",
+// muK, (K_CMB)^2 and the like. Blank text and "unknown" give the zero Unit.
+func ParseUnit(text string) (Unit, error) {
+	word := notAlphanumeric.ReplaceAllString(unitNoise.Replace(strings.ToLower(text)), "")
+	switch word {
+	case "", "unknown", "none", "n/a", "na", "-":
+		return Unit{}, nil
+	}
+	if brightness.MatchString(word) {
+		return Unit{}, fmt.Errorf("%.40q is a Rayleigh-Jeans or flux unit; convert the file to thermodynamic K, mK or uK, which needs the bandpass", text)
+	}
+	m := temperature.FindStringSubmatch(word)
+	if m == nil || m[2] != "" && m[3] != "" {
+		return Unit{}, &UnknownUnitError{text}
+	}
+	scale := map[string]float64{"n": 1e-3, "u": 1, "mu": 1, "m": 1e3, "": 1e6}[m[1]]
+	return Unit{scale, m[2]+m[3] != ""}, nil
+}
+
+// UnknownUnitError is text that names no unit we know, right or wrong.
+type UnknownUnitError struct{ Text string }
+
+func (e *UnknownUnitError) Error() string {
+	return fmt.Sprintf("%.40q is not a known unit (K, mK or uK)", e.Text)
+}
