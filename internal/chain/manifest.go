@@ -33,6 +33,8 @@ const (
 // Spectra are C_l in uK^2, indexed by l from 0.
 type Manifest struct {
 	Stamp
+	// ID is drawn at random when the run starts, and ties checkpoints to it.
+	ID      string `json:"id"`
 	Program string `json:"program"` // version of the program that last ran
 
 	Method    string  `json:"method"`
@@ -57,7 +59,15 @@ type Manifest struct {
 	Truth      []float64 `json:"truth_tt,omitempty"`       // the spectrum a simulation was drawn from
 	TruthSigma []float64 `json:"truth_sigma_tt,omitempty"` // sigma_l of the simulated sky
 	Warnings   []string  `json:"warnings,omitempty"`       // about the inputs
+
+	// SkyMaps tells whether the checkpoints hold sums for the mean and rms maps.
+	SkyMaps bool `json:"sky_maps"`
+	// Finished is the length of each chain when a job last wrote all the results.
+	Finished []int `json:"finished,omitempty"`
 }
+
+// Shape returns the shape of the run's chain files.
+func (m Manifest) Shape() Shape { return Shape{m.Spectrum.Lmax, m.Amplitudes()} }
 
 // Band describes one map of the data.
 type Band struct {
