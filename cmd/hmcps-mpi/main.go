@@ -6,6 +6,8 @@ import (
 	"errors"
 	"fmt"
 	"os"
+
+	"github.com/hmcps/hmcps/internal/config"
 )
 
 // Exit statuses.
@@ -17,7 +19,7 @@ const (
 )
 
 // exitError is an error that chooses its exit status. Any other error that a
-// command returns is a failure.
+// command returns is a failure, unless it is a config.InputError.
 type exitError struct {
 	error
 	status int
@@ -42,6 +44,9 @@ func classify(err error) exitError {
 	}
 	if err == nil {
 		return exitError{status: exitDone, quiet: true}
+	}
+	if config.IsInputError(err) {
+		return exitError{error: err, status: exitBadInput}
 	}
 	return exitError{error: err, status: exitFailure}
 }

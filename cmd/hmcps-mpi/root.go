@@ -3,10 +3,13 @@ package main
 import (
 	"fmt"
 	"os"
+	"runtime"
 	"runtime/debug"
 	"strings"
 
 	"github.com/spf13/cobra"
+
+	"github.com/hmcps/hmcps/pkg/comm/mpi"
 )
 
 // version is set by the linker in release builds.
@@ -38,6 +41,8 @@ func programVersion() string {
 // execute runs the command that args name.
 func execute(args []string) error {
 	root.Version = programVersion()
+	root.SetVersionTemplate("hmcps-mpi {{.Version}}\n{{.Annotations.built}}\n")
+	root.Annotations = map[string]string{"built": fmt.Sprintf("built with %s and %s", runtime.Version(), mpi.Library())}
 	root.InitDefaultHelpCmd()
 	root.InitDefaultCompletionCmd()
 	root.SetArgs(withImpliedRun(args))
