@@ -1,0 +1,98 @@
+# `make help` lists the targets.
+
+PREFIX ?= /usr/local
+VERSION := $(shell scripts/version.sh)
+BINARY := bin/hmcps-mpi
+CACHE ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/hmcps
+
+# Runs a command with the MPI that MPICC names, or else the system's.
+WITH_MPI := scripts/with-mpi.sh
+
+# A Python of your own, given as HMCPS_PYTHON, is used as it is.
+PYTHON := $(or $(HMCPS_PYTHON),$(CACHE)/test/bin/python)
+BENCH_PYTHON := $(or $(HMCPS_PYTHON),$(CACHE)/bench/bin/python)
+
+# Tests start more ranks than a laptop has cores, and CI starts them as root.
+TEST_ENV := OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_mpi_yield_when_idle=1 \
+	OMPI_MCA_rmaps_base_oversubscribe=1 PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe \
+	OMPI_MCA_hwloc_base_binding_policy=none OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 \
+	HMCPS_PYTHON="$(PYTHON)"
+
+.PHONY: build demo install uninstall dist test test-go test-python test-mpich test-arm64 test-netns test-slurm \
+	test-packages lint check-generated bench paper venv clean help
+.NOTPARALLEL:
+
+build: ## build bin/hmcps-mpi; MPICC=... chooses the MPI
+	@scripts/deps.sh build
+	$(WITH_MPI) go build -ldflags "-X main.version=$(VERSION)" -o $(BINARY) ./cmd/hmcps-mpi
+
+demo: build ## simulate a sky, sample it and write a report in hmcps-demo/
+	$(BINARY) demo
+
+# Under sudo, Go and the loaded modules are usually out of reach, so root takes the binary as it finds it.
+install: $(if $(and $(SUDO_USER),$(wildcard $(BINARY))),,build) ## install under PREFIX (/usr/local)
+	scripts/install.sh $(BINARY) "$(DESTDIR)$(PREFIX)"
+
+uninstall: ## remove what install put under PREFIX
+	scripts/install.sh --remove "$(DESTDIR)$(PREFIX)"
+
+dist: build ## make a Debian package and a source archive in dist/
+	@scripts/deps.sh dist
+	scripts/dist.sh $(BINARY) $(VERSION) dist
+
+test: test-go test-python ## run the Go and Python tests; HMCPS_LONG=1 adds the slow ones
+
+test-go: build venv
+	$(TEST_ENV) $(WITH_MPI) go test -timeout 30m ./...
+
+test-python: build venv
+	$(TEST_ENV) HMCPS_BINARY="$(CURDIR)/$(BINARY)" PYTHONPATH="$(CURDIR)/python/src" "$(PYTHON)" -m pytest -q python
+
+test-mpich: ## run the MPI tests and a short job under Debian's MPICH
+	@scripts/deps.sh build mpich
+	$(TEST_ENV) MPICC=mpicc.mpich $(WITH_MPI) scripts/test/mpich.sh
+
+test-arm64: ## cross-compile for arm64, and test under QEMU
+	@scripts/deps.sh build arm64
+	scripts/test/arm64.sh "$(CACHE)/arm64"
+
+test-netns: build ## as root: compare a run over TCP between two network namespaces with one on one host
+	@scripts/deps.sh netns
+	$(TEST_ENV) scripts/test/netns.sh $(BINARY)
+
+test-slurm: build ## as root: run the batch scripts under a one-node SLURM
+	@scripts/deps.sh slurm
+	scripts/test/slurm.sh $(BINARY)
+
+test-packages: dist ## as root: install from the package, the archive and a clone, and run the demo as nobody
+	$(TEST_ENV) scripts/test/packages.sh dist $(VERSION)
+
+lint: venv ## check the style and types of the Go, Python and shell code
+	@scripts/deps.sh build lint
+	$(WITH_MPI) scripts/lint.sh "$(PYTHON)" "$(CACHE)"
+
+check-generated: ## regenerate the vector kernels, and fail if they change
+	go generate ./internal/kernel/...
+	@changed=$$(git status --porcelain internal/kernel); test -z "$$changed" || { echo "$$changed"; exit 1; }
+
+bench: build ## time the gradient beside ducc0 and healpy; ARGS=... goes to the script
+ifndef HMCPS_PYTHON
+	@scripts/deps.sh python c++
+	@scripts/venv.sh "$(CACHE)/bench" scripts/requirements/bench.txt
+endif
+	"$(BENCH_PYTHON)" scripts/bench/compare.py --binary $(BINARY) $(ARGS)
+
+paper: build venv ## repeat the studies of Taylor, Ashdown and Hobson (2008) in build/paper; ARGS as for bench
+	"$(PYTHON)" scripts/paper/paper.py --binary $(BINARY) --out build/paper $(ARGS)
+
+venv:
+ifndef HMCPS_PYTHON
+	@scripts/deps.sh python
+	@scripts/venv.sh "$(CACHE)/test" scripts/requirements/test.txt
+endif
+
+clean: ## remove what was built
+	rm -rf bin build dist
+
+help: ## list the targets
+	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / { printf "%-16s %s\n", $$1, $$2 }' Makefile

@@ -1,0 +1,32 @@
+#!/usr/bin/env bash
+# Copy the program, its shell completions, the manual, the examples and the batch scripts under a prefix.
+#
+# usage: install.sh BINARY PREFIX
+#        install.sh --remove PREFIX
+set -euo pipefail
+umask 022
+
+source=$(dirname "$0")/..
+binary=$1 prefix=$2
+declare -A completions=(
+	[bash]=share/bash-completion/completions/hmcps-mpi
+	[zsh]=share/zsh/site-functions/_hmcps-mpi
+	[fish]=share/fish/vendor_completions.d/hmcps-mpi.fish
+)
+
+if [[ $binary == --remove ]]; then
+	rm -f "$prefix/bin/hmcps-mpi" "${completions[@]/#/$prefix/}"
+	rm -rf "$prefix/share/hmcps-mpi" "$prefix/share/doc/hmcps-mpi"
+	exit 0
+fi
+
+install -D "$binary" "$prefix/bin/hmcps-mpi"
+for shell in "${!completions[@]}"; do
+	mkdir -p "$prefix/${completions[$shell]%/*}"
+	"$binary" completion "$shell" >"$prefix/${completions[$shell]}"
+done
+mkdir -p "$prefix/share/doc/hmcps-mpi" "$prefix/share/hmcps-mpi"
+cp -R "$source"/{README.md,LICENSE,docs} "$prefix/share/doc/hmcps-mpi"
+cp -R "$source"/{examples,scripts/slurm} "$prefix/share/hmcps-mpi"
+chmod -R a+rX "$prefix/share/doc/hmcps-mpi" "$prefix/share/hmcps-mpi"
+echo "Installed $prefix/bin/hmcps-mpi"

@@ -1,0 +1,48 @@
+// Command agree checks that two runs hold the same first samples.
+//
+//	agree DIR DIR SAMPLES TOLERANCE
+package main
+
+import (
+	"errors"
+	"fmt"
+	"log"
+	"math"
+	"os"
+	"strconv"
+
+	"github.com/hmcps/hmcps/internal/chain"
+)
+
+func main() {
+	log.SetFlags(0)
+	if len(os.Args) != 5 {
+		log.Fatal("usage: agree DIR DIR SAMPLES TOLERANCE")
+	}
+	a, errA := chain.Open(os.Args[1])
+	b, errB := chain.Open(os.Args[2])
+	samples, errSamples := strconv.Atoi(os.Args[3])
+	tolerance, errTolerance := strconv.ParseFloat(os.Args[4], 64)
+	if err := errors.Join(errA, errB, errSamples, errTolerance); err != nil {
+		log.Fatal(err)
+	}
+	if len(a.Chains) != len(b.Chains) || len(a.Chains) == 0 {
+		log.Fatalf("the runs have %d and %d chains", len(a.Chains), len(b.Chains))
+	}
+	worst := 0.0
+	for k := range a.Chains {
+		x, y := a.Chains[k].Samples, b.Chains[k].Samples
+		if min(len(x), len(y)) < samples {
+			log.Fatalf("chain %d has %d and %d samples, and %d are wanted", k+1, len(x), len(y), samples)
+		}
+		for i := range samples {
+			for l := 2; l < len(x[i].Cl); l++ {
+				worst = max(worst, math.Abs(x[i].Cl[l]/y[i].Cl[l]-1))
+			}
+		}
+	}
+	fmt.Printf("C_l differs by at most %.2g of itself in %d samples of %d chains\n", worst, samples, len(a.Chains))
+	if math.IsNaN(worst) || worst > tolerance {
+		log.Fatalf("that is more than %g", tolerance)
+	}
+}
