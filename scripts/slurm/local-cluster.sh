@@ -48,7 +48,12 @@ configure() {
 # The daemons listen on the address of the host's name, so they are given a name of their own.
 on_loopback() { unshare --uts sh -c 'hostname localhost && exec "$@"' sh "$@"; }
 
-running() { [[ -s $dir/$1.pid && $(ps -o comm= -p "$(<"$dir/$1.pid")") == "$1" ]]; }
+# A stale file may hold the number of another process, or of a zombie.
+running() {
+	local pid
+	{ pid=$(cat "$dir/$1.pid") && grep -q "^$pid ($1) [^Z]" "/proc/$pid/stat"; } 2>/dev/null
+}
+
 stopped() { ! running "$1"; }
 idle() { [[ $(sinfo --noheader --format %t 2>/dev/null) == idle ]]; }
 empty() { [[ -z $(squeue --noheader 2>/dev/null) ]]; }

@@ -11,6 +11,7 @@ const srun = "srun"
 type launch struct {
 	name       string // empty if there is no launcher
 	rank, size int    // size is zero if the launcher does not say
+	mute       bool   // srun was given no plugin through which MPI could find the other ranks
 }
 
 // findLaunch tries the innermost launchers first, because an mpirun inside a
@@ -34,7 +35,8 @@ func findLaunch(getenv func(string) string) launch {
 		{"aprun", "ALPS_APP_PE", "", !shell},
 	} {
 		if rank, err := strconv.Atoi(getenv(l.rank)); l.possible && err == nil {
-			return launch{name: l.name, rank: rank, size: count(getenv(l.size))}
+			mute := l.name == srun && getenv("PMIX_RANK")+getenv("PMI_RANK")+getenv("PALS_RANKID")+getenv("ALPS_APP_PE") == ""
+			return launch{name: l.name, rank: rank, size: count(getenv(l.size)), mute: mute}
 		}
 	}
 	return launch{size: 1}
@@ -51,7 +53,7 @@ func count(text string) int {
 
 // check holds the launcher's account of the job against the ranks that MPI found.
 func (l launch) check(ranks int, library string) error {
-	if ranks > 1 || (l.size == 0 && l.rank == 0) {
+	if ranks > 1 || (l.size == 0 && l.rank == 0 && !l.mute) {
 		return nil
 	}
 	remedy := "use the mpirun that came with " + library + ", or rebuild with the launcher's MPI (make MPICC=...)"

@@ -13,12 +13,12 @@ func TestFindLaunch(t *testing.T) {
 	for environment, want := range map[string]launch{
 		"":                                       {size: 1},
 		"SLURM_PROCID=0 SLURM_NTASKS=32":         {size: 1}, // a batch script
-		step:                                     {srun, 1, 2},
-		step + "PMI_RANK=1 PMI_SIZE=2":           {srun, 1, 2},
+		step:                                     {srun, 1, 2, true},
+		step + "PMI_RANK=1 PMI_SIZE=2":           {srun, 1, 2, false},
 		step + "SLURM_PTY_PORT=4000 PMIX_RANK=0": {size: 1},
-		step + "SLURM_PTY_PORT=4000 OMPI_COMM_WORLD_RANK=5 OMPI_COMM_WORLD_SIZE=8": {"Open MPI's mpirun", 5, 8},
-		step + "PMI_RANK=5 PMI_SIZE=8 MPI_LOCALNRANKS=4":                           {"MPICH's mpiexec", 5, 8},
-		"PMIX_RANK=3": {"a PMIx launcher", 3, 0},
+		step + "SLURM_PTY_PORT=4000 OMPI_COMM_WORLD_RANK=5 OMPI_COMM_WORLD_SIZE=8": {"Open MPI's mpirun", 5, 8, false},
+		step + "PMI_RANK=5 PMI_SIZE=8 MPI_LOCALNRANKS=4":                           {"MPICH's mpiexec", 5, 8, false},
+		"PMIX_RANK=3": {"a PMIx launcher", 3, 0, false},
 	} {
 		variables := map[string]string{}
 		for _, setting := range strings.Fields(environment) {
@@ -37,10 +37,10 @@ func TestLaunchCheck(t *testing.T) {
 		ranks int
 		want  string
 	}{
-		{launch{srun, 0, 4}, 4, ""},
-		{launch{srun, 0, 4}, 1, "--mpi=pmix"},
-		{launch{"PALS", 0, 0}, 1, ""},
-		{launch{"PALS", 1, 0}, 1, "MPICC"},
+		{launch{srun, 0, 4, false}, 4, ""},
+		{launch{srun, 0, 4, false}, 1, "--mpi=pmix"},
+		{launch{"PALS", 0, 0, false}, 1, ""},
+		{launch{"PALS", 1, 0, false}, 1, "MPICC"},
 	} {
 		err := c.check(c.ranks, "MPICH")
 		if (err == nil) != (c.want == "") || (err != nil && !(strings.Contains(err.Error(), c.want) && c.speaks())) {

@@ -1,7 +1,5 @@
 package mpi
 
-// #cgo !mpich,!mpicc pkg-config: ompi-c
-// #cgo mpich pkg-config: mpich
 // #include <stdlib.h>
 // #include "shim.h"
 import "C"
@@ -58,12 +56,18 @@ func Start() (*World, error) {
 	if started.Swap(true) {
 		return nil, errors.New("MPI can be started only once in a process")
 	}
+	// Open MPI would crash here, with a page of text from every process.
+	if launched.mute && strings.HasPrefix(Library(), "Open MPI") {
+		return nil, refuse(launched.check(1, Library()))
+	}
 	handle := C.hmcps_start()
 	if handle == nil {
+		C.hmcps_finish()
 		return nil, refuse(fmt.Errorf("%s was built without thread support (MPI_THREAD_FUNNELED)", Library()))
 	}
 	all := newGroup(handle)
 	if err := launched.check(all.size, Library()); err != nil {
+		C.hmcps_finish()
 		return nil, refuse(err)
 	}
 	node := all.onNode()
@@ -75,7 +79,6 @@ func Start() (*World, error) {
 
 // refuse gives up a start in which the processes cannot talk to each other.
 func refuse(err error) error {
-	C.hmcps_finish()
 	if launched.speaks() {
 		return err
 	}
