@@ -1,0 +1,135 @@
+// Package fft transforms eight complex sequences at once, one in each vector
+// lane. It never sorts: Forward leaves its result in a scrambled order, and
+// Backward takes that order. A product taken between them needs no other.
+package fft
+
+import (
+	"math"
+
+	"github.com/hmcps/hmcps/internal/kernel"
+)
+
+const (
+	lanes = kernel.Lanes
+	// cached is the longest sequence that the first-level cache holds with room
+	// to spare. Longer ones are split depth first until their parts fit.
+	cached = 192
+)
+
+// Plan transforms sequences of one length. Goroutines may share it.
+type Plan struct {
+	set    *kernel.Set
+	length int
+	passes []pass // outermost first; a radix-4 leaf follows them
+}
+
+type pass struct {
+	radix, stride int
+	twiddles      []float64
+}
+
+// New returns a plan for a length that Supports accepts.
+func New(set *kernel.Set, length int) *Plan {
+	radices, ok := factor(length)
+	if !ok {
+		panic("fft: unsupported length")
+	}
+	p := &Plan{set: set, length: length}
+	for _, radix := range radices {
+		stride := length / radix
+		twiddles := make([]float64, 0, 2*stride*(radix-1))
+		for j := range stride {
+			for r := 1; r < radix; r++ {
+				cos, sin := Turn(j*r, length)
+				twiddles = append(twiddles, cos, sin)
+			}
+		}
+		p.passes = append(p.passes, pass{radix, stride, twiddles})
+		length = stride
+	}
+	return p
+}
+
+// Turn returns the cosine and sine of 2 pi k / n, exactly periodic in k.
+func Turn(k, n int) (cos, sin float64) {
+	if k %= n; 2*k > n {
+		k -= n
+	}
+	sin, cos = math.Sincos(2 * math.Pi * float64(k) / float64(n))
+	return cos, sin
+}
+
+// Len returns the length of the sequences.
+func (p *Plan) Len() int { return p.length }
+
+// Frequencies returns the k of each element of Forward's result.
+func (p *Plan) Frequencies() []int {
+	k := make([]int, p.length)
+	for i := range k {
+		rest, weight := i, 1
+		for _, s := range p.passes {
+			k[i] += rest / s.stride * weight
+			rest, weight = rest%s.stride, weight*s.radix
+		}
+		k[i] += rest * weight
+	}
+	return k
+}
+
+// Forward replaces x by X_k = sum_j x_j exp(2 pi i j k / n), scrambled.
+func (p *Plan) Forward(re, im []float64) {
+	p.walk(re[:p.length*lanes], im, nil, p.passes, true, false)
+}
+
+// Backward is the adjoint of Forward, and n times its inverse.
+func (p *Plan) Backward(re, im []float64) {
+	p.walk(re[:p.length*lanes], im, nil, p.passes, false, true)
+}
+
+// Weigh is Forward, a product, and Backward, fused so that each part is done
+// while it is in cache. For each scrambled element, weights has a vector for the
+// real parts and then one for the imaginary parts.
+func (p *Plan) Weigh(re, im, weights []float64) {
+	p.walk(re[:p.length*lanes], im, weights, p.passes, true, true)
+}
+
+func (p *Plan) walk(re, im, weights []float64, passes []pass, down, up bool) {
+	im = im[:len(re)]
+	here := passes
+	if len(re) > cached*lanes {
+		here = passes[:1]
+	}
+	for i := 0; down && i < len(here); i++ {
+		p.set.Split[here[i].radix](re, im, here[i].twiddles, here[i].stride)
+	}
+	switch {
+	case len(re) > cached*lanes:
+		part := passes[0].stride * lanes
+		for at := 0; at < len(re); at += part {
+			p.walk(re[at:at+part], im[at:], weights[min(2*at, len(weights)):], passes[1:], down, up)
+		}
+	case down && up:
+		p.set.Weigh(re, im, weights[:2*len(re)])
+	case down:
+		p.set.Leaf(re, im)
+	default:
+		p.set.Leaf(im, re)
+	}
+	for i := len(here) - 1; up && i >= 0; i-- {
+		p.set.Merge[here[i].radix](im, re, here[i].twiddles, here[i].stride)
+	}
+}
+
+// PlaneStride returns how far apart to place arrays of at least length
+// elements, so that a butterfly's operands fall in different cache sets.
+func PlaneStride(length int) int {
+	const page, stagger = 512, 192 // in values
+	return (length*lanes+page-1-stagger)/page*page + stagger
+}
+
+// Planes returns the two parts of a sequence of zeros.
+func Planes(length int) (re, im []float64) {
+	stride := PlaneStride(length)
+	x := kernel.Aligned(2 * stride)
+	return x[:length*lanes], x[stride:][:length*lanes]
+}

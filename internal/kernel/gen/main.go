@@ -1,0 +1,33 @@
+// Command gen writes the AVX-512 and AVX2 twins of the loops in package kernel.
+// One description serves both: a vector of eight lanes is one ZMM register or
+// two YMM registers.
+package main
+
+import "github.com/mmcloughlin/avo/build"
+
+func main() {
+	for _, e := range []*emitter{avx512(), avx2()} {
+		for width := 1; width <= e.width; width++ {
+			e.advance(width)
+			e.synthesis(width)
+			e.adjoint(width)
+		}
+		e.squares()
+		e.reduce()
+		e.spin()
+		for _, radix := range []int{2, 3, 4, 5, 7, 11, 13} {
+			e.pass(radix, false)
+			e.pass(radix, true)
+		}
+		e.leaf()
+		e.weigh()
+		e.shift()
+		e.circle(true)
+		e.circle(false)
+		e.expand()
+		e.contract()
+		e.moveTiles(true)
+		e.moveTiles(false)
+	}
+	build.Generate()
+}

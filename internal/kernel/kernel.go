@@ -1,0 +1,136 @@
+// Package kernel holds the innermost loops of the transforms, once in plain Go
+// and once for each vector instruction set. The plain twin documents each loop.
+//
+// All loops work on vectors of Lanes values, whatever the width of the
+// registers, so that every instruction set has the same memory layout. The
+// assembly checks no bounds: callers cut each slice to the length it needs.
+package kernel
+
+//go:generate go run -C gen . -out ../kernel_amd64.s -stubs ../kernel_stubs_amd64.go -pkg kernel
+
+import (
+	"fmt"
+	"os"
+	"strings"
+	"sync"
+	"unsafe"
+)
+
+const (
+	// Lanes is the length of a vector: eight ring pairs, or eight sequences.
+	Lanes = 8
+	// Tile is the length of the phases of one order on one vector of ring pairs:
+	// a vector each of north real, north imaginary, south real, south imaginary.
+	Tile = 4 * Lanes
+	// MaxWidth is the most vectors that one Legendre call takes.
+	MaxWidth = 4
+	// MaxRadix is the largest radix of an FFT pass.
+	MaxRadix = 13
+)
+
+// Pass is one sweep of FFT butterflies.
+type Pass = func(re, im, twiddles []float64, stride int)
+
+type (
+	advanceFunc  = func(state, rings, steps []float64)
+	legendreFunc = func(dst, state, rings, steps, src []float64)
+)
+
+// Set is the loops for one instruction set.
+type Set struct {
+	Name string
+
+	// Legendre loops. The arrays are indexed by the number of vectors less one,
+	// and filled up to Width.
+	Width     int
+	SumStride int // values that Adjoint and Squares keep in sums for each step
+	Advance   [MaxWidth]func(state, rings, steps []float64)
+	Synthesis [MaxWidth]func(tiles, state, rings, steps, coefs []float64)
+	Adjoint   [MaxWidth]func(sums, state, rings, steps, tiles []float64)
+	Squares   func(sums, state, rings, steps, weights []float64)
+	Reduce    func(coefs, sums []float64)
+
+	// FFT passes. The arrays are indexed by radix: 2, 3, 4, 5, 7, 11 and 13.
+	Split [MaxRadix + 1]Pass
+	Merge [MaxRadix + 1]Pass
+	Leaf  func(re, im []float64)
+	Weigh func(re, im, weights []float64)
+	Shift func(re, im, before, matrix, after []float64)
+
+	// Moves between tiles and the sequences that the FFTs take.
+	ToCircle   func(re, im, even, odd []float64, skew int)
+	FromCircle func(re, im, even, odd []float64, skew int)
+	Expand     func(work, phases, twiddles []float64, slots []int32, plane, length int)
+	Contract   func(work, phases, twiddles []float64, slots []int32, plane, length int)
+	Scatter    func(phases, tiles []float64, slots []int32)
+	GatherAdd  func(phases, tiles []float64, slots []int32)
+
+	// Spin does rounds * SpinFlops operations in independent multiply-adds.
+	Spin      func(rounds int)
+	SpinFlops int
+}
+
+// Variable is the environment variable that overrides the choice of Set.
+const Variable = "HMCPS_KERNELS"
+
+// Available returns the sets that this CPU can run, fastest first.
+func Available() []*Set { return append(vectorSets(), &plain) }
+
+// Choose returns the set that Variable names, or else the fastest.
+func Choose() (*Set, error) {
+	want := os.Getenv(Variable)
+	var names []string
+	for _, set := range Available() {
+		if want == "" || strings.EqualFold(want, set.Name) {
+			return set, nil
+		}
+		names = append(names, set.Name)
+	}
+	return nil, fmt.Errorf("%s=%q: this CPU can run %s", Variable, want, strings.Join(names, ", "))
+}
+
+var (
+	chosen = sync.OnceValue(func() *Set {
+		set, err := Choose()
+		if err != nil {
+			panic(err) // programs call Choose first, to report it in their own way
+		}
+		return set
+	})
+	forced *Set
+)
+
+// Active returns the set for new plans. A plan keeps the set it was made with.
+func Active() *Set {
+	if forced != nil {
+		return forced
+	}
+	return chosen()
+}
+
+// Force makes Active return set until restore is called. It is for tests, and
+// must not run beside the making of a plan.
+func Force(set *Set) (restore func()) {
+	previous := forced
+	forced = set
+	return func() { forced = previous }
+}
+
+// Aligned returns n zeros that start on a cache line.
+func Aligned(n int) []float64 {
+	x := make([]float64, n+Lanes)
+	skip := int(-uintptr(unsafe.Pointer(&x[0])) / 8 % Lanes)
+	return x[skip : skip+n : skip+n]
+}
+
+var plain = Set{
+	Name: "go", Width: 1, SumStride: 4,
+	Advance:   [MaxWidth]advanceFunc{advance},
+	Synthesis: [MaxWidth]legendreFunc{synthesis},
+	Adjoint:   [MaxWidth]legendreFunc{adjoint},
+	Squares:   squares, Reduce: reduce,
+	Split: passes(false), Merge: passes(true), Leaf: leaf, Weigh: weigh, Shift: shift,
+	ToCircle: toCircle, FromCircle: fromCircle, Expand: expand, Contract: contract,
+	Scatter: scatter, GatherAdd: gatherAdd,
+	Spin: spin, SpinFlops: 20,
+}

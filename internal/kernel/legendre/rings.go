@@ -1,0 +1,80 @@
+package legendre
+
+import (
+	"math"
+	"sort"
+
+	"github.com/hmcps/hmcps/internal/kernel"
+)
+
+const (
+	lanes = kernel.Lanes
+	// pair is the length of a vector's geometry, and of its recurrence state.
+	pair = 2 * lanes
+)
+
+// Rings is the northern rings of a grid, from the pole to the equator, in
+// vectors. Lanes beyond the last ring hold no ring, and their phases stay zero.
+type Rings struct {
+	geometry []float64 // x^2 and x for each vector
+	sin      []float64
+}
+
+// NewRings takes the cosine and sine of each colatitude.
+func NewRings(cos, sin []float64) *Rings {
+	r := &Rings{sin: sin}
+	r.geometry = kernel.Aligned(r.Vectors() * pair)
+	for i, x := range cos {
+		at := i/lanes*pair + i%lanes
+		r.geometry[at], r.geometry[at+lanes] = x*x, x
+		if x > sin[i] {
+			r.geometry[at] = math.FMA(-sin[i], sin[i], 1) // rounds once, where x^2 is near 1
+		}
+	}
+	return r
+}
+
+// Vectors returns the number of vectors.
+func (r *Rings) Vectors() int { return (len(r.sin) + lanes - 1) / lanes }
+
+// HighestOrders returns HighestOrder for each vector.
+func (r *Rings) HighestOrders(lmax int) []int {
+	highest := make([]int, r.Vectors())
+	for v := range highest {
+		highest[v] = HighestOrder(lmax, r.sin[min((v+1)*lanes, len(r.sin))-1])
+	}
+	return highest
+}
+
+// HighestOrder returns the largest m that matters on a ring. Past the turning
+// point m = (l + 1/2) sin, a harmonic falls as exp(-decay), where decay is the
+// WKB integral from the ring to the turning point.
+func HighestOrder(lmax int, sin float64) int {
+	const negligibleDecay = 35 // 6e-16
+	nu, cos := float64(lmax)+0.5, math.Sqrt((1-sin)*(1+sin))
+	return sort.Search(lmax+1, func(order int) bool {
+		m := float64(order)
+		if m <= nu*sin {
+			return false
+		}
+		t := cos / math.Sqrt((nu-m)*(nu+m))
+		return m*math.Acosh(m*t/sin)-nu*math.Acosh(nu*t) > negligibleDecay
+	}) - 1
+}
+
+// Flops estimates the arithmetic of one direction for order m, without making
+// its tables. highest is HighestOrders. A ring joins in where its own highest
+// order reaches m, which is close to linear in l.
+func (r *Rings) Flops(m, lmax int, highest []int) float64 {
+	steps := 0.0
+	for v, top := range highest {
+		if m <= top {
+			sin := r.sin[min((v+1)*lanes, len(r.sin))-1]
+			steps += min(float64(lmax-m), float64(top-m)/sin)/2 + 1
+		}
+	}
+	return steps * flopsPerStep
+}
+
+// flopsPerStep counts six multiply-adds on one vector.
+const flopsPerStep = 12 * lanes

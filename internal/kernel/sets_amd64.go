@@ -1,0 +1,54 @@
+package kernel
+
+import "golang.org/x/sys/cpu"
+
+func vectorSets() []*Set {
+	var sets []*Set
+	if cpu.X86.HasAVX512F && cpu.X86.HasAVX512DQ && cpu.X86.HasAVX512VL {
+		sets = append(sets, &avx512)
+	}
+	if cpu.X86.HasAVX2 && cpu.X86.HasFMA {
+		sets = append(sets, &avx2)
+	}
+	return sets
+}
+
+var avx512 = Set{
+	Name: "avx512", Width: 4, SumStride: 32,
+	Advance:   [MaxWidth]advanceFunc{advance1AVX512, advance2AVX512, advance3AVX512, advance4AVX512},
+	Synthesis: [MaxWidth]legendreFunc{synthesis1AVX512, synthesis2AVX512, synthesis3AVX512, synthesis4AVX512},
+	Adjoint:   [MaxWidth]legendreFunc{adjoint1AVX512, adjoint2AVX512, adjoint3AVX512, adjoint4AVX512},
+	Squares:   squaresAVX512, Reduce: reduceAVX512,
+	Split: [MaxRadix + 1]Pass{
+		2: split2AVX512, 3: split3AVX512, 4: split4AVX512, 5: split5AVX512,
+		7: split7AVX512, 11: split11AVX512, 13: split13AVX512,
+	},
+	Merge: [MaxRadix + 1]Pass{
+		2: merge2AVX512, 3: merge3AVX512, 4: merge4AVX512, 5: merge5AVX512,
+		7: merge7AVX512, 11: merge11AVX512, 13: merge13AVX512,
+	},
+	Leaf: leafAVX512, Weigh: weighAVX512, Shift: shiftAVX512,
+	ToCircle: toCircleAVX512, FromCircle: fromCircleAVX512, Expand: expandAVX512, Contract: contractAVX512,
+	Scatter: scatterAVX512, GatherAdd: gatherAddAVX512,
+	Spin: spinAVX512, SpinFlops: 192,
+}
+
+var avx2 = Set{
+	Name: "avx2", Width: 1, SumStride: 16,
+	Advance:   [MaxWidth]advanceFunc{advance1AVX2},
+	Synthesis: [MaxWidth]legendreFunc{synthesis1AVX2},
+	Adjoint:   [MaxWidth]legendreFunc{adjoint1AVX2},
+	Squares:   squaresAVX2, Reduce: reduceAVX2,
+	Split: [MaxRadix + 1]Pass{
+		2: split2AVX2, 3: split3AVX2, 4: split4AVX2, 5: split5AVX2,
+		7: split7AVX2, 11: split11AVX2, 13: split13AVX2,
+	},
+	Merge: [MaxRadix + 1]Pass{
+		2: merge2AVX2, 3: merge3AVX2, 4: merge4AVX2, 5: merge5AVX2,
+		7: merge7AVX2, 11: merge11AVX2, 13: merge13AVX2,
+	},
+	Leaf: leafAVX2, Weigh: weighAVX2, Shift: shiftAVX2,
+	ToCircle: toCircleAVX2, FromCircle: fromCircleAVX2, Expand: expandAVX2, Contract: contractAVX2,
+	Scatter: scatterAVX2, GatherAdd: gatherAddAVX2,
+	Spin: spinAVX2, SpinFlops: 96,
+}
