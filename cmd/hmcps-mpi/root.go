@@ -88,5 +88,5 @@ func firstRank() bool {
 			return rank == "0"
 		}
 	}
-	return true
+	return os.Getenv("SLURM_STEP_NUM_TASKS") == "" || os.Getenv("SLURM_PROCID") == "0"
 }

@@ -33,9 +33,8 @@ type Checkpoint struct {
 	Status  Status `json:"status"`
 	Samples Mark   `json:"samples"`
 	// Counts go with the arrays that hold sums.
-	Counts  map[string]int `json:"counts,omitempty"`
-	Sampler []byte         `json:"sampler"`
-	// Arrays names the distributed arrays, in the order that pieces refer to them.
+	Counts map[string]int `json:"counts,omitempty"`
+	// Arrays names the arrays, in the order that pieces refer to them.
 	Arrays []string `json:"arrays"`
 
 	path       string

@@ -25,7 +25,7 @@ func spread(c comm.Comm, lmax int) []Array {
 		grid[i] = sht.Ring{First: 5 * i, Pixels: 5}
 	}
 	layout, rings := distributed.Modes(c, lmax), distributed.NewRings(c, grid)
-	return []Array{Coefficients("sky", layout, make([]float64, layout.Len())), Pixels("map", rings, make([]float64, rings.Len()))}
+	return []Array{Coefficients("sky", layout, make([]float64, layout.Len())), Pixels("map", rings, make([]float64, rings.Len())), Replicated("cl", make([]float64, lmax+1))}
 }
 
 // each visits every value with a number that depends only on its global place.

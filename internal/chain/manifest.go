@@ -55,13 +55,12 @@ type Manifest struct {
 	// The spread is about the square root of twice this.
 	ExpectedChiSquare float64 `json:"expected_chi_square"`
 
-	Theory     []float64 `json:"theory_tt,omitempty"`      // the user's model.spectrum
-	Truth      []float64 `json:"truth_tt,omitempty"`       // the spectrum a simulation was drawn from
-	TruthSigma []float64 `json:"truth_sigma_tt,omitempty"` // sigma_l of the simulated sky
-	Warnings   []string  `json:"warnings,omitempty"`       // about the inputs
+	Theory   []float64 `json:"theory_tt,omitempty"` // the user's model.spectrum
+	Truth    []float64 `json:"truth_tt,omitempty"`  // the spectrum a simulation was drawn from
+	Warnings []string  `json:"warnings,omitempty"`  // about the inputs
 
-	// SkyMaps tells whether the checkpoints hold sums for the mean and rms maps.
-	SkyMaps bool `json:"sky_maps"`
+	// Fingerprint identifies the inputs as they were read.
+	Fingerprint map[string]string `json:"fingerprint,omitempty"`
 	// Finished is the length of each chain when a job last wrote all the results.
 	Finished []int `json:"finished,omitempty"`
 }
@@ -80,8 +79,6 @@ type Band struct {
 	Templates []string `json:"templates,omitempty"`
 	// Transfer is the beam times the pixel window.
 	Transfer []float64 `json:"transfer_tt"`
-	// Digests identify the band's maps as they were read, by kind.
-	Digests map[string]string `json:"digests,omitempty"`
 }
 
 // Amplitudes returns the length of the AMPLITUDES column.
@@ -98,13 +95,15 @@ type Status struct {
 	Stamp
 	Iterations        int     `json:"iterations"` // burn-in included
 	Samples           int     `json:"samples"`
+	Divergences       int     `json:"divergences"` // among the samples
 	BurnInGradients   float64 `json:"burn_in_gradients"`
 	BurnInSeconds     float64 `json:"burn_in_seconds"`
 	BurnInDivergences int     `json:"burn_in_divergences"`
 	// Ranks and Threads are those that last worked on this chain.
 	Ranks   int `json:"ranks"`
 	Threads int `json:"threads"`
-	// Notes are the sampler's remarks: what it tuned, and why it may be slow.
+	// Tuning is what burn-in chose, and Notes say what makes the chain slow.
+	Tuning string   `json:"tuning,omitempty"`
 	Notes  []string `json:"notes,omitempty"`
 	Hanson *Hanson  `json:"hanson_tt,omitempty"` // nil until there are samples
 }

@@ -17,8 +17,9 @@ import (
 // piece under numbers that do not depend on the rank count, which is why any
 // number of ranks can read it back.
 type Array struct {
-	Name   string
-	pieces []piece
+	Name       string
+	pieces     []piece
+	replicated bool
 }
 
 type piece struct {
@@ -33,6 +34,12 @@ func Coefficients(name string, layout *sht.Layout, alm []float64) Array {
 		a.pieces = append(a.pieces, piece{row.ID(), row.Of(alm)})
 	}
 	return a
+}
+
+// Replicated returns values that are the same on every rank as an array of one
+// piece. It is not a copy.
+func Replicated(name string, values []float64) Array {
+	return Array{Name: name, pieces: []piece{{0, values}}, replicated: true}
 }
 
 // Pixels returns a map as an array with one piece for each ring. It is not a copy.
@@ -57,7 +64,7 @@ func gatherPieces(c comm.Comm, arrays []Array, put func([]byte)) {
 	array, next := 0, 0
 	for more := true; more; {
 		for batch = batch[:0]; array < len(arrays) && len(batch) <= batchBytes/c.Size(); next++ {
-			if next == len(arrays[array].pieces) {
+			if next == len(arrays[array].pieces) || arrays[array].replicated && c.Rank() != 0 {
 				array, next = array+1, -1
 				continue
 			}
