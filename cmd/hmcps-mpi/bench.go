@@ -1,0 +1,59 @@
+package main
+
+import (
+	"encoding/json"
+	"fmt"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/hmcps/hmcps/internal/bench"
+	"github.com/hmcps/hmcps/internal/config"
+	"github.com/hmcps/hmcps/pkg/sht/distributed"
+)
+
+var benchFlags struct {
+	nside, lmax, threads int
+	duration             time.Duration
+	json                 bool
+}
+
+var benchCmd = &cobra.Command{
+	Use:   "bench",
+	Short: "Time the gradient, stage by stage",
+	Long: `bench times Y^T N^-1 Y with the code that a run uses, on uneven weights with a mask.
+Under mpirun it times the distributed operator.`,
+	Example: `  hmcps-mpi bench --nside 512 --lmax 1024 --threads 1
+  mpirun -np 32 hmcps-mpi bench --nside 2048 --lmax 2500 --json`,
+	Args: cobra.NoArgs,
+	RunE: func(cmd *cobra.Command, _ []string) error {
+		f := benchFlags
+		return parallel(f.threads, func(team distributed.Team) error {
+			if f.nside < 1 || f.nside > config.MaxNside {
+				return config.Errorf("--nside %d: must be from 1 to %d", f.nside, config.MaxNside)
+			}
+			if f.lmax < 2 || f.lmax > config.MaxLmax {
+				return config.Errorf("--lmax %d: must be from 2 to %d", f.lmax, config.MaxLmax)
+			}
+			result := bench.Run(team, f.nside, f.lmax, f.duration)
+			if team.Comm.Rank() > 0 {
+				return nil
+			}
+			if f.json {
+				return json.NewEncoder(cmd.OutOrStdout()).Encode(result)
+			}
+			_, err := fmt.Fprint(cmd.OutOrStdout(), result)
+			return err
+		})
+	},
+}
+
+func init() {
+	flags := benchCmd.Flags()
+	flags.IntVar(&benchFlags.nside, "nside", 512, "HEALPix resolution of the weight map")
+	flags.IntVar(&benchFlags.lmax, "lmax", 512, "band limit")
+	flags.DurationVar(&benchFlags.duration, "duration", 2*time.Second, "how long to repeat the gradient")
+	flags.BoolVar(&benchFlags.json, "json", false, "print one line of JSON")
+	threadsFlag(benchCmd, &benchFlags.threads)
+	root.AddCommand(benchCmd)
+}

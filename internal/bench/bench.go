@@ -1,0 +1,148 @@
+// Package bench times the operator Y^T N^-1 Y, which is nearly all of a run.
+package bench
+
+import (
+	"math"
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"github.com/hmcps/hmcps/internal/kernel"
+	"github.com/hmcps/hmcps/pkg/comm"
+	"github.com/hmcps/hmcps/pkg/sht"
+	"github.com/hmcps/hmcps/pkg/sht/distributed"
+)
+
+// Result is one measurement. Times are for one gradient, and counts are summed
+// over the ranks.
+type Result struct {
+	Nside   int    `json:"nside"`
+	Lmax    int    `json:"lmax"`
+	Ranks   int    `json:"ranks"`
+	Threads int    `json:"threads"`
+	Kernels string `json:"kernels"`
+	Repeats int    `json:"repeats"`
+
+	SetupSeconds    float64 `json:"setup_seconds"`
+	GradientSeconds float64 `json:"gradient_seconds"` // the median
+	FastestSeconds  float64 `json:"fastest_seconds"`
+	Stages          Stages  `json:"stage_seconds"`
+
+	Flops         float64 `json:"flops"`          // by the partition's count
+	LegendreFlops float64 `json:"legendre_flops"` // what the kernels really do
+	PeakGflops    float64 `json:"peak_gflops"`    // of one core's multiply-adds
+	LegendreShare float64 `json:"legendre_share_of_peak"`
+	BytesSent     float64 `json:"bytes_sent"`
+
+	// An imbalance is the busiest rank's share over the mean, less one.
+	WorkImbalance float64 `json:"work_imbalance"`
+	TimeImbalance float64 `json:"time_imbalance"`
+}
+
+// Stages is the median time in each stage, averaged over the ranks.
+type Stages struct {
+	Legendre  float64 `json:"legendre"`
+	Meridian  float64 `json:"meridian"`
+	Transpose float64 `json:"transpose"`
+	Rings     float64 `json:"rings"`
+}
+
+// Run times the operator for about the given time, and at least three times. It
+// is collective, and every rank gets the result.
+func Run(team distributed.Team, nside, lmax int, budget time.Duration) Result {
+	c, start := team.Comm, time.Now()
+	operator := newOperator(team, nside, lmax)
+	r := Result{
+		Nside: nside, Lmax: lmax, Ranks: c.Size(), Threads: max(team.Threads, 1), Kernels: kernel.Active().Name,
+		SetupSeconds: time.Since(start).Seconds(), Flops: operator.Flops(),
+	}
+	series := measure(c, operator, budget)
+	r.Repeats = len(series.total)
+	c.Max(series.total)
+	r.GradientSeconds, r.FastestSeconds = median(series.total), slices.Min(series.total)
+
+	loads := distributed.Loads(lmax, c.Size())
+	mine := loads[c.Rank()]
+	own := Stages{median(series.legendre), median(series.meridian), median(series.transpose), median(series.rings)}
+	work, busy := mine.Flops(), own.Legendre+own.Meridian+own.Rings
+	r.Stages = Stages{mean(c, own.Legendre), mean(c, own.Meridian), mean(c, own.Transpose), mean(c, own.Rings)}
+	r.WorkImbalance, r.TimeImbalance = imbalance(c, work), imbalance(c, busy)
+	r.BytesSent = mean(c, mine.BytesSent) * float64(c.Size())
+	r.LegendreFlops = mean(c, operator.LegendreFlops()) * float64(c.Size())
+	r.PeakGflops = mean(c, median(series.peak))
+	r.LegendreShare = r.LegendreFlops / r.Stages.Legendre / (1e9 * r.PeakGflops * float64(r.Ranks*r.Threads))
+	return r
+}
+
+// newOperator builds the operator as a run does, from the weights of a made-up
+// survey: a wavy Galactic cut, and hits that rise towards two tilted poles.
+func newOperator(team distributed.Team, nside, lmax int) *distributed.Weighted {
+	transform := distributed.NewTransform(team, distributed.NewRings(team.Comm, sht.HEALPix(nside)), 2*lmax)
+	wlm := make([]float64, transform.Layout().Len())
+	transform.AdjointRings(wlm, func(ring distributed.LocalRing, weights []float64) {
+		for i := range weights {
+			sin, cos := math.Sincos(ring.Phi0 + 2*math.Pi*float64(i)/float64(ring.Pixels))
+			toPole := 0.5*ring.Cos + 0.86*ring.Sin*sin
+			weights[i] = 1 / math.Sqrt(1.02-toPole*toPole)
+			if math.Abs(ring.Cos-0.05*sin*cos) < 0.15+0.05*cos {
+				weights[i] = 0
+			}
+		}
+	})
+	return distributed.NewWeighted(team, lmax, wlm, transform.Layout())
+}
+
+// series holds one value for each repeat, but peak has one for each batch.
+type series struct{ total, legendre, meridian, transpose, rings, peak []float64 }
+
+func measure(c comm.Comm, operator *distributed.Weighted, budget time.Duration) (s series) {
+	const batchFlops = 1e9 // between looks at the clock and at the peak
+	random := rand.New(rand.NewPCG(1, uint64(c.Rank())))
+	alm, dst := make([]float64, operator.Layout().Len()), make([]float64, operator.Layout().Len())
+	for i := range alm {
+		alm[i] = random.NormFloat64()
+	}
+	operator.Apply(dst, alm) // touches every page
+	for start, spent := time.Now(), []float64{0}; len(s.total) < 3 || spent[0] < budget.Seconds(); {
+		for range 1 + int(batchFlops/operator.Flops()) {
+			before, begin := operator.Timing(), time.Now()
+			operator.Apply(dst, alm)
+			elapsed, after := time.Since(begin), operator.Timing()
+			s.total = append(s.total, elapsed.Seconds())
+			s.legendre = append(s.legendre, (after.Legendre - before.Legendre).Seconds())
+			s.meridian = append(s.meridian, (after.Meridian - before.Meridian).Seconds())
+			s.transpose = append(s.transpose, (after.Transpose - before.Transpose).Seconds())
+			s.rings = append(s.rings, (after.Rings - before.Rings).Seconds())
+		}
+		s.peak = append(s.peak, peakGflops())
+		spent[0] = time.Since(start).Seconds()
+		c.Max(spent)
+	}
+	return s
+}
+
+// peakGflops times about a millisecond of multiply-adds on the widest vectors
+// that the CPU has, whichever kernels are in use.
+func peakGflops() float64 {
+	const rounds = 250_000
+	set, start := kernel.Available()[0], time.Now()
+	set.Spin(rounds)
+	return rounds * float64(set.SpinFlops) / float64(time.Since(start).Nanoseconds())
+}
+
+func median(x []float64) float64 {
+	sorted := slices.Sorted(slices.Values(x))
+	return (sorted[(len(x)-1)/2] + sorted[len(x)/2]) / 2
+}
+
+func mean(c comm.Comm, x float64) float64 {
+	sum := []float64{x}
+	c.Sum(sum)
+	return sum[0] / float64(c.Size())
+}
+
+func imbalance(c comm.Comm, x float64) float64 {
+	most := []float64{x}
+	c.Max(most)
+	return most[0]/mean(c, x) - 1
+}

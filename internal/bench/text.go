@@ -1,0 +1,25 @@
+package bench
+
+import (
+	"fmt"
+	"strings"
+)
+
+// String lays the result out for a terminal.
+func (r Result) String() string {
+	var b strings.Builder
+	fmt.Fprintf(&b, "Nside %d, lmax %d: %d rank(s) x %d thread(s), %s kernels\n\n", r.Nside, r.Lmax, r.Ranks, r.Threads, r.Kernels)
+	fmt.Fprintf(&b, "gradient       %10.3f ms  median of %d, fastest %.3f ms\n", 1e3*r.GradientSeconds, r.Repeats, 1e3*r.FastestSeconds)
+	stage := func(name string, seconds float64, note string) {
+		fmt.Fprintf(&b, "  %-12s %10.3f ms  %3.0f%%  %s\n", name, 1e3*seconds, 100*seconds/r.GradientSeconds, note)
+	}
+	stage("Legendre", r.Stages.Legendre, fmt.Sprintf("%.1f GFLOP/s, %.0f%% of the FMA peak (%.1f GFLOP/s a core)",
+		r.LegendreFlops/r.Stages.Legendre/1e9, 100*r.LegendreShare, r.PeakGflops))
+	stage("meridians", r.Stages.Meridian, "FFTs in colatitude")
+	stage("transposes", r.Stages.Transpose, fmt.Sprintf("%.2f MB sent", r.BytesSent/1e6))
+	stage("rings", r.Stages.Rings, "FFT, weigh, FFT")
+	fmt.Fprintf(&b, "all stages     %10.1f GFLOP/s\n", r.Flops/r.GradientSeconds/1e9)
+	fmt.Fprintf(&b, "load imbalance %10.1f%% by operation count, %.1f%% by the clock\n", 100*r.WorkImbalance, 100*r.TimeImbalance)
+	fmt.Fprintf(&b, "set-up         %10.3f s, once a run\n", r.SetupSeconds)
+	return b.String()
+}
