@@ -1,0 +1,96 @@
+package posterior
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"runtime"
+	"sync"
+	"sync/atomic"
+
+	"github.com/hmcps/hmcps/internal/chain"
+	"github.com/hmcps/hmcps/internal/model"
+)
+
+// ErrNoSamples matches the error for a run that has kept no sample yet.
+var ErrNoSamples = errors.New("there are no samples yet: burn-in has not ended")
+
+// pool is the samples of all chains, end to end.
+type pool struct {
+	samples []*chain.Sample
+	lengths []int // of each chain
+}
+
+func newPool(run *chain.Run) pool {
+	var p pool
+	for _, c := range run.Chains {
+		for i := range c.Samples {
+			p.samples = append(p.samples, &c.Samples[i])
+		}
+		p.lengths = append(p.lengths, len(c.Samples))
+	}
+	return p
+}
+
+func (p pool) column(value func(*chain.Sample) float64) []float64 {
+	values := make([]float64, len(p.samples))
+	for i, s := range p.samples {
+		values[i] = value(s)
+	}
+	return values
+}
+
+// theta returns ln D of a bin, for each sample.
+func (p pool) theta(bin model.Bin) []float64 {
+	factor := model.DlFactor(bin.Lo)
+	return p.column(func(s *chain.Sample) float64 { return math.Log(factor * s.Cl[bin.Lo]) })
+}
+
+// realised returns the bandpower of each sampled sky: the mean over the bin's
+// modes of l(l+1) |a_lm|^2 / 2 pi. Given the sky, D depends on nothing else.
+func (p pool) realised(bin model.Bin) []float64 {
+	weights := make([]float64, bin.Hi-bin.Lo+1)
+	for i := range weights {
+		l := bin.Lo + i
+		weights[i] = float64(2*l+1) * model.DlFactor(l) / float64(bin.Modes())
+	}
+	return p.column(func(s *chain.Sample) (sum float64) {
+		for i, w := range weights {
+			sum += w * s.Sigma[bin.Lo+i]
+		}
+		return sum
+	})
+}
+
+// checkValues refuses a chain whose sampled spectra are not positive and finite.
+// No sampler writes one, so it has been damaged.
+func checkValues(run *chain.Run) error {
+	bins := run.Manifest.Spectrum.Bins
+	for _, c := range run.Chains {
+		for i, s := range c.Samples {
+			for l := bins[0].Lo; l <= bins[len(bins)-1].Hi; l++ {
+				if !usable(s.Cl[l]) || !usable(s.Sigma[l]) {
+					return fmt.Errorf("%s is damaged: sample %d has C_l = %g and sigma_l = %g at l = %d",
+						chain.SamplesName(c.Number), i+1, s.Cl[l], s.Sigma[l], l)
+				}
+			}
+		}
+	}
+	return nil
+}
+
+func usable(power float64) bool { return power > 0 && power <= math.MaxFloat64 }
+
+// forEach calls do(0) to do(n-1) on all processors.
+func forEach(n int, do func(i int)) {
+	var next atomic.Int64
+	var group sync.WaitGroup
+	for range min(n, runtime.GOMAXPROCS(0)) {
+		group.Go(func() {
+			for i := int(next.Add(1)) - 1; i < n; i = int(next.Add(1)) - 1 {
+				do(i)
+			}
+		})
+	}
+	group.Wait()
+}
