@@ -1,6 +1,7 @@
 package distributed_test
 
 import (
+	"math"
 	"slices"
 	"testing"
 
@@ -129,5 +130,41 @@ func TestPartitionIsEvenAtPlanckSize(t *testing.T) {
 	}
 	if imbalance := 32*(worst[0]+worst[1])/(total[0]+total[1]) - 1; !(imbalance < 0.05) {
 		t.Errorf("the imbalance is %g", imbalance)
+	}
+}
+
+// The same product on a Gauss-Legendre grid needs no resampling, and weights
+// that are just the smoothed map. Its largest weight is the natural bound: a
+// looser one would slow the samplers, though it would not bias them.
+func TestWeightedAgainstTheGaussGrid(t *testing.T) {
+	for _, size := range [][2]int{{32, 15}, {32, 64}, {16, 48}, {128, 127}} {
+		grid, lmax := sht.HEALPix(size[0]), size[1]
+		weights := make([]float64, grid.Pixels())
+		for _, r := range grid {
+			for j := range r.Pixels {
+				if wave := 0.1 * math.Sin(4*math.Pi*float64(j)/float64(r.Pixels)); math.Abs(r.Cos-wave) > 0.25 {
+					weights[r.First+j] = r.Area
+				}
+			}
+		}
+		gauss := sht.GaussLegendre(2*lmax+1, 4*lmax+1)
+		wlm, smooth := make([]float64, (2*lmax+1)*(2*lmax+1)), make([]float64, gauss.Pixels())
+		distributed.NewTransform(alone, distributed.NewRings(alone.Comm, grid), 2*lmax).Adjoint(wlm, weights)
+		distributed.NewTransform(alone, distributed.NewRings(alone.Comm, gauss), 2*lmax).Synthesis(smooth, wlm)
+		w := distributed.NewWeighted(alone, lmax, wlm, sht.FullLayout(2*lmax))
+		if ratio := w.Bound() / slices.Max(smooth); !(0.85 < ratio && ratio < 1.15) {
+			t.Errorf("Nside %d, lmax %d: the bound is %g of the Gauss grid's", size[0], lmax, ratio)
+		}
+		for _, r := range gauss {
+			for j := range r.Pixels {
+				smooth[r.First+j] *= r.Area
+			}
+		}
+		alm := normals(w.Layout().Len(), 15)
+		want := throughPixels(gauss, lmax, smooth, alm)
+		w.Apply(alm, alm)
+		if d := distance(alm, want, largest(want)); !(d < 1e-12) {
+			t.Errorf("Nside %d, lmax %d: off by %g", size[0], lmax, d)
+		}
 	}
 }

@@ -1,0 +1,89 @@
+package fft
+
+import (
+	"fmt"
+	"math/cmplx"
+	"math/rand/v2"
+	"slices"
+	"testing"
+
+	"gonum.org/v1/gonum/dsp/fourier"
+	"pgregory.net/rapid"
+
+	"github.com/hmcps/hmcps/internal/kernel"
+)
+
+func random(n int, seed uint64) []float64 {
+	r, x := rand.New(rand.NewPCG(seed, 0)), make([]float64, n)
+	for i := range x {
+		x[i] = r.NormFloat64()
+	}
+	return x
+}
+
+func TestAgainstGonum(t *testing.T) {
+	for _, set := range kernel.Available() {
+		for _, n := range []int{4, 8, 12, 20, 28, 44, 52, 64, 360, 1024, 4 * 3 * 7 * 11, 4 * 13 * 50} {
+			plan, re, im := New(set, n), random(n*lanes, 1), random(n*lanes, 2)
+			re0, im0 := slices.Clone(re), slices.Clone(im)
+			plan.Forward(re, im)
+			for lane := range lanes {
+				x := make([]complex128, n)
+				for j := range x {
+					x[j] = complex(re0[j*lanes+lane], im0[j*lanes+lane])
+				}
+				want := fourier.NewCmplxFFT(n).Sequence(nil, x)
+				for i, k := range plan.Frequencies() {
+					if got := complex(re[i*lanes+lane], im[i*lanes+lane]); !(cmplx.Abs(got-want[k]) < 1e-14*float64(n)) {
+						t.Fatalf("%s, length %d: X_%d is %v, want %v", set.Name, n, k, got, want[k])
+					}
+				}
+			}
+			plan.Backward(re, im)
+			for i := range re {
+				if got := complex(re[i]/float64(n), im[i]/float64(n)); !(cmplx.Abs(got-complex(re0[i], im0[i])) < 1e-14) {
+					t.Fatalf("%s, length %d: Backward does not undo Forward", set.Name, n)
+				}
+			}
+		}
+	}
+}
+
+func TestWeighIsItsThreeSteps(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		least := rapid.IntRange(1, 1500).Draw(t, "least")
+		n := GoodLength(least, 0)
+		if n < least || n > least+least/4+4 {
+			t.Fatalf("GoodLength gave %d", n)
+		}
+		plan, weights := New(kernel.Active(), n), random(2*n*lanes, 3)
+		re, im := random(n*lanes, 1), random(n*lanes, 2)
+		wantRe, wantIm := slices.Clone(re), slices.Clone(im)
+		plan.Weigh(re, im, weights)
+		plan.Forward(wantRe, wantIm)
+		for i := range re {
+			wantRe[i] *= weights[i/lanes*2*lanes+i%lanes]
+			wantIm[i] *= weights[i/lanes*2*lanes+i%lanes+lanes]
+		}
+		plan.Backward(wantRe, wantIm)
+		for i := range re {
+			if !(cmplx.Abs(complex(re[i]-wantRe[i], im[i]-wantIm[i])) < 1e-13*float64(n)) {
+				t.Fatalf("length %d: value %d differs", n, i)
+			}
+		}
+	})
+}
+
+// BenchmarkWeigh gives the figures from which passCost is set.
+func BenchmarkWeigh(b *testing.B) {
+	for _, n := range []int{16, 64, 128, 144, 100, 112, 176, 208, 256, 1024, 1080, 1152, 1280, 2160, 2304, 4096, 5120} {
+		b.Run(fmt.Sprint(n), func(b *testing.B) {
+			plan, weights := New(kernel.Active(), n), kernel.Aligned(2*n*lanes)
+			re, im := Planes(n)
+			for b.Loop() {
+				plan.Weigh(re, im, weights)
+			}
+			b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(b.N*n), "ns/element")
+		})
+	}
+}

@@ -1,0 +1,19 @@
+package parallel
+
+import (
+	"slices"
+	"testing"
+)
+
+func TestEachItemIsDoneOnce(t *testing.T) {
+	for workers := range 5 {
+		loop := NewLoop(workers)
+		for _, items := range []int{0, 1, 3, 1000} {
+			done, byWorker := make([]int, items), make([]int, loop.Workers())
+			loop.Run(items, func(worker, item int) { done[item]++; byWorker[worker]++ })
+			if !slices.Equal(done, slices.Repeat([]int{1}, items)) {
+				t.Errorf("%d workers did the items %v times", workers, done)
+			}
+		}
+	}
+}

@@ -1,0 +1,44 @@
+package distributed_test
+
+import (
+	"fmt"
+	"math"
+
+	"github.com/hmcps/hmcps/pkg/comm"
+	"github.com/hmcps/hmcps/pkg/sht"
+	"github.com/hmcps/hmcps/pkg/sht/distributed"
+)
+
+func ExampleTransform() {
+	team := distributed.Team{Comm: comm.Self()}
+	rings := distributed.NewRings(team.Comm, sht.HEALPix(1))
+	transform := distributed.NewTransform(team, rings, 1)
+
+	alm := make([]float64, transform.Layout().Len())
+	zonal, _ := transform.Layout().Order(alm, 0)
+	zonal[1] = math.Sqrt(4 * math.Pi / 3) // the dipole cos(theta)
+
+	pixels := make([]float64, rings.Len())
+	transform.Synthesis(pixels, alm)
+	fmt.Printf("%.3f %.3f\n", pixels[0], pixels[11])
+	// Output: 0.667 -0.667
+}
+
+func ExampleWeighted() {
+	const lmax = 8
+	team := distributed.Team{Comm: comm.Self()}
+	transform := distributed.NewTransform(team, distributed.NewRings(team.Comm, sht.HEALPix(16)), 2*lmax)
+	wlm := make([]float64, transform.Layout().Len())
+	transform.AdjointRings(wlm, func(ring distributed.LocalRing, weights []float64) {
+		for i := range weights {
+			weights[i] = ring.Area * (1 + ring.Cos)
+		}
+	})
+	operator := distributed.NewWeighted(team, lmax, wlm, transform.Layout())
+
+	alm := make([]float64, operator.Layout().Len())
+	alm[0] = 1 // a monopole, which these weights couple to the dipole by 1 / sqrt 3
+	operator.Apply(alm, alm)
+	fmt.Printf("%.2f %.2f\n", alm[0], alm[1])
+	// Output: 1.00 0.58
+}

@@ -1,0 +1,86 @@
+"""Time one gradient with hmcps-mpi, ducc0 and healpy, side by side, and print a table.
+
+The programs take turns for several rounds, so that a busy machine slows them alike.
+Each figure is the median over rounds of that round's median.
+"""
+
+import argparse
+import json
+import os
+import statistics
+import subprocess
+import sys
+from pathlib import Path
+
+SIZES = ["32/64", "512/512", "512/1024", "2048/2500"]
+# Keep freed memory in the peers' heap: fresh pages would cost them as much as the arithmetic.
+WARM_HEAP = {"MALLOC_MMAP_MAX_": "0", "MALLOC_TRIM_THRESHOLD_": str(1 << 35), "MALLOC_TOP_PAD_": str(1 << 28)}
+
+Figures = dict[str, float]
+
+
+def ask(command: list[str], **environment: str) -> Figures:
+    """Run a command that prints one JSON object."""
+    done = subprocess.run(command, env=os.environ | environment, stdout=subprocess.PIPE, text=True, check=True)
+    figures: Figures = json.loads(done.stdout)
+    return figures
+
+
+def bench_command(binary: str, size: str, threads: int = 1) -> list[str]:
+    nside, lmax = size.split("/")
+    return [binary, "bench", "--json", "--nside", nside, "--lmax", lmax, "--threads", str(threads)]
+
+
+def medians(rounds: list[Figures]) -> Figures:
+    return {name: statistics.median(figures[name] for figures in rounds) for name in rounds[0]}
+
+
+def has_avx2(binary: str) -> bool:
+    probe = [*bench_command(binary, "1/2"), "--duration", "0s"]
+    return subprocess.run(probe, env=os.environ | {"HMCPS_KERNELS": "avx2"}, capture_output=True, check=False).returncode == 0
+
+
+def one_core(binary: str, size: str, *, avx2: bool) -> Figures:
+    peers = [sys.executable, str(Path(__file__).with_name("peers.py")), *size.split("/")]
+    figures = ask(peers, OMP_NUM_THREADS="1", **WARM_HEAP)
+    ours = ask(bench_command(binary, size))
+    figures |= {"ours": ours["gradient_seconds"], "peak": ours["legendre_share_of_peak"], "avx2": float("nan")}
+    if avx2:
+        figures["avx2"] = ask(bench_command(binary, size), HMCPS_KERNELS="avx2")["gradient_seconds"]
+    return figures
+
+
+def two_cores(binary: str, size: str) -> Figures:
+    launcher = os.environ.get("HMCPS_MPIRUN", "mpirun")
+    commands = {
+        "one": bench_command(binary, size),
+        "threads": bench_command(binary, size, threads=2),
+        "ranks": [launcher, "-np", "2", *bench_command(binary, size)],
+    }
+    as_root = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
+    return {name: ask(command, **as_root)["gradient_seconds"] for name, command in commands.items()}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--binary", default="bin/hmcps-mpi")
+    parser.add_argument("--sizes", nargs="*", default=SIZES, metavar="NSIDE/LMAX", help="for the one-core table")
+    parser.add_argument("--scaling", nargs="*", default=["512/1024"], metavar="NSIDE/LMAX", help="for two cores")
+    parser.add_argument("--rounds", type=int, default=3)
+    args = parser.parse_args()
+
+    avx2 = has_avx2(args.binary)
+    print("| Nside / lmax | hmcps, ms | ducc0, ms | speed over ducc0 | Legendre, of peak | hmcps AVX2, ms | healpy, ms |")
+    print("|---|---|---|---|---|---|---|", flush=True)
+    for size in args.sizes:
+        f = medians([one_core(args.binary, size, avx2=avx2) for _ in range(args.rounds)])
+        ours, ducc, narrow, healpy = (f"{1e3 * f[name]:.4g}" for name in ("ours", "ducc0", "avx2", "healpy"))
+        print(f"| {size} | {ours} | {ducc} | {f['ducc0'] / f['ours']:.1f}x | {f['peak']:.0%} | {narrow} | {healpy} |", flush=True)
+    for size in args.scaling:
+        f = medians([two_cores(args.binary, size) for _ in range(args.rounds)])
+        threads, ranks = f["one"] / f["threads"], f["one"] / f["ranks"]
+        print(f"\n{size}: {1e3 * f['one']:.4g} ms on one core; two threads {threads:.2f}x, two ranks {ranks:.2f}x")
+
+
+if __name__ == "__main__":
+    main()
