@@ -37,7 +37,10 @@ def medians(rounds: list[Figures]) -> Figures:
 
 def has_avx2(binary: str) -> bool:
     probe = [*bench_command(binary, "1/2"), "--duration", "0s"]
-    return subprocess.run(probe, env=os.environ | {"HMCPS_KERNELS": "avx2"}, capture_output=True, check=False).returncode == 0
+    return (
+        subprocess.run(probe, env=os.environ | {"HMCPS_KERNELS": "avx2"}, capture_output=True, check=False).returncode
+        == 0
+    )
 
 
 def one_core(binary: str, size: str, *, avx2: bool) -> Figures:
@@ -70,12 +73,17 @@ def main() -> None:
     args = parser.parse_args()
 
     avx2 = has_avx2(args.binary)
-    print("| Nside / lmax | hmcps, ms | ducc0, ms | speed over ducc0 | Legendre, of peak | hmcps AVX2, ms | healpy, ms |")
+    print(
+        "| Nside / lmax | hmcps, ms | ducc0, ms | speed over ducc0 | Legendre, of peak | hmcps AVX2, ms | healpy, ms |"
+    )
     print("|---|---|---|---|---|---|---|", flush=True)
     for size in args.sizes:
         f = medians([one_core(args.binary, size, avx2=avx2) for _ in range(args.rounds)])
         ours, ducc, narrow, healpy = (f"{1e3 * f[name]:.4g}" for name in ("ours", "ducc0", "avx2", "healpy"))
-        print(f"| {size} | {ours} | {ducc} | {f['ducc0'] / f['ours']:.1f}x | {f['peak']:.0%} | {narrow} | {healpy} |", flush=True)
+        print(
+            f"| {size} | {ours} | {ducc} | {f['ducc0'] / f['ours']:.1f}x | {f['peak']:.0%} | {narrow} | {healpy} |",
+            flush=True,
+        )
     for size in args.scaling:
         f = medians([two_cores(args.binary, size) for _ in range(args.rounds)])
         threads, ranks = f["one"] / f["threads"], f["one"] / f["ranks"]
