@@ -48,6 +48,9 @@ func (d *decoder) check() {
 		}
 	}
 	d.checkModel(&c.Model)
+	d.checkBins(c.Model.Bins)
+	d.checkBins(c.Report.Bins)
+	d.require(!c.Model.Bins.Set() || !c.Report.Bins.Set(), "report.bins", "is for runs that sample every l; with model.bins, those are the bins shown")
 	for _, f := range []File{c.Model.Spectrum, c.Report.Theory, c.Report.Truth} {
 		d.checkPath(f)
 		if fold(f.Unit) != "dimensionless" {
@@ -102,6 +105,16 @@ func (d *decoder) checkBand(b *Band) {
 	}
 }
 
+func (d *decoder) checkBins(b Bins) {
+	d.require(b.Edges == nil || len(b.Edges) >= 2, b.Key, "a list needs at least two edges; for a width, write the number without brackets")
+	for i := 1; i < len(b.Edges); i++ {
+		if b.Edges[i] <= b.Edges[i-1] {
+			d.require(false, b.Key, "edges must rise, but %d follows %d", b.Edges[i], b.Edges[i-1])
+			break
+		}
+	}
+}
+
 func (d *decoder) checkModel(m *Model) {
 	d.require(m.Lmax > 0, "model.lmax", "missing; give the highest multipole of the sky")
 	if m.Lmax > 0 {
@@ -110,15 +123,6 @@ func (d *decoder) checkModel(m *Model) {
 		d.require(lo <= hi, "model.sample_lmin", "%d is above the highest sampled multipole, %d", lo, hi)
 		d.require(m.Spectrum.Given() || lo == 2 && hi >= m.Lmax, "model.spectrum",
 			"missing; it gives the C_l that are held fixed outside the sampled l = %d to %d", lo, hi)
-	}
-	if edges := m.Bins.Edges; edges != nil {
-		d.require(len(edges) >= 2, "model.bins", "a list needs at least two edges; for a width, write the number without brackets")
-		for i := 1; i < len(edges); i++ {
-			if edges[i] <= edges[i-1] {
-				d.require(false, "model.bins", "edges must rise, but %d follows %d", edges[i], edges[i-1])
-				break
-			}
-		}
 	}
 	const prior = "model.prior"
 	if d.given(prior+".shape") || d.given(prior+".scale") {

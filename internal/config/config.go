@@ -117,6 +117,9 @@ type Bins struct {
 	Edges []int // bin i is Edges[i] to Edges[i+1] - 1
 }
 
+// Set reports whether the bins are anything but single multipoles.
+func (b Bins) Set() bool { return b.Given() || b.Width > 1 || b.Edges != nil }
+
 // Prior is a power of the bandpower, or inverse-gamma if Shape is set. The zero
 // value is flat.
 type Prior struct {
@@ -145,10 +148,11 @@ type Output struct {
 	Master            bool          `key:"master"`
 }
 
-// Report names spectra that are only drawn beside the posterior.
+// Report holds what is only shown, and has no effect on the sampling.
 type Report struct {
 	Theory File `key:"theory" options:"column,hdu,unit,quantity"`
 	Truth  File `key:"truth" options:"column,hdu,unit,quantity"`
+	Bins   Bins `key:"bins"`
 }
 
 // Default returns the value of every key that has a default, and no band.
@@ -179,7 +183,7 @@ func (c *Config) Files() []*File {
 	for i := range c.Data {
 		all = append(all, c.Data[i].Files()...)
 	}
-	return given(append(all, &c.Model.Spectrum, &c.Model.Bins.File, &c.Report.Theory, &c.Report.Truth))
+	return given(append(all, &c.Model.Spectrum, &c.Model.Bins.File, &c.Report.Theory, &c.Report.Truth, &c.Report.Bins.File))
 }
 
 func given(files []*File) (result []*File) {
@@ -190,3 +194,6 @@ func given(files []*File) (result []*File) {
 	}
 	return result
 }
+
+// Option returns the full key of one of the file's options, for messages.
+func (f File) Option(name string) string { return join(f.Key, name) }

@@ -140,3 +140,6 @@ func (e *wireError) Unwrap() error {
 	}
 	return &InputError{e.Problems}
 }
+
+// Within reports whether the problem lies at key or below it.
+func (p Problem) Within(key string) bool { return within(p.Key, key) }

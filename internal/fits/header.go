@@ -68,3 +68,55 @@ func (h *HDU) Int(key string) (int, bool) {
 	}
 	return int(x), true
 }
+
+// Select returns the HDU that choice names, by EXTNAME or by number from 0.
+func (f *File) Select(choice string) (*HDU, error) {
+	if number, err := strconv.Atoi(choice); err == nil && 0 <= number && number < len(f.HDUs) {
+		return f.HDUs[number], nil
+	}
+	if h := f.Find(choice); h != nil {
+		return h, nil
+	}
+	if err := f.HDUs[len(f.HDUs)-1].Complete(); err != nil {
+		return nil, err
+	}
+	return nil, fmt.Errorf("has no HDU %q, only %s", choice, Describe(f.HDUs))
+}
+
+// Describe lists HDUs for a message.
+func Describe(hdus []*HDU) string {
+	var parts []string
+	for _, h := range hdus[:min(len(hdus), 12)] {
+		content := fmt.Sprintf("image %v", h.Axes)
+		if h.IsTable {
+			content = ColumnNames(h.Columns)
+		} else if len(h.Axes) == 0 {
+			content = "empty"
+		}
+		parts = append(parts, fmt.Sprintf("HDU %s (%s)", strings.TrimSpace(fmt.Sprint(h.Index, " ", h.Name)), content))
+	}
+	if len(hdus) > len(parts) {
+		parts = append(parts, "...")
+	}
+	return strings.Join(parts, ", ")
+}
+
+// ColumnNames lists columns for a message.
+func ColumnNames(columns []*Column) string {
+	var names []string
+	for _, c := range columns[:min(len(columns), 16)] {
+		names = append(names, c.Label())
+	}
+	if len(columns) > len(names) {
+		names = append(names, "...")
+	}
+	return strings.Join(names, ", ")
+}
+
+// Label returns the column's name, or its number if it has none.
+func (c *Column) Label() string {
+	if c.Name == "" {
+		return strconv.Itoa(c.Number)
+	}
+	return c.Name
+}
