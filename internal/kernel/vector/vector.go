@@ -1,0 +1,71 @@
+// Package vector holds the elementwise loops that the samplers run between
+// transforms, in plain Go and in AVX2. Memory bounds them, so wider registers
+// would gain nothing. The first slice sets the length; the others may be longer.
+package vector
+
+//go:generate go run -C ../gen ./vector -out ../vector/vector_amd64.s -stubs ../vector/vector_stubs_amd64.go -pkg vector
+
+import "gonum.org/v1/gonum/floats"
+
+// Mul sets dst = f x. dst may be f or x.
+func Mul(dst, f, x []float64) {
+	f, x = f[:len(dst)], x[:len(dst)]
+	if wide {
+		mulAVX2(dst, f, x)
+		return
+	}
+	for i := range dst {
+		dst[i] = f[i] * x[i]
+	}
+}
+
+// MulAdd adds f x to dst.
+func MulAdd(dst, f, x []float64) {
+	f, x = f[:len(dst)], x[:len(dst)]
+	if wide {
+		mulAddAVX2(dst, f, x)
+		return
+	}
+	for i := range dst {
+		dst[i] += f[i] * x[i]
+	}
+}
+
+// Leap is a kick and a drift in the potential whose gradient is g + precision x:
+// it subtracts gain times that gradient from v, and then adds v to x.
+func Leap(v, x, g, precision, gain []float64) {
+	n := len(v)
+	x, g, precision, gain = x[:n], g[:n], precision[:n], gain[:n]
+	if wide {
+		leapAVX2(v, x, g, precision, gain)
+		return
+	}
+	for i := range v {
+		v[i] -= gain[i] * (g[i] + precision[i]*x[i])
+		x[i] += v[i]
+	}
+}
+
+// Project adds to sums[k] the dot product of x and basis[k][offset:].
+func Project(x []float64, basis [][]float64, offset int, sums []float64) {
+	k, end := 0, offset+len(x)
+	for ; wide && k+4 <= len(basis); k += 4 {
+		b := basis[k : k+4]
+		projectAVX2(x, b[0][offset:end], b[1][offset:end], b[2][offset:end], b[3][offset:end], sums[k:k+4])
+	}
+	for ; k < len(basis); k++ {
+		sums[k] += floats.Dot(x, basis[k][offset:end])
+	}
+}
+
+// Expand adds to dst each basis[k][offset:] times weights[k].
+func Expand(dst []float64, basis [][]float64, offset int, weights []float64) {
+	k, end := 0, offset+len(dst)
+	for ; wide && k+4 <= len(basis); k += 4 {
+		b := basis[k : k+4]
+		expandAVX2(dst, b[0][offset:end], b[1][offset:end], b[2][offset:end], b[3][offset:end], weights[k:k+4])
+	}
+	for ; k < len(basis); k++ {
+		floats.AddScaled(dst, weights[k], basis[k][offset:end])
+	}
+}

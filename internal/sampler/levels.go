@@ -1,0 +1,121 @@
+package sampler
+
+import (
+	"math"
+
+	"github.com/hmcps/hmcps/internal/model"
+	"github.com/hmcps/hmcps/pkg/likelihood"
+)
+
+var (
+	// effort is the number of steps for each unit of a multipole's stiffness.
+	effort = knob("EFFORT", 1)
+	// reach is the share of a lower level's multipoles that it frees. Those near
+	// its band limit cannot be confined to the mask without higher ones.
+	reach      = knob("REACH", 0.7)
+	leastSteps = knob("LEAST", 2)
+)
+
+const (
+	// lowestLimit is the smallest band limit worth an operator of its own.
+	lowestLimit = 8
+	// mostWork caps one level's share of an iteration, in full gradients.
+	mostWork = 200
+	// mostSteps caps its steps, each of which needs communication.
+	mostSteps = 2000
+)
+
+// level is a band limit at which the sky moves, the higher multipoles held fixed.
+type level struct {
+	*likelihood.Level
+	steps  *float64 // of a typical trajectory; zero if the level is not used
+	wanted *float64 // the same, were there no caps
+}
+
+func bandLimits(lmax int) []int {
+	limits := []int{lmax}
+	for limit := lmax / 2; limit >= lowestLimit; limit /= 2 {
+		limits = append(limits, limit)
+	}
+	return limits
+}
+
+func newLevels(c *chain) []level {
+	limits := bandLimits(c.lmax)
+	if c.options.Method != SplitHMC {
+		limits = limits[:1]
+	}
+	steps, wanted := c.saved.table("level_steps", len(limits)), c.saved.table("level_steps_wanted", len(limits))
+	var levels []level
+	for i, limit := range limits {
+		levels = append(levels, level{c.like.Level(limit), &steps[i], &wanted[i]})
+	}
+	return levels
+}
+
+// stepCost is the time of a step in full gradients: its arithmetic, and an
+// overhead like that of a tiny transform. It must not depend on the machine.
+func (c *chain) stepCost(v level) float64 {
+	overhead := 12 / float64(c.lmax+12)
+	return v.Cost() + overhead*overhead
+}
+
+// planLevels picks the cheapest set of levels that moves every multipole. The
+// flow's step is set by the bound on the precision, and the distance to go by the
+// posterior's width, so a multipole needs sqrt(bound * variance) steps. The
+// levels' moves are independent, so their squares add.
+func (c *chain) planLevels() {
+	demand := make([][]float64, len(c.levels)) // squared steps, by level and l
+	for i, v := range c.levels {
+		stiffness := make([]float64, v.Lmax()+1)
+		for l := model.Lmin; l <= v.Lmax(); l++ {
+			stiffness[l] = effort * effort * (1 + c.referenceCl[l]*v.Bound()[l]) * c.looseness[l]
+		}
+		demand[i] = smooth(stiffness)
+	}
+	least := math.Inf(1)
+	for subset := 1; subset < 1<<len(c.levels); subset += 2 { // bit 0 is the full level
+		wanted, cost := c.stepsFor(subset, demand)
+		if cost >= least {
+			continue
+		}
+		least = cost
+		for i, v := range c.levels {
+			*v.wanted = wanted[i]
+			*v.steps = min(wanted[i], mostSteps, math.Round(mostWork/c.stepCost(v)))
+		}
+	}
+}
+
+// stepsFor returns the steps that a subset of the levels needs, and their cost.
+func (c *chain) stepsFor(subset int, demand [][]float64) (steps []float64, cost float64) {
+	steps = make([]float64, len(c.levels))
+	done := c.byL()
+	if subset > 1 {
+		cost = 1 // the full gradient must be renewed after the lower levels
+	}
+	for i, v := range c.levels {
+		if subset>>i&1 == 0 {
+			continue
+		}
+		lowest, highest := model.Lmin, int(reach*float64(v.Lmax()))
+		if i == 0 {
+			highest = c.lmax
+		}
+		for next := len(c.levels) - 1; next > i; next-- {
+			if subset>>next&1 == 1 {
+				lowest = int(reach*float64(c.levels[next].Lmax())) + 1
+			}
+		}
+		squared := leastSteps * leastSteps
+		for l := lowest; l <= highest; l++ {
+			squared = max(squared, (1-done[l])*demand[i][l])
+		}
+		for l := model.Lmin; l < lowest; l++ {
+			done[l] = min(1, done[l]+squared/demand[i][l])
+		}
+		steps[i] = math.Round(4*math.Sqrt(squared)) / 4
+		cost += (steps[i] + 0.5) * c.stepCost(v)
+	}
+	return steps, cost
+}
