@@ -55,9 +55,10 @@ type Manifest struct {
 	// The spread is about the square root of twice this.
 	ExpectedChiSquare float64 `json:"expected_chi_square"`
 
-	Theory   []float64 `json:"theory_tt,omitempty"` // the user's model.spectrum
-	Truth    []float64 `json:"truth_tt,omitempty"`  // the spectrum a simulation was drawn from
-	Warnings []string  `json:"warnings,omitempty"`  // about the inputs
+	Theory     []float64   `json:"theory_tt,omitempty"`   // the user's model.spectrum
+	Truth      []float64   `json:"truth_tt,omitempty"`    // the spectrum a simulation was drawn from
+	ReportBins []model.Bin `json:"report_bins,omitempty"` // to show an unbinned run in
+	Warnings   []string    `json:"warnings,omitempty"`    // about the inputs
 
 	// Fingerprint identifies the inputs as they were read.
 	Fingerprint map[string]string `json:"fingerprint,omitempty"`
