@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/stat"
 
@@ -48,6 +49,7 @@ func Analyse(run *chain.Run, bins []model.Bin) (*Result, error) {
 	r.analyseJoint()
 	s.Templates, s.Sampler = r.templates(split), r.samplerInfo()
 	s.Verdict = judge(s)
+	r.Likelihood.Converged = s.Verdict.Converged
 	s.Run.Finished = s.Run.Finished || reachedTarget(s, run.Manifest.TargetESS)
 	s.ChiSquare = r.chiSquare()
 	s.Warnings = r.warnings()
@@ -80,8 +82,8 @@ func (r *Result) fsky() float64 {
 	return 1
 }
 
-// noise returns the noise at l as D_l, beam removed, or NaN if it is not known.
-func (r *Result) noise(l int) float64 {
+// Noise returns the noise at l as D_l, beam removed, or NaN if it is not known.
+func (r *Result) Noise(l int) float64 {
 	t := r.run.Manifest.InverseNoise
 	if l >= len(t) {
 		return math.NaN()
@@ -93,7 +95,7 @@ func (r *Result) noise(l int) float64 {
 func (r *Result) binNoise(bin model.Bin) float64 {
 	sum := 0.0
 	for l := bin.Lo; l <= bin.Hi; l++ {
-		sum += float64(2*l+1) / r.noise(l)
+		sum += float64(2*l+1) / r.Noise(l)
 	}
 	return float64(bin.Modes()) / sum
 }
@@ -126,7 +128,7 @@ func (r *Result) analyseParameters(split splitter) {
 
 		like.curves[b] = newCurve(smooth, c.logPrior)
 		meanScores[b] = m.expected(like.curves[b].scoreAt)
-		fillWindow(like.window, bin, dl.Median, r.noise)
+		fillWindow(like.window, bin, dl.Median, r.Noise)
 		if b < len(like.terms) {
 			like.terms[b] = newJointTerm(c, realised)
 		}
@@ -193,6 +195,7 @@ func (r *Result) samplerInfo() SamplerInfo {
 	}
 	slices.Sort(lengths)
 	median, worst := lengths[len(lengths)/2], lengths[len(lengths)-1]
+	info.CorrelationLength = median
 	info.GradientsMedian, info.GradientsWorst = median*Number(info.Gradients), worst*Number(info.Gradients)
 	info.SecondsMedian, info.SecondsWorst = median*Number(info.Seconds), worst*Number(info.Seconds)
 
@@ -221,4 +224,11 @@ func (r *Result) Traces(b int) [][]float64 {
 		traces[k], theta = theta[:n], theta[n:]
 	}
 	return traces
+}
+
+// Average returns the bandpower that a spectrum, given as C_l, has in a row's bin.
+func (r *Result) Average(row Row, cl []float64) float64 {
+	window := make([]float64, row.Hi+1)
+	fillWindow(window, row.Bin, row.Dl.Median, r.Noise)
+	return floats.Dot(window[row.Lo:], cl[row.Lo:row.Hi+1])
 }

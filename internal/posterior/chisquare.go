@@ -79,7 +79,7 @@ func (r *Result) level(l int) float64 {
 
 func (r *Result) absorbedModes() (modes float64) {
 	for l := model.Lmin; l <= r.Summary.Run.Lmax; l++ {
-		if dl, noise := r.level(l), r.noise(l); noise > 0 {
+		if dl, noise := r.level(l), r.Noise(l); noise > 0 {
 			modes += float64(2*l+1) * r.fsky() * dl / (dl + noise)
 		}
 	}

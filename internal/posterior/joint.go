@@ -64,7 +64,7 @@ func (s *jointSum) add(t jointTerm, dl float64) {
 
 // JointValue is a joint Blackwell-Rao ln L with its convergence check.
 type JointValue struct {
-	LogL float64 `json:"ln_l"`
+	LogL float64 `json:"-"`
 	// Error is the Monte Carlo error of LogL, from the scatter of stretches of
 	// the chains. It cannot exceed 1: near that, it means only "unknown".
 	Error Number `json:"error"`

@@ -16,6 +16,8 @@ type Likelihood struct {
 	// JointLmax is the highest l at which the joint form converged, starting
 	// from the lowest that was sampled. It is 0 if it converged nowhere.
 	JointLmax int
+	// Converged is the verdict on the chains.
+	Converged bool
 
 	bins        []model.Bin
 	window      []float64 // by l: a bandpower is the sum of window times C_l
@@ -33,8 +35,8 @@ func (l *Likelihood) Span() model.Bin {
 func (l *Likelihood) Range(lmin, lmax int) (*Likelihood, error) {
 	first, end := within(l.bins, lmin, lmax)
 	if first >= end {
-		return nil, fmt.Errorf("l = %d to %d holds no whole parameter: the run sampled l = %s in %d bins",
-			lmin, lmax, Label(l.Span()), len(l.bins))
+		return nil, fmt.Errorf("the range of l holds no whole parameter: the run sampled l = %s in %s",
+			Label(l.Span()), Count(len(l.bins), "bin"))
 	}
 	part := *l
 	part.bins, part.curves, part.correlation = l.bins[first:end], l.curves[first:end], l.correlation[first:end]

@@ -146,7 +146,7 @@ func TestLikelihoodFile(t *testing.T) {
 	if _, err := ReadLikelihood(dir); !errors.Is(err, os.ErrNotExist) {
 		t.Errorf("no file: got %v", err)
 	}
-	for _, samples := range []int{1, 400} {
+	for _, samples := range []int{1, 1000} {
 		r := analyse(t, posteriortest.Observe(1, unbinned(3, 20), falling).Run(1, 0, samples))
 		if err := r.Write(dir); err != nil {
 			t.Fatal(err)

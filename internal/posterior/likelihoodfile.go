@@ -51,6 +51,7 @@ func (l *Likelihood) write(w *fits.Writer) {
 	_ = w.SetKey("LMAX", len(l.window)-1, "band limit of the sky")
 	_ = w.SetKey("NSAMPLES", len(l.terms[0].delta), "samples in all chains")
 	_ = w.SetKey("JOINTMAX", l.JointLmax, "highest l at which the joint form converged")
+	_ = w.SetKey("CONVERGE", l.Converged, "the verdict on the chains")
 	lmin := scalar("LMIN", "J", func(b int) float64 { return float64(l.bins[b].Lo) })
 	lmax := scalar("LMAX", "J", func(b int) float64 { return float64(l.bins[b].Hi) })
 	writeTable(w, windowTable, len(l.window), scalar("WEIGHT", "D", func(i int) float64 { return l.window[i] }))
@@ -91,6 +92,8 @@ func ReadLikelihood(dir string) (*Likelihood, error) {
 		return nil, fmt.Errorf("%s is damaged ('hmcps-mpi summarize' makes it again): %w", path, err)
 	}
 	l.JointLmax, _ = primary.Int("JOINTMAX")
+	verdict, _ := primary.Text("CONVERGE")
+	l.Converged = verdict == "T"
 	return l, nil
 }
 

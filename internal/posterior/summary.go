@@ -128,6 +128,7 @@ type SamplerInfo struct {
 	Gradients         float64 `json:"gradients_per_sample"`
 	Seconds           float64 `json:"seconds_per_sample"`
 	BurnInSeconds     float64 `json:"burn_in_seconds"`
+	CorrelationLength Number  `json:"correlation_length_median"`
 	// The cost of an effective sample, for the median and the slowest parameter.
 	GradientsMedian Number `json:"gradients_per_ess_median"`
 	GradientsWorst  Number `json:"gradients_per_ess_worst"`

@@ -25,7 +25,7 @@ const (
 // Patterns match every file that Write makes.
 var Patterns = []string{
 	SpectrumName, BandpowersName, CovarianceName, SummaryName, LikelihoodName, CommanderName,
-	getDistRoot + "_[1-9]*.txt", getDistRoot + ".paramnames", getDistRoot + ".ranges",
+	getDistRoot + "_*.txt", getDistRoot + ".paramnames", getDistRoot + ".ranges",
 }
 
 // Write saves the tables, the likelihood and the exports in dir. Each file is

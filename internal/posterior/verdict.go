@@ -74,26 +74,28 @@ func judge(s *Summary) Verdict {
 	default:
 		const margin = 1.25 // the least of many noisy estimates does not grow quite in proportion
 		v.MoreSamples = roundUp((margin*factor - 1) * float64(total) / float64(s.Run.Chains))
-		v.Text = fmt.Sprintf("Not converged at l = %s. %s %s", List(v.Slow), symptoms(c, hansonFailed), remedy(s.Run, c, v.MoreSamples))
+		v.Text = fmt.Sprintf("Not converged at l = %s: %s. %s", List(v.Slow), symptoms(c, hansonFailed), remedy(s.Run, c, v.MoreSamples))
 	}
 	return v
 }
 
+// symptoms names the tests that failed.
 func symptoms(c Convergence, hansonFailed bool) string {
-	text := fmt.Sprintf("The slowest, l = %s, has %s out of %d", Label(c.Worst), Count(int(math.Round(c.MinESS)), "effective sample"), c.Samples)
+	var failed []string
 	if c.MinESS < MinBulkESS {
-		text += fmt.Sprintf(" and needs %.0f", MinBulkESS)
+		failed = append(failed, fmt.Sprintf("the slowest, l = %s, has %s out of %d and needs %.0f",
+			Label(c.Worst), Count(int(c.MinESS), "effective sample"), c.Samples, MinBulkESS))
+	} else if c.leastOther < MinOtherESS {
+		failed = append(failed, fmt.Sprintf("the sky, or a tail of the posterior, has %s out of %d and needs %.0f",
+			Count(int(c.leastOther), "effective sample"), c.Samples, MinOtherESS))
 	}
-	if c.MaxRhat > MaxRhat && !math.IsInf(c.MaxRhat, 1) {
-		text += fmt.Sprintf("; R-hat reaches %.2f", c.MaxRhat)
-	}
-	if c.MinESS >= MinBulkESS && c.leastOther < MinOtherESS {
-		text += fmt.Sprintf("; the sky or a tail of the posterior has only %.0f and needs %.0f", c.leastOther, MinOtherESS)
+	if c.MaxRhat > MaxRhat {
+		failed = append(failed, "R-hat reaches "+strings.TrimPrefix(Number(c.MaxRhat).Text("%.3f"), "+"))
 	}
 	if hansonFailed {
-		text += fmt.Sprintf("; Hanson's R is outside %.1f to %.1f", 1-HansonAcceptable, 1+HansonAcceptable)
+		failed = append(failed, fmt.Sprintf("Hanson's R is outside %.1f to %.1f", 1-HansonAcceptable, 1+HansonAcceptable))
 	}
-	return text + "."
+	return strings.Join(failed, "; ")
 }
 
 func remedy(run RunInfo, c Convergence, more int) string {
