@@ -6,7 +6,15 @@
 // that a File in that place accepts beside its path.
 package config
 
-import "time"
+import (
+	_ "embed"
+	"time"
+)
+
+// Template is a short configuration with comments, for users to fill in.
+//
+//go:embed template.yaml
+var Template string
 
 // FormatVersion is the newest value of the key "version" that is understood.
 const FormatVersion = 1

@@ -16,7 +16,12 @@ import (
 // file names, file forms, pixels under the mask or the number of ranks.
 type Fingerprint map[string]string
 
-const digestMark = "digest "
+const (
+	digestMark   = "digest "
+	beamPart     = "beam or pixel window"
+	binsPart     = "model.bins or the sampled range"
+	spectrumPart = "model.spectrum"
+)
 
 // Changes says how f differs from an earlier fingerprint. It is empty if they
 // describe one posterior.
@@ -32,6 +37,7 @@ func (f Fingerprint) Changes(earlier Fingerprint) (changes []string) {
 		case what != "" && (was == "" || is == ""): // the count of bands tells
 		case what != "" && what != "Nside" && differs("Nside"):
 		case slices.Contains([]string{"map", "noise", "templates"}, what) && differs("unmasked pixels"): // those follow the mask
+		case f["model.lmax"] != earlier["model.lmax"] && (what == beamPart || part == binsPart || part == spectrumPart): // and those lmax
 		case strings.HasPrefix(is, digestMark) || strings.HasPrefix(was, digestMark):
 			changes = append(changes, part+" changed")
 		default:
@@ -96,7 +102,7 @@ func (f Fingerprint) addBand(c comm.Comm, index int, b *Band) {
 	f[band+"map"] = data.total(c)
 	f[band+"noise"] = noise.total(c)
 	f[band+"templates"] = templates.total(c)
-	f[band+"beam or pixel window"] = tableDigest(b.Beam)
+	f[band+beamPart] = tableDigest(b.Beam)
 }
 
 func (f Fingerprint) addModel(in *Inputs) {
@@ -108,7 +114,7 @@ func (f Fingerprint) addModel(in *Inputs) {
 	f["the number of bands"] = fmt.Sprint(len(in.plans))
 	f["model.lmax"] = fmt.Sprint(s.Lmax)
 	f["model.marginalize"] = fmt.Sprint(filter([]string{"monopole", "dipole"}, in.Config.Model.Marginalizes))
-	f["model.bins or the sampled range"] = bins.String()
-	f["model.spectrum"] = tableDigest(s.Reference)
+	f[binsPart] = bins.String()
+	f[spectrumPart] = tableDigest(s.Reference)
 	f["model.prior"] = fmt.Sprintf("D^%g exp(-%g / D)", s.Prior.Power, s.Prior.Scale)
 }

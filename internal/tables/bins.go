@@ -24,6 +24,9 @@ func ReadBins(source config.File) (*Binning, error) {
 }
 
 func (t *table) bins() (*Binning, error) {
+	if t.rows() == 1 && len(t.columns) > 3 && t.named("lmin", "lmax") < 0 {
+		t = t.transposed() // edges on one line
+	}
 	if len(t.columns) == 1 {
 		edges, err := t.wholeNumbers(0)
 		if err != nil {
@@ -100,4 +103,13 @@ func (t *table) wholeNumbers(i int) ([]int, error) {
 		whole[row] = int(x)
 	}
 	return whole, nil
+}
+
+// transposed turns a table of one row into one column.
+func (t *table) transposed() *table {
+	turned := &table{source: t.source, hdu: t.hdu, columns: make([]column, 1), lines: slices.Repeat(t.lines, len(t.columns))}
+	for _, c := range t.columns {
+		turned.columns[0].values = append(turned.columns[0].values, c.values[0])
+	}
+	return turned
 }

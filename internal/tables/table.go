@@ -73,7 +73,7 @@ func (t *table) lineErrorf(line int, format string, args ...any) error {
 }
 
 func (t *table) rowErrorf(row int, format string, args ...any) error {
-	if t.lines == nil {
+	if len(t.lines) == 0 {
 		return t.errorf("row %d: %s", row+1, fmt.Sprintf(format, args...))
 	}
 	return t.lineErrorf(t.lines[row], format, args...)
@@ -137,6 +137,10 @@ func (t *table) cellError(i, row int) error {
 
 func isMultipole(x float64) bool { return x >= 0 && x <= 1e7 && x == math.Trunc(x) }
 
+func allWhole(values []float64) bool {
+	return !slices.ContainsFunc(values, func(x float64) bool { return !isMultipole(x) })
+}
+
 // multipoleColumn returns the column of l, or -1 if there is none.
 func (t *table) multipoleColumn() int {
 	if i := slices.IndexFunc(t.columns, func(c column) bool { return isMultipoleName(c.name) }); i >= 0 {
@@ -186,8 +190,7 @@ func (t *table) valueColumn(multipoles int, preferred []string, avoid *regexp.Re
 		return 0, t.errorf("holds only multipoles")
 	}
 	first := t.columns[others[0]]
-	counts := len(first.values) > 2 && !slices.ContainsFunc(first.values, func(x float64) bool { return !isMultipole(x) }) &&
-		slices.IsSorted(first.values) && first.values[0] < first.values[1]
+	counts := len(first.values) > 2 && allWhole(first.values) && slices.IsSorted(first.values) && first.values[0] < first.values[1]
 	if counts || avoid.MatchString(plainName(first.name)) || len(others) > 1 && t.hdu != nil && t.hdu.IsTable {
 		return 0, t.errorf("set %s to say which is meant: %s", t.key("column"), choices)
 	}
@@ -231,11 +234,15 @@ func (t *table) series(preferred []string, avoid *regexp.Regexp) (s series, err 
 	if s.column, err = t.valueColumn(multipoles, preferred, avoid); err != nil {
 		return s, err
 	}
+	if !s.indexed && t.hdu == nil && len(t.columns) > 1 && allWhole(t.columns[s.column].values) {
+		return s, t.errorf("has no column of l, and %s holds only whole numbers; if its commas are decimal, write points", t.label(s.column))
+	}
 	s.values = make([]float64, s.first+len(order))
 	for i, row := range order {
 		x := t.columns[s.column].values[row]
 		if math.IsNaN(x) || math.IsInf(x, 0) {
-			if s.first+i >= 2 { // C_l made from D_l is often 0 / 0 at l = 0
+			// C_l made from D_l is often 0 / 0 at l = 0.
+			if s.first+i >= 2 || strings.ContainsAny(t.columns[s.column].bad[row], "0123456789") {
 				return s, t.cellError(s.column, row)
 			}
 			x = 0

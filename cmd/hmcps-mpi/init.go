@@ -1,0 +1,52 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"github.com/hmcps/hmcps/internal/config"
+)
+
+func init() {
+	var overwrite bool
+	cmd := &cobra.Command{
+		Use:   "init [config.yaml]",
+		Short: "Write a commented configuration to fill in",
+		Long:  `Write a commented configuration to fill in. The name "-" means standard output.`,
+		Args:  cobra.MaximumNArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if !firstRank() {
+				return nil
+			}
+			path := cmp.Or(append(args, "config.yaml")...)
+			if path == "-" {
+				_, err := fmt.Fprint(cmd.OutOrStdout(), config.Template)
+				return err
+			}
+			mode := os.O_EXCL
+			if overwrite {
+				mode = os.O_TRUNC
+			}
+			file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|mode, 0o666)
+			if errors.Is(err, fs.ErrExist) {
+				err = fmt.Errorf("%s exists; choose another name, or pass --overwrite", path)
+			}
+			if err != nil {
+				return badInput(err)
+			}
+			_, err = file.WriteString(config.Template)
+			if err = errors.Join(err, file.Close()); err != nil {
+				return err
+			}
+			_, err = fmt.Fprintf(cmd.OutOrStdout(), "Wrote %s. Fill in your files, then run: hmcps-mpi check %[1]s\n", path)
+			return err
+		},
+	}
+	cmd.Flags().BoolVar(&overwrite, "overwrite", false, "replace the file if it exists")
+	root.AddCommand(cmd)
+}

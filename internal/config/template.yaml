@@ -1,0 +1,29 @@
+# Try it with "hmcps-mpi check", then run "mpirun -np N hmcps-mpi" on it.
+# Paths are relative to this file. docs/configuration.md lists every key.
+
+data:                         # one band, or a list of bands
+  map: map.fits               # HEALPix; any file may also be {file: f.fits, column: I_STOKES, hdu: 1}
+  # unit: mK                  # K, mK or uK; needed only when the file does not say
+  mask: mask.fits             # values above 0.5 are kept; remove this line for the full sky
+  noise: {rms: 0.05}          # per pixel, in the unit of the map
+                              # or {rms_map: f}, {variance_map: f}, {nobs_map: f, sigma0: 3.1}
+  beam: {fwhm_arcmin: 60}     # or {file: bl.txt}
+  pixel_window: true          # false if the beam includes it, or the map was made without one
+  # templates: [dust.fits]    # their amplitudes are marginalised
+
+model:
+  lmax: 64                    # the sky's band limit: high enough that the noise hides the rest
+  marginalize: [monopole, dipole]
+  # spectrum: lcdm.txt        # the first guess, and the fixed C_l above sample_lmax
+  # sample_lmax: 48           # sample C_l only up to here
+  # bins: 10                  # bandpowers: a width, a list of edges or a file
+
+sampler:
+  method: split-hmc           # or joint-hmc, gibbs
+  burn_in: 500
+  samples: 4000               # per chain, after burn-in
+  chains: 1
+  seed: 1
+
+output:
+  dir: out
