@@ -12,6 +12,10 @@ import (
 // Radices lists the radices that have a pass.
 var Radices = []int{2, 3, 4, 5, 7, 11, 13}
 
+// PassLines returns the cache lines that a pass fetches for each butterfly. All
+// the passes of a transform and its inverse then fetch about one set of weights.
+func PassLines(radix int) int { return (radix + 1) / 3 }
+
 // passes returns a pass for each radix. A pass cuts the sequence into blocks of
 // radix * stride elements. In each block and for each j below stride, it takes
 // the DFT of the elements j, j + stride, ... in place. Element r > 0 of those is
@@ -23,7 +27,7 @@ func passes(merge bool) (result [MaxRadix + 1]Pass) {
 		for i := range roots {
 			roots[i] = cmplx.Rect(1, 2*math.Pi*float64(i/radix*(i%radix)%radix)/float64(radix))
 		}
-		result[radix] = func(re, im, twiddles []float64, stride int) {
+		result[radix] = func(re, im, twiddles []float64, stride int, _ *float64) {
 			var in, out [MaxRadix]complex128
 			x, y, gap := in[:radix], out[:radix], stride*Lanes
 			for block := 0; block < len(re); block += radix * gap {

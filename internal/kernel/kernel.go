@@ -13,7 +13,6 @@ import (
 	"os"
 	"strings"
 	"sync"
-	"unsafe"
 )
 
 const (
@@ -28,12 +27,13 @@ const (
 	MaxRadix = 13
 )
 
-// Pass is one sweep of FFT butterflies.
-type Pass = func(re, im, twiddles []float64, stride int)
+// Pass is one sweep of FFT butterflies. On the side it fetches memory from ahead,
+// PassLines(radix) cache lines for each butterfly.
+type Pass = func(re, im, twiddles []float64, stride int, ahead *float64)
 
 type (
 	advanceFunc  = func(state, rings, steps []float64)
-	legendreFunc = func(dst, state, rings, steps, src []float64)
+	legendreFunc = func(dst, state, rings, steps, src []float64, ahead []uintptr)
 )
 
 // Set is the loops for one instruction set.
@@ -45,8 +45,8 @@ type Set struct {
 	Width     int
 	SumStride int // values that Adjoint and Squares keep in sums for each step
 	Advance   [MaxWidth]func(state, rings, steps []float64)
-	Synthesis [MaxWidth]func(tiles, state, rings, steps, coefs []float64)
-	Adjoint   [MaxWidth]func(sums, state, rings, steps, tiles []float64)
+	Synthesis [MaxWidth]func(tiles, state, rings, steps, coefs []float64, ahead []uintptr)
+	Adjoint   [MaxWidth]func(sums, state, rings, steps, tiles []float64, ahead []uintptr)
 	Squares   func(sums, state, rings, steps, weights []float64)
 	Reduce    func(coefs, sums []float64)
 
@@ -114,13 +114,6 @@ func Force(set *Set) (restore func()) {
 	previous := forced
 	forced = set
 	return func() { forced = previous }
-}
-
-// Aligned returns n zeros that start on a cache line.
-func Aligned(n int) []float64 {
-	x := make([]float64, n+Lanes)
-	skip := int(-uintptr(unsafe.Pointer(&x[0])) / 8 % Lanes)
-	return x[skip : skip+n : skip+n]
 }
 
 var plain = Set{

@@ -32,9 +32,9 @@ loop1:
 	VZEROUPPER
 	RET
 
-// func synthesis1AVX512(tiles []float64, state []float64, rings []float64, steps []float64, coefs []float64)
-// Requires: AVX, AVX512DQ, AVX512F
-TEXT ·synthesis1AVX512(SB), $0-120
+// func synthesis1AVX512(tiles []float64, state []float64, rings []float64, steps []float64, coefs []float64, ahead []uintptr)
+// Requires: AVX, AVX512DQ, AVX512F, MMX+
+TEXT ·synthesis1AVX512(SB), $0-144
 	MOVQ    state_base+24(FP), AX
 	MOVQ    rings_base+48(FP), CX
 	VMOVUPD (CX), Z0
@@ -45,9 +45,12 @@ TEXT ·synthesis1AVX512(SB), $0-120
 	VXORPD  Z5, Z5, Z5
 	VXORPD  Z6, Z6, Z6
 	MOVQ    coefs_base+96(FP), AX
-	MOVQ    steps_base+72(FP), CX
-	MOVQ    steps_len+80(FP), DX
+	MOVQ    ahead_base+120(FP), CX
+	MOVQ    ahead_len+128(FP), DX
 	LEAQ    (CX)(DX*8), DX
+	MOVQ    steps_base+72(FP), BX
+	MOVQ    steps_len+80(FP), SI
+	LEAQ    (BX)(SI*8), SI
 
 loop1:
 	VBROADCASTSD (AX), Z7
@@ -58,8 +61,8 @@ loop1:
 	VFMADD231PD  Z9, Z2, Z5
 	VBROADCASTSD 24(AX), Z10
 	VFMADD231PD  Z10, Z2, Z6
-	VBROADCASTSD (CX), Z11
-	VBROADCASTSD 8(CX), Z12
+	VBROADCASTSD (BX), Z11
+	VBROADCASTSD 8(BX), Z12
 	VFMADD231PD  Z11, Z0, Z12
 	VFMSUB231PD  Z12, Z2, Z1
 	VBROADCASTSD 32(AX), Z13
@@ -70,36 +73,44 @@ loop1:
 	VFMADD231PD  Z15, Z1, Z5
 	VBROADCASTSD 56(AX), Z16
 	VFMADD231PD  Z16, Z1, Z6
-	VBROADCASTSD 16(CX), Z17
-	VBROADCASTSD 24(CX), Z18
+	VBROADCASTSD 16(BX), Z17
+	VBROADCASTSD 24(BX), Z18
 	VFMADD231PD  Z17, Z0, Z18
 	VFMSUB231PD  Z18, Z1, Z2
-	ADDQ         $+32, CX
-	ADDQ         $+64, AX
 	CMPQ         CX, DX
-	JCS          loop1
-	MOVQ         tiles_base+0(FP), AX
-	MOVQ         rings_base+48(FP), CX
-	VMULPD       64(CX), Z5, Z5
-	VADDPD       Z5, Z3, Z19
-	VSUBPD       Z5, Z3, Z3
-	VADDPD       (AX), Z19, Z19
-	VMOVUPD      Z19, (AX)
-	VADDPD       128(AX), Z3, Z3
-	VMOVUPD      Z3, 128(AX)
-	VMULPD       64(CX), Z6, Z6
-	VADDPD       Z6, Z4, Z20
-	VSUBPD       Z6, Z4, Z4
-	VADDPD       64(AX), Z20, Z20
-	VMOVUPD      Z20, 64(AX)
-	VADDPD       192(AX), Z4, Z4
-	VMOVUPD      Z4, 192(AX)
+	JCC          fetched
+	MOVQ         (CX), DI
+	PREFETCHT1   (DI)
+	PREFETCHT1   64(DI)
+	ADDQ         $+8, CX
+
+fetched:
+	ADDQ    $+32, BX
+	ADDQ    $+64, AX
+	CMPQ    BX, SI
+	JCS     loop1
+	MOVQ    tiles_base+0(FP), AX
+	MOVQ    rings_base+48(FP), CX
+	VMULPD  64(CX), Z5, Z5
+	VADDPD  Z5, Z3, Z19
+	VSUBPD  Z5, Z3, Z3
+	VADDPD  (AX), Z19, Z19
+	VMOVUPD Z19, (AX)
+	VADDPD  128(AX), Z3, Z3
+	VMOVUPD Z3, 128(AX)
+	VMULPD  64(CX), Z6, Z6
+	VADDPD  Z6, Z4, Z20
+	VSUBPD  Z6, Z4, Z4
+	VADDPD  64(AX), Z20, Z20
+	VMOVUPD Z20, 64(AX)
+	VADDPD  192(AX), Z4, Z4
+	VMOVUPD Z4, 192(AX)
 	VZEROUPPER
 	RET
 
-// func adjoint1AVX512(sums []float64, state []float64, rings []float64, steps []float64, tiles []float64)
-// Requires: AVX, AVX512F
-TEXT ·adjoint1AVX512(SB), $0-120
+// func adjoint1AVX512(sums []float64, state []float64, rings []float64, steps []float64, tiles []float64, ahead []uintptr)
+// Requires: AVX, AVX512F, MMX+
+TEXT ·adjoint1AVX512(SB), $0-144
 	MOVQ    state_base+24(FP), AX
 	MOVQ    rings_base+48(FP), CX
 	VMOVUPD (CX), Z0
@@ -118,9 +129,12 @@ TEXT ·adjoint1AVX512(SB), $0-120
 	VSUBPD  Z7, Z6, Z6
 	VMULPD  64(CX), Z6, Z6
 	MOVQ    sums_base+0(FP), AX
-	MOVQ    steps_base+72(FP), CX
-	MOVQ    steps_len+80(FP), DX
+	MOVQ    ahead_base+120(FP), CX
+	MOVQ    ahead_len+128(FP), DX
 	LEAQ    (CX)(DX*8), DX
+	MOVQ    steps_base+72(FP), BX
+	MOVQ    steps_len+80(FP), SI
+	LEAQ    (BX)(SI*8), SI
 
 loop1:
 	VMOVUPD      (AX), Z9
@@ -135,8 +149,8 @@ loop1:
 	VMOVUPD      192(AX), Z12
 	VFMADD231PD  Z2, Z6, Z12
 	VMOVUPD      Z12, 192(AX)
-	VBROADCASTSD (CX), Z13
-	VBROADCASTSD 8(CX), Z14
+	VBROADCASTSD (BX), Z13
+	VBROADCASTSD 8(BX), Z14
 	VFMADD231PD  Z13, Z0, Z14
 	VFMSUB231PD  Z14, Z2, Z1
 	VMOVUPD      256(AX), Z15
@@ -151,17 +165,25 @@ loop1:
 	VMOVUPD      448(AX), Z18
 	VFMADD231PD  Z1, Z6, Z18
 	VMOVUPD      Z18, 448(AX)
-	VBROADCASTSD 16(CX), Z19
-	VBROADCASTSD 24(CX), Z20
+	VBROADCASTSD 16(BX), Z19
+	VBROADCASTSD 24(BX), Z20
 	VFMADD231PD  Z19, Z0, Z20
 	VFMSUB231PD  Z20, Z1, Z2
-	ADDQ         $+32, CX
-	ADDQ         $+512, AX
 	CMPQ         CX, DX
-	JCS          loop1
-	MOVQ         state_base+24(FP), AX
-	VMOVUPD      Z1, (AX)
-	VMOVUPD      Z2, 64(AX)
+	JCC          fetched
+	MOVQ         (CX), DI
+	PREFETCHT1   (DI)
+	PREFETCHT1   64(DI)
+	ADDQ         $+8, CX
+
+fetched:
+	ADDQ    $+32, BX
+	ADDQ    $+512, AX
+	CMPQ    BX, SI
+	JCS     loop1
+	MOVQ    state_base+24(FP), AX
+	VMOVUPD Z1, (AX)
+	VMOVUPD Z2, 64(AX)
 	VZEROUPPER
 	RET
 
@@ -206,9 +228,9 @@ loop1:
 	VZEROUPPER
 	RET
 
-// func synthesis2AVX512(tiles []float64, state []float64, rings []float64, steps []float64, coefs []float64)
-// Requires: AVX, AVX512DQ, AVX512F
-TEXT ·synthesis2AVX512(SB), $0-120
+// func synthesis2AVX512(tiles []float64, state []float64, rings []float64, steps []float64, coefs []float64, ahead []uintptr)
+// Requires: AVX, AVX512DQ, AVX512F, MMX+
+TEXT ·synthesis2AVX512(SB), $0-144
 	MOVQ    state_base+24(FP), AX
 	MOVQ    rings_base+48(FP), CX
 	VMOVUPD (CX), Z0
@@ -226,9 +248,12 @@ TEXT ·synthesis2AVX512(SB), $0-120
 	VXORPD  Z12, Z12, Z12
 	VXORPD  Z13, Z13, Z13
 	MOVQ    coefs_base+96(FP), AX
-	MOVQ    steps_base+72(FP), CX
-	MOVQ    steps_len+80(FP), DX
+	MOVQ    ahead_base+120(FP), CX
+	MOVQ    ahead_len+128(FP), DX
 	LEAQ    (CX)(DX*8), DX
+	MOVQ    steps_base+72(FP), BX
+	MOVQ    steps_len+80(FP), SI
+	LEAQ    (BX)(SI*8), SI
 
 loop1:
 	VBROADCASTSD (AX), Z14
@@ -243,11 +268,11 @@ loop1:
 	VBROADCASTSD 24(AX), Z17
 	VFMADD231PD  Z17, Z2, Z9
 	VFMADD231PD  Z17, Z5, Z13
-	VBROADCASTSD (CX), Z18
-	VBROADCASTSD 8(CX), Z19
+	VBROADCASTSD (BX), Z18
+	VBROADCASTSD 8(BX), Z19
 	VFMADD231PD  Z18, Z0, Z19
 	VFMSUB231PD  Z19, Z2, Z1
-	VBROADCASTSD 8(CX), Z20
+	VBROADCASTSD 8(BX), Z20
 	VFMADD231PD  Z18, Z3, Z20
 	VFMSUB231PD  Z20, Z5, Z4
 	VBROADCASTSD 32(AX), Z21
@@ -262,53 +287,61 @@ loop1:
 	VBROADCASTSD 56(AX), Z24
 	VFMADD231PD  Z24, Z1, Z9
 	VFMADD231PD  Z24, Z4, Z13
-	VBROADCASTSD 16(CX), Z25
-	VBROADCASTSD 24(CX), Z26
+	VBROADCASTSD 16(BX), Z25
+	VBROADCASTSD 24(BX), Z26
 	VFMADD231PD  Z25, Z0, Z26
 	VFMSUB231PD  Z26, Z1, Z2
-	VBROADCASTSD 24(CX), Z27
+	VBROADCASTSD 24(BX), Z27
 	VFMADD231PD  Z25, Z3, Z27
 	VFMSUB231PD  Z27, Z4, Z5
-	ADDQ         $+32, CX
-	ADDQ         $+64, AX
 	CMPQ         CX, DX
-	JCS          loop1
-	MOVQ         tiles_base+0(FP), AX
-	MOVQ         rings_base+48(FP), CX
-	VMULPD       64(CX), Z8, Z8
-	VADDPD       Z8, Z6, Z28
-	VSUBPD       Z8, Z6, Z6
-	VADDPD       (AX), Z28, Z28
-	VMOVUPD      Z28, (AX)
-	VADDPD       128(AX), Z6, Z6
-	VMOVUPD      Z6, 128(AX)
-	VMULPD       64(CX), Z9, Z9
-	VADDPD       Z9, Z7, Z29
-	VSUBPD       Z9, Z7, Z7
-	VADDPD       64(AX), Z29, Z29
-	VMOVUPD      Z29, 64(AX)
-	VADDPD       192(AX), Z7, Z7
-	VMOVUPD      Z7, 192(AX)
-	VMULPD       192(CX), Z12, Z12
-	VADDPD       Z12, Z10, Z30
-	VSUBPD       Z12, Z10, Z10
-	VADDPD       256(AX), Z30, Z30
-	VMOVUPD      Z30, 256(AX)
-	VADDPD       384(AX), Z10, Z10
-	VMOVUPD      Z10, 384(AX)
-	VMULPD       192(CX), Z13, Z13
-	VADDPD       Z13, Z11, Z31
-	VSUBPD       Z13, Z11, Z11
-	VADDPD       320(AX), Z31, Z31
-	VMOVUPD      Z31, 320(AX)
-	VADDPD       448(AX), Z11, Z11
-	VMOVUPD      Z11, 448(AX)
+	JCC          fetched
+	MOVQ         (CX), DI
+	PREFETCHT1   (DI)
+	PREFETCHT1   64(DI)
+	ADDQ         $+8, CX
+
+fetched:
+	ADDQ    $+32, BX
+	ADDQ    $+64, AX
+	CMPQ    BX, SI
+	JCS     loop1
+	MOVQ    tiles_base+0(FP), AX
+	MOVQ    rings_base+48(FP), CX
+	VMULPD  64(CX), Z8, Z8
+	VADDPD  Z8, Z6, Z28
+	VSUBPD  Z8, Z6, Z6
+	VADDPD  (AX), Z28, Z28
+	VMOVUPD Z28, (AX)
+	VADDPD  128(AX), Z6, Z6
+	VMOVUPD Z6, 128(AX)
+	VMULPD  64(CX), Z9, Z9
+	VADDPD  Z9, Z7, Z29
+	VSUBPD  Z9, Z7, Z7
+	VADDPD  64(AX), Z29, Z29
+	VMOVUPD Z29, 64(AX)
+	VADDPD  192(AX), Z7, Z7
+	VMOVUPD Z7, 192(AX)
+	VMULPD  192(CX), Z12, Z12
+	VADDPD  Z12, Z10, Z30
+	VSUBPD  Z12, Z10, Z10
+	VADDPD  256(AX), Z30, Z30
+	VMOVUPD Z30, 256(AX)
+	VADDPD  384(AX), Z10, Z10
+	VMOVUPD Z10, 384(AX)
+	VMULPD  192(CX), Z13, Z13
+	VADDPD  Z13, Z11, Z31
+	VSUBPD  Z13, Z11, Z11
+	VADDPD  320(AX), Z31, Z31
+	VMOVUPD Z31, 320(AX)
+	VADDPD  448(AX), Z11, Z11
+	VMOVUPD Z11, 448(AX)
 	VZEROUPPER
 	RET
 
-// func adjoint2AVX512(sums []float64, state []float64, rings []float64, steps []float64, tiles []float64)
-// Requires: AVX, AVX512F
-TEXT ·adjoint2AVX512(SB), $0-120
+// func adjoint2AVX512(sums []float64, state []float64, rings []float64, steps []float64, tiles []float64, ahead []uintptr)
+// Requires: AVX, AVX512F, MMX+
+TEXT ·adjoint2AVX512(SB), $0-144
 	MOVQ    state_base+24(FP), AX
 	MOVQ    rings_base+48(FP), CX
 	VMOVUPD (CX), Z0
@@ -340,9 +373,12 @@ TEXT ·adjoint2AVX512(SB), $0-120
 	VSUBPD  Z16, Z15, Z15
 	VMULPD  192(CX), Z15, Z15
 	MOVQ    sums_base+0(FP), AX
-	MOVQ    steps_base+72(FP), CX
-	MOVQ    steps_len+80(FP), DX
+	MOVQ    ahead_base+120(FP), CX
+	MOVQ    ahead_len+128(FP), DX
 	LEAQ    (CX)(DX*8), DX
+	MOVQ    steps_base+72(FP), BX
+	MOVQ    steps_len+80(FP), SI
+	LEAQ    (BX)(SI*8), SI
 
 loop1:
 	VMOVUPD      (AX), Z18
@@ -361,11 +397,11 @@ loop1:
 	VFMADD231PD  Z2, Z9, Z21
 	VFMADD231PD  Z5, Z15, Z21
 	VMOVUPD      Z21, 192(AX)
-	VBROADCASTSD (CX), Z22
-	VBROADCASTSD 8(CX), Z23
+	VBROADCASTSD (BX), Z22
+	VBROADCASTSD 8(BX), Z23
 	VFMADD231PD  Z22, Z0, Z23
 	VFMSUB231PD  Z23, Z2, Z1
-	VBROADCASTSD 8(CX), Z24
+	VBROADCASTSD 8(BX), Z24
 	VFMADD231PD  Z22, Z3, Z24
 	VFMSUB231PD  Z24, Z5, Z4
 	VMOVUPD      256(AX), Z25
@@ -384,22 +420,30 @@ loop1:
 	VFMADD231PD  Z1, Z9, Z28
 	VFMADD231PD  Z4, Z15, Z28
 	VMOVUPD      Z28, 448(AX)
-	VBROADCASTSD 16(CX), Z29
-	VBROADCASTSD 24(CX), Z30
+	VBROADCASTSD 16(BX), Z29
+	VBROADCASTSD 24(BX), Z30
 	VFMADD231PD  Z29, Z0, Z30
 	VFMSUB231PD  Z30, Z1, Z2
-	VBROADCASTSD 24(CX), Z31
+	VBROADCASTSD 24(BX), Z31
 	VFMADD231PD  Z29, Z3, Z31
 	VFMSUB231PD  Z31, Z4, Z5
-	ADDQ         $+32, CX
-	ADDQ         $+512, AX
 	CMPQ         CX, DX
-	JCS          loop1
-	MOVQ         state_base+24(FP), AX
-	VMOVUPD      Z1, (AX)
-	VMOVUPD      Z2, 64(AX)
-	VMOVUPD      Z4, 128(AX)
-	VMOVUPD      Z5, 192(AX)
+	JCC          fetched
+	MOVQ         (CX), DI
+	PREFETCHT1   (DI)
+	PREFETCHT1   64(DI)
+	ADDQ         $+8, CX
+
+fetched:
+	ADDQ    $+32, BX
+	ADDQ    $+512, AX
+	CMPQ    BX, SI
+	JCS     loop1
+	MOVQ    state_base+24(FP), AX
+	VMOVUPD Z1, (AX)
+	VMOVUPD Z2, 64(AX)
+	VMOVUPD Z4, 128(AX)
+	VMOVUPD Z5, 192(AX)
 	VZEROUPPER
 	RET
 
@@ -455,9 +499,9 @@ loop1:
 	VZEROUPPER
 	RET
 
-// func synthesis3AVX512(tiles []float64, state []float64, rings []float64, steps []float64, coefs []float64)
-// Requires: AVX, AVX512DQ, AVX512F
-TEXT ·synthesis3AVX512(SB), $0-120
+// func synthesis3AVX512(tiles []float64, state []float64, rings []float64, steps []float64, coefs []float64, ahead []uintptr)
+// Requires: AVX, AVX512DQ, AVX512F, MMX+
+TEXT ·synthesis3AVX512(SB), $0-144
 	MOVQ    state_base+24(FP), AX
 	MOVQ    rings_base+48(FP), CX
 	VMOVUPD (CX), Z0
@@ -482,9 +526,12 @@ TEXT ·synthesis3AVX512(SB), $0-120
 	VXORPD  Z19, Z19, Z19
 	VXORPD  Z20, Z20, Z20
 	MOVQ    coefs_base+96(FP), AX
-	MOVQ    steps_base+72(FP), CX
-	MOVQ    steps_len+80(FP), DX
+	MOVQ    ahead_base+120(FP), CX
+	MOVQ    ahead_len+128(FP), DX
 	LEAQ    (CX)(DX*8), DX
+	MOVQ    steps_base+72(FP), BX
+	MOVQ    steps_len+80(FP), SI
+	LEAQ    (BX)(SI*8), SI
 
 loop1:
 	VBROADCASTSD (AX), Z21
@@ -503,14 +550,14 @@ loop1:
 	VFMADD231PD  Z24, Z2, Z12
 	VFMADD231PD  Z24, Z5, Z16
 	VFMADD231PD  Z24, Z8, Z20
-	VBROADCASTSD (CX), Z25
-	VBROADCASTSD 8(CX), Z26
+	VBROADCASTSD (BX), Z25
+	VBROADCASTSD 8(BX), Z26
 	VFMADD231PD  Z25, Z0, Z26
 	VFMSUB231PD  Z26, Z2, Z1
-	VBROADCASTSD 8(CX), Z27
+	VBROADCASTSD 8(BX), Z27
 	VFMADD231PD  Z25, Z3, Z27
 	VFMSUB231PD  Z27, Z5, Z4
-	VBROADCASTSD 8(CX), Z28
+	VBROADCASTSD 8(BX), Z28
 	VFMADD231PD  Z25, Z6, Z28
 	VFMSUB231PD  Z28, Z8, Z7
 	VBROADCASTSD 32(AX), Z29
@@ -529,70 +576,78 @@ loop1:
 	VFMADD231PD  Z21, Z1, Z12
 	VFMADD231PD  Z21, Z4, Z16
 	VFMADD231PD  Z21, Z7, Z20
-	VBROADCASTSD 16(CX), Z22
-	VBROADCASTSD 24(CX), Z23
+	VBROADCASTSD 16(BX), Z22
+	VBROADCASTSD 24(BX), Z23
 	VFMADD231PD  Z22, Z0, Z23
 	VFMSUB231PD  Z23, Z1, Z2
-	VBROADCASTSD 24(CX), Z24
+	VBROADCASTSD 24(BX), Z24
 	VFMADD231PD  Z22, Z3, Z24
 	VFMSUB231PD  Z24, Z4, Z5
-	VBROADCASTSD 24(CX), Z26
+	VBROADCASTSD 24(BX), Z26
 	VFMADD231PD  Z22, Z6, Z26
 	VFMSUB231PD  Z26, Z7, Z8
-	ADDQ         $+32, CX
-	ADDQ         $+64, AX
 	CMPQ         CX, DX
-	JCS          loop1
-	MOVQ         tiles_base+0(FP), AX
-	MOVQ         rings_base+48(FP), CX
-	VMULPD       64(CX), Z11, Z11
-	VADDPD       Z11, Z9, Z27
-	VSUBPD       Z11, Z9, Z9
-	VADDPD       (AX), Z27, Z27
-	VMOVUPD      Z27, (AX)
-	VADDPD       128(AX), Z9, Z9
-	VMOVUPD      Z9, 128(AX)
-	VMULPD       64(CX), Z12, Z12
-	VADDPD       Z12, Z10, Z28
-	VSUBPD       Z12, Z10, Z10
-	VADDPD       64(AX), Z28, Z28
-	VMOVUPD      Z28, 64(AX)
-	VADDPD       192(AX), Z10, Z10
-	VMOVUPD      Z10, 192(AX)
-	VMULPD       192(CX), Z15, Z15
-	VADDPD       Z15, Z13, Z25
-	VSUBPD       Z15, Z13, Z13
-	VADDPD       256(AX), Z25, Z25
-	VMOVUPD      Z25, 256(AX)
-	VADDPD       384(AX), Z13, Z13
-	VMOVUPD      Z13, 384(AX)
-	VMULPD       192(CX), Z16, Z16
-	VADDPD       Z16, Z14, Z29
-	VSUBPD       Z16, Z14, Z14
-	VADDPD       320(AX), Z29, Z29
-	VMOVUPD      Z29, 320(AX)
-	VADDPD       448(AX), Z14, Z14
-	VMOVUPD      Z14, 448(AX)
-	VMULPD       320(CX), Z19, Z19
-	VADDPD       Z19, Z17, Z30
-	VSUBPD       Z19, Z17, Z17
-	VADDPD       512(AX), Z30, Z30
-	VMOVUPD      Z30, 512(AX)
-	VADDPD       640(AX), Z17, Z17
-	VMOVUPD      Z17, 640(AX)
-	VMULPD       320(CX), Z20, Z20
-	VADDPD       Z20, Z18, Z31
-	VSUBPD       Z20, Z18, Z18
-	VADDPD       576(AX), Z31, Z31
-	VMOVUPD      Z31, 576(AX)
-	VADDPD       704(AX), Z18, Z18
-	VMOVUPD      Z18, 704(AX)
+	JCC          fetched
+	MOVQ         (CX), DI
+	PREFETCHT1   (DI)
+	PREFETCHT1   64(DI)
+	ADDQ         $+8, CX
+
+fetched:
+	ADDQ    $+32, BX
+	ADDQ    $+64, AX
+	CMPQ    BX, SI
+	JCS     loop1
+	MOVQ    tiles_base+0(FP), AX
+	MOVQ    rings_base+48(FP), CX
+	VMULPD  64(CX), Z11, Z11
+	VADDPD  Z11, Z9, Z27
+	VSUBPD  Z11, Z9, Z9
+	VADDPD  (AX), Z27, Z27
+	VMOVUPD Z27, (AX)
+	VADDPD  128(AX), Z9, Z9
+	VMOVUPD Z9, 128(AX)
+	VMULPD  64(CX), Z12, Z12
+	VADDPD  Z12, Z10, Z28
+	VSUBPD  Z12, Z10, Z10
+	VADDPD  64(AX), Z28, Z28
+	VMOVUPD Z28, 64(AX)
+	VADDPD  192(AX), Z10, Z10
+	VMOVUPD Z10, 192(AX)
+	VMULPD  192(CX), Z15, Z15
+	VADDPD  Z15, Z13, Z25
+	VSUBPD  Z15, Z13, Z13
+	VADDPD  256(AX), Z25, Z25
+	VMOVUPD Z25, 256(AX)
+	VADDPD  384(AX), Z13, Z13
+	VMOVUPD Z13, 384(AX)
+	VMULPD  192(CX), Z16, Z16
+	VADDPD  Z16, Z14, Z29
+	VSUBPD  Z16, Z14, Z14
+	VADDPD  320(AX), Z29, Z29
+	VMOVUPD Z29, 320(AX)
+	VADDPD  448(AX), Z14, Z14
+	VMOVUPD Z14, 448(AX)
+	VMULPD  320(CX), Z19, Z19
+	VADDPD  Z19, Z17, Z30
+	VSUBPD  Z19, Z17, Z17
+	VADDPD  512(AX), Z30, Z30
+	VMOVUPD Z30, 512(AX)
+	VADDPD  640(AX), Z17, Z17
+	VMOVUPD Z17, 640(AX)
+	VMULPD  320(CX), Z20, Z20
+	VADDPD  Z20, Z18, Z31
+	VSUBPD  Z20, Z18, Z18
+	VADDPD  576(AX), Z31, Z31
+	VMOVUPD Z31, 576(AX)
+	VADDPD  704(AX), Z18, Z18
+	VMOVUPD Z18, 704(AX)
 	VZEROUPPER
 	RET
 
-// func adjoint3AVX512(sums []float64, state []float64, rings []float64, steps []float64, tiles []float64)
-// Requires: AVX, AVX512F
-TEXT ·adjoint3AVX512(SB), $0-120
+// func adjoint3AVX512(sums []float64, state []float64, rings []float64, steps []float64, tiles []float64, ahead []uintptr)
+// Requires: AVX, AVX512F, MMX+
+TEXT ·adjoint3AVX512(SB), $0-144
 	MOVQ    state_base+24(FP), AX
 	MOVQ    rings_base+48(FP), CX
 	VMOVUPD (CX), Z0
@@ -637,9 +692,12 @@ TEXT ·adjoint3AVX512(SB), $0-120
 	VSUBPD  Z25, Z24, Z24
 	VMULPD  320(CX), Z24, Z24
 	MOVQ    sums_base+0(FP), AX
-	MOVQ    steps_base+72(FP), CX
-	MOVQ    steps_len+80(FP), DX
+	MOVQ    ahead_base+120(FP), CX
+	MOVQ    ahead_len+128(FP), DX
 	LEAQ    (CX)(DX*8), DX
+	MOVQ    steps_base+72(FP), BX
+	MOVQ    steps_len+80(FP), SI
+	LEAQ    (BX)(SI*8), SI
 
 loop1:
 	VMOVUPD      (AX), Z27
@@ -662,14 +720,14 @@ loop1:
 	VFMADD231PD  Z5, Z18, Z30
 	VFMADD231PD  Z8, Z24, Z30
 	VMOVUPD      Z30, 192(AX)
-	VBROADCASTSD (CX), Z31
-	VBROADCASTSD 8(CX), Z10
+	VBROADCASTSD (BX), Z31
+	VBROADCASTSD 8(BX), Z10
 	VFMADD231PD  Z31, Z0, Z10
 	VFMSUB231PD  Z10, Z2, Z1
-	VBROADCASTSD 8(CX), Z13
+	VBROADCASTSD 8(BX), Z13
 	VFMADD231PD  Z31, Z3, Z13
 	VFMSUB231PD  Z13, Z5, Z4
-	VBROADCASTSD 8(CX), Z16
+	VBROADCASTSD 8(BX), Z16
 	VFMADD231PD  Z31, Z6, Z16
 	VFMSUB231PD  Z16, Z8, Z7
 	VMOVUPD      256(AX), Z19
@@ -692,27 +750,35 @@ loop1:
 	VFMADD231PD  Z4, Z18, Z27
 	VFMADD231PD  Z7, Z24, Z27
 	VMOVUPD      Z27, 448(AX)
-	VBROADCASTSD 16(CX), Z28
-	VBROADCASTSD 24(CX), Z29
+	VBROADCASTSD 16(BX), Z28
+	VBROADCASTSD 24(BX), Z29
 	VFMADD231PD  Z28, Z0, Z29
 	VFMSUB231PD  Z29, Z1, Z2
-	VBROADCASTSD 24(CX), Z30
+	VBROADCASTSD 24(BX), Z30
 	VFMADD231PD  Z28, Z3, Z30
 	VFMSUB231PD  Z30, Z4, Z5
-	VBROADCASTSD 24(CX), Z10
+	VBROADCASTSD 24(BX), Z10
 	VFMADD231PD  Z28, Z6, Z10
 	VFMSUB231PD  Z10, Z7, Z8
-	ADDQ         $+32, CX
-	ADDQ         $+512, AX
 	CMPQ         CX, DX
-	JCS          loop1
-	MOVQ         state_base+24(FP), AX
-	VMOVUPD      Z1, (AX)
-	VMOVUPD      Z2, 64(AX)
-	VMOVUPD      Z4, 128(AX)
-	VMOVUPD      Z5, 192(AX)
-	VMOVUPD      Z7, 256(AX)
-	VMOVUPD      Z8, 320(AX)
+	JCC          fetched
+	MOVQ         (CX), DI
+	PREFETCHT1   (DI)
+	PREFETCHT1   64(DI)
+	ADDQ         $+8, CX
+
+fetched:
+	ADDQ    $+32, BX
+	ADDQ    $+512, AX
+	CMPQ    BX, SI
+	JCS     loop1
+	MOVQ    state_base+24(FP), AX
+	VMOVUPD Z1, (AX)
+	VMOVUPD Z2, 64(AX)
+	VMOVUPD Z4, 128(AX)
+	VMOVUPD Z5, 192(AX)
+	VMOVUPD Z7, 256(AX)
+	VMOVUPD Z8, 320(AX)
 	VZEROUPPER
 	RET
 
@@ -779,9 +845,9 @@ loop1:
 	VZEROUPPER
 	RET
 
-// func synthesis4AVX512(tiles []float64, state []float64, rings []float64, steps []float64, coefs []float64)
-// Requires: AVX, AVX512DQ, AVX512F
-TEXT ·synthesis4AVX512(SB), $0-120
+// func synthesis4AVX512(tiles []float64, state []float64, rings []float64, steps []float64, coefs []float64, ahead []uintptr)
+// Requires: AVX, AVX512DQ, AVX512F, MMX+
+TEXT ·synthesis4AVX512(SB), $0-144
 	MOVQ    state_base+24(FP), AX
 	MOVQ    rings_base+48(FP), CX
 	VMOVUPD (CX), Z0
@@ -813,9 +879,12 @@ TEXT ·synthesis4AVX512(SB), $0-120
 	VXORPD  Z26, Z26, Z26
 	VXORPD  Z27, Z27, Z27
 	MOVQ    coefs_base+96(FP), AX
-	MOVQ    steps_base+72(FP), CX
-	MOVQ    steps_len+80(FP), DX
+	MOVQ    ahead_base+120(FP), CX
+	MOVQ    ahead_len+128(FP), DX
 	LEAQ    (CX)(DX*8), DX
+	MOVQ    steps_base+72(FP), BX
+	MOVQ    steps_len+80(FP), SI
+	LEAQ    (BX)(SI*8), SI
 
 loop1:
 	VBROADCASTSD (AX), Z28
@@ -838,17 +907,17 @@ loop1:
 	VFMADD231PD  Z31, Z5, Z19
 	VFMADD231PD  Z31, Z8, Z23
 	VFMADD231PD  Z31, Z11, Z27
-	VBROADCASTSD (CX), Z28
-	VBROADCASTSD 8(CX), Z29
+	VBROADCASTSD (BX), Z28
+	VBROADCASTSD 8(BX), Z29
 	VFMADD231PD  Z28, Z0, Z29
 	VFMSUB231PD  Z29, Z2, Z1
-	VBROADCASTSD 8(CX), Z30
+	VBROADCASTSD 8(BX), Z30
 	VFMADD231PD  Z28, Z3, Z30
 	VFMSUB231PD  Z30, Z5, Z4
-	VBROADCASTSD 8(CX), Z31
+	VBROADCASTSD 8(BX), Z31
 	VFMADD231PD  Z28, Z6, Z31
 	VFMSUB231PD  Z31, Z8, Z7
-	VBROADCASTSD 8(CX), Z29
+	VBROADCASTSD 8(BX), Z29
 	VFMADD231PD  Z28, Z9, Z29
 	VFMSUB231PD  Z29, Z11, Z10
 	VBROADCASTSD 32(AX), Z30
@@ -871,87 +940,95 @@ loop1:
 	VFMADD231PD  Z28, Z4, Z19
 	VFMADD231PD  Z28, Z7, Z23
 	VFMADD231PD  Z28, Z10, Z27
-	VBROADCASTSD 16(CX), Z30
-	VBROADCASTSD 24(CX), Z31
+	VBROADCASTSD 16(BX), Z30
+	VBROADCASTSD 24(BX), Z31
 	VFMADD231PD  Z30, Z0, Z31
 	VFMSUB231PD  Z31, Z1, Z2
-	VBROADCASTSD 24(CX), Z29
+	VBROADCASTSD 24(BX), Z29
 	VFMADD231PD  Z30, Z3, Z29
 	VFMSUB231PD  Z29, Z4, Z5
-	VBROADCASTSD 24(CX), Z28
+	VBROADCASTSD 24(BX), Z28
 	VFMADD231PD  Z30, Z6, Z28
 	VFMSUB231PD  Z28, Z7, Z8
-	VBROADCASTSD 24(CX), Z31
+	VBROADCASTSD 24(BX), Z31
 	VFMADD231PD  Z30, Z9, Z31
 	VFMSUB231PD  Z31, Z10, Z11
-	ADDQ         $+32, CX
-	ADDQ         $+64, AX
 	CMPQ         CX, DX
-	JCS          loop1
-	MOVQ         tiles_base+0(FP), AX
-	MOVQ         rings_base+48(FP), CX
-	VMULPD       64(CX), Z14, Z14
-	VADDPD       Z14, Z12, Z29
-	VSUBPD       Z14, Z12, Z12
-	VADDPD       (AX), Z29, Z29
-	VMOVUPD      Z29, (AX)
-	VADDPD       128(AX), Z12, Z12
-	VMOVUPD      Z12, 128(AX)
-	VMULPD       64(CX), Z15, Z15
-	VADDPD       Z15, Z13, Z28
-	VSUBPD       Z15, Z13, Z13
-	VADDPD       64(AX), Z28, Z28
-	VMOVUPD      Z28, 64(AX)
-	VADDPD       192(AX), Z13, Z13
-	VMOVUPD      Z13, 192(AX)
-	VMULPD       192(CX), Z18, Z18
-	VADDPD       Z18, Z16, Z31
-	VSUBPD       Z18, Z16, Z16
-	VADDPD       256(AX), Z31, Z31
-	VMOVUPD      Z31, 256(AX)
-	VADDPD       384(AX), Z16, Z16
-	VMOVUPD      Z16, 384(AX)
-	VMULPD       192(CX), Z19, Z19
-	VADDPD       Z19, Z17, Z30
-	VSUBPD       Z19, Z17, Z17
-	VADDPD       320(AX), Z30, Z30
-	VMOVUPD      Z30, 320(AX)
-	VADDPD       448(AX), Z17, Z17
-	VMOVUPD      Z17, 448(AX)
-	VMULPD       320(CX), Z22, Z22
-	VADDPD       Z22, Z20, Z14
-	VSUBPD       Z22, Z20, Z20
-	VADDPD       512(AX), Z14, Z14
-	VMOVUPD      Z14, 512(AX)
-	VADDPD       640(AX), Z20, Z20
-	VMOVUPD      Z20, 640(AX)
-	VMULPD       320(CX), Z23, Z23
-	VADDPD       Z23, Z21, Z29
-	VSUBPD       Z23, Z21, Z21
-	VADDPD       576(AX), Z29, Z29
-	VMOVUPD      Z29, 576(AX)
-	VADDPD       704(AX), Z21, Z21
-	VMOVUPD      Z21, 704(AX)
-	VMULPD       448(CX), Z26, Z26
-	VADDPD       Z26, Z24, Z12
-	VSUBPD       Z26, Z24, Z24
-	VADDPD       768(AX), Z12, Z12
-	VMOVUPD      Z12, 768(AX)
-	VADDPD       896(AX), Z24, Z24
-	VMOVUPD      Z24, 896(AX)
-	VMULPD       448(CX), Z27, Z27
-	VADDPD       Z27, Z25, Z15
-	VSUBPD       Z27, Z25, Z25
-	VADDPD       832(AX), Z15, Z15
-	VMOVUPD      Z15, 832(AX)
-	VADDPD       960(AX), Z25, Z25
-	VMOVUPD      Z25, 960(AX)
+	JCC          fetched
+	MOVQ         (CX), DI
+	PREFETCHT1   (DI)
+	PREFETCHT1   64(DI)
+	ADDQ         $+8, CX
+
+fetched:
+	ADDQ    $+32, BX
+	ADDQ    $+64, AX
+	CMPQ    BX, SI
+	JCS     loop1
+	MOVQ    tiles_base+0(FP), AX
+	MOVQ    rings_base+48(FP), CX
+	VMULPD  64(CX), Z14, Z14
+	VADDPD  Z14, Z12, Z29
+	VSUBPD  Z14, Z12, Z12
+	VADDPD  (AX), Z29, Z29
+	VMOVUPD Z29, (AX)
+	VADDPD  128(AX), Z12, Z12
+	VMOVUPD Z12, 128(AX)
+	VMULPD  64(CX), Z15, Z15
+	VADDPD  Z15, Z13, Z28
+	VSUBPD  Z15, Z13, Z13
+	VADDPD  64(AX), Z28, Z28
+	VMOVUPD Z28, 64(AX)
+	VADDPD  192(AX), Z13, Z13
+	VMOVUPD Z13, 192(AX)
+	VMULPD  192(CX), Z18, Z18
+	VADDPD  Z18, Z16, Z31
+	VSUBPD  Z18, Z16, Z16
+	VADDPD  256(AX), Z31, Z31
+	VMOVUPD Z31, 256(AX)
+	VADDPD  384(AX), Z16, Z16
+	VMOVUPD Z16, 384(AX)
+	VMULPD  192(CX), Z19, Z19
+	VADDPD  Z19, Z17, Z30
+	VSUBPD  Z19, Z17, Z17
+	VADDPD  320(AX), Z30, Z30
+	VMOVUPD Z30, 320(AX)
+	VADDPD  448(AX), Z17, Z17
+	VMOVUPD Z17, 448(AX)
+	VMULPD  320(CX), Z22, Z22
+	VADDPD  Z22, Z20, Z14
+	VSUBPD  Z22, Z20, Z20
+	VADDPD  512(AX), Z14, Z14
+	VMOVUPD Z14, 512(AX)
+	VADDPD  640(AX), Z20, Z20
+	VMOVUPD Z20, 640(AX)
+	VMULPD  320(CX), Z23, Z23
+	VADDPD  Z23, Z21, Z29
+	VSUBPD  Z23, Z21, Z21
+	VADDPD  576(AX), Z29, Z29
+	VMOVUPD Z29, 576(AX)
+	VADDPD  704(AX), Z21, Z21
+	VMOVUPD Z21, 704(AX)
+	VMULPD  448(CX), Z26, Z26
+	VADDPD  Z26, Z24, Z12
+	VSUBPD  Z26, Z24, Z24
+	VADDPD  768(AX), Z12, Z12
+	VMOVUPD Z12, 768(AX)
+	VADDPD  896(AX), Z24, Z24
+	VMOVUPD Z24, 896(AX)
+	VMULPD  448(CX), Z27, Z27
+	VADDPD  Z27, Z25, Z15
+	VSUBPD  Z27, Z25, Z25
+	VADDPD  832(AX), Z15, Z15
+	VMOVUPD Z15, 832(AX)
+	VADDPD  960(AX), Z25, Z25
+	VMOVUPD Z25, 960(AX)
 	VZEROUPPER
 	RET
 
-// func adjoint4AVX512(sums []float64, state []float64, rings []float64, steps []float64, tiles []float64)
-// Requires: AVX, AVX512F
-TEXT ·adjoint4AVX512(SB), $0-120
+// func adjoint4AVX512(sums []float64, state []float64, rings []float64, steps []float64, tiles []float64, ahead []uintptr)
+// Requires: AVX, AVX512F, MMX+
+TEXT ·adjoint4AVX512(SB), $0-144
 	MOVQ    state_base+24(FP), AX
 	MOVQ    rings_base+48(FP), CX
 	VMOVUPD (CX), Z0
@@ -1009,9 +1086,12 @@ TEXT ·adjoint4AVX512(SB), $0-120
 	VSUBPD  Z19, Z16, Z16
 	VMULPD  448(CX), Z16, Z16
 	MOVQ    sums_base+0(FP), AX
-	MOVQ    steps_base+72(FP), CX
-	MOVQ    steps_len+80(FP), DX
+	MOVQ    ahead_base+120(FP), CX
+	MOVQ    ahead_len+128(FP), DX
 	LEAQ    (CX)(DX*8), DX
+	MOVQ    steps_base+72(FP), BX
+	MOVQ    steps_len+80(FP), SI
+	LEAQ    (BX)(SI*8), SI
 
 loop1:
 	VMOVUPD      (AX), Z25
@@ -1038,17 +1118,17 @@ loop1:
 	VFMADD231PD  Z8, Z27, Z19
 	VFMADD231PD  Z11, Z16, Z19
 	VMOVUPD      Z19, 192(AX)
-	VBROADCASTSD (CX), Z25
-	VBROADCASTSD 8(CX), Z28
+	VBROADCASTSD (BX), Z25
+	VBROADCASTSD 8(BX), Z28
 	VFMADD231PD  Z25, Z0, Z28
 	VFMSUB231PD  Z28, Z2, Z1
-	VBROADCASTSD 8(CX), Z31
+	VBROADCASTSD 8(BX), Z31
 	VFMADD231PD  Z25, Z3, Z31
 	VFMSUB231PD  Z31, Z5, Z4
-	VBROADCASTSD 8(CX), Z19
+	VBROADCASTSD 8(BX), Z19
 	VFMADD231PD  Z25, Z6, Z19
 	VFMSUB231PD  Z19, Z8, Z7
-	VBROADCASTSD 8(CX), Z28
+	VBROADCASTSD 8(BX), Z28
 	VFMADD231PD  Z25, Z9, Z28
 	VFMSUB231PD  Z28, Z11, Z10
 	VMOVUPD      256(AX), Z31
@@ -1075,32 +1155,40 @@ loop1:
 	VFMADD231PD  Z7, Z27, Z25
 	VFMADD231PD  Z10, Z16, Z25
 	VMOVUPD      Z25, 448(AX)
-	VBROADCASTSD 16(CX), Z31
-	VBROADCASTSD 24(CX), Z19
+	VBROADCASTSD 16(BX), Z31
+	VBROADCASTSD 24(BX), Z19
 	VFMADD231PD  Z31, Z0, Z19
 	VFMSUB231PD  Z19, Z1, Z2
-	VBROADCASTSD 24(CX), Z28
+	VBROADCASTSD 24(BX), Z28
 	VFMADD231PD  Z31, Z3, Z28
 	VFMSUB231PD  Z28, Z4, Z5
-	VBROADCASTSD 24(CX), Z25
+	VBROADCASTSD 24(BX), Z25
 	VFMADD231PD  Z31, Z6, Z25
 	VFMSUB231PD  Z25, Z7, Z8
-	VBROADCASTSD 24(CX), Z19
+	VBROADCASTSD 24(BX), Z19
 	VFMADD231PD  Z31, Z9, Z19
 	VFMSUB231PD  Z19, Z10, Z11
-	ADDQ         $+32, CX
-	ADDQ         $+512, AX
 	CMPQ         CX, DX
-	JCS          loop1
-	MOVQ         state_base+24(FP), AX
-	VMOVUPD      Z1, (AX)
-	VMOVUPD      Z2, 64(AX)
-	VMOVUPD      Z4, 128(AX)
-	VMOVUPD      Z5, 192(AX)
-	VMOVUPD      Z7, 256(AX)
-	VMOVUPD      Z8, 320(AX)
-	VMOVUPD      Z10, 384(AX)
-	VMOVUPD      Z11, 448(AX)
+	JCC          fetched
+	MOVQ         (CX), DI
+	PREFETCHT1   (DI)
+	PREFETCHT1   64(DI)
+	ADDQ         $+8, CX
+
+fetched:
+	ADDQ    $+32, BX
+	ADDQ    $+512, AX
+	CMPQ    BX, SI
+	JCS     loop1
+	MOVQ    state_base+24(FP), AX
+	VMOVUPD Z1, (AX)
+	VMOVUPD Z2, 64(AX)
+	VMOVUPD Z4, 128(AX)
+	VMOVUPD Z5, 192(AX)
+	VMOVUPD Z7, 256(AX)
+	VMOVUPD Z8, 320(AX)
+	VMOVUPD Z10, 384(AX)
+	VMOVUPD Z11, 448(AX)
 	VZEROUPPER
 	RET
 
@@ -1237,72 +1325,76 @@ loop1:
 	VZEROUPPER
 	RET
 
-// func split2AVX512(re []float64, im []float64, twiddles []float64, stride int)
-// Requires: AVX, AVX512F
-TEXT ·split2AVX512(SB), $0-80
+// func split2AVX512(re []float64, im []float64, twiddles []float64, stride int, ahead *float64)
+// Requires: AVX, AVX512F, MMX+
+TEXT ·split2AVX512(SB), $0-88
 	MOVQ   re_base+0(FP), AX
 	MOVQ   re_len+8(FP), CX
 	LEAQ   (AX)(CX*8), CX
 	MOVQ   im_base+24(FP), DX
-	MOVQ   stride+72(FP), BX
-	IMUL3Q $0x00000040, BX, BX
+	MOVQ   ahead+80(FP), BX
+	MOVQ   stride+72(FP), SI
+	IMUL3Q $0x00000040, SI, SI
 
 loop1:
-	MOVQ twiddles_base+48(FP), SI
-	LEAQ (AX)(BX*1), DI
+	MOVQ twiddles_base+48(FP), DI
+	LEAQ (AX)(SI*1), R8
 
 loop2:
 	VMOVUPD      (AX), Z0
 	VMOVUPD      (DX), Z1
-	VMOVUPD      (AX)(BX*1), Z2
-	VMOVUPD      (DX)(BX*1), Z3
+	VMOVUPD      (AX)(SI*1), Z2
+	VMOVUPD      (DX)(SI*1), Z3
 	VADDPD       Z2, Z0, Z4
 	VSUBPD       Z2, Z0, Z0
 	VADDPD       Z3, Z1, Z5
 	VSUBPD       Z3, Z1, Z1
 	VMOVUPD      Z4, (AX)
 	VMOVUPD      Z5, (DX)
-	VBROADCASTSD (SI), Z6
-	VBROADCASTSD 8(SI), Z7
+	VBROADCASTSD (DI), Z6
+	VBROADCASTSD 8(DI), Z7
 	VMULPD       Z7, Z1, Z8
 	VMULPD       Z0, Z7, Z7
 	VFMSUB213PD  Z8, Z6, Z0
 	VFMADD213PD  Z7, Z6, Z1
-	VMOVUPD      Z0, (AX)(BX*1)
-	VMOVUPD      Z1, (DX)(BX*1)
+	VMOVUPD      Z0, (AX)(SI*1)
+	VMOVUPD      Z1, (DX)(SI*1)
+	PREFETCHT1   (BX)
+	ADDQ         $+64, BX
 	ADDQ         $+64, AX
 	ADDQ         $+64, DX
-	ADDQ         $+16, SI
-	CMPQ         AX, DI
+	ADDQ         $+16, DI
+	CMPQ         AX, R8
 	JCS          loop2
-	LEAQ         (AX)(BX*1), AX
-	LEAQ         (DX)(BX*1), DX
+	LEAQ         (AX)(SI*1), AX
+	LEAQ         (DX)(SI*1), DX
 	CMPQ         AX, CX
 	JCS          loop1
 	VZEROUPPER
 	RET
 
-// func merge2AVX512(re []float64, im []float64, twiddles []float64, stride int)
-// Requires: AVX, AVX512F
-TEXT ·merge2AVX512(SB), $0-80
+// func merge2AVX512(re []float64, im []float64, twiddles []float64, stride int, ahead *float64)
+// Requires: AVX, AVX512F, MMX+
+TEXT ·merge2AVX512(SB), $0-88
 	MOVQ   re_base+0(FP), AX
 	MOVQ   re_len+8(FP), CX
 	LEAQ   (AX)(CX*8), CX
 	MOVQ   im_base+24(FP), DX
-	MOVQ   stride+72(FP), BX
-	IMUL3Q $0x00000040, BX, BX
+	MOVQ   ahead+80(FP), BX
+	MOVQ   stride+72(FP), SI
+	IMUL3Q $0x00000040, SI, SI
 
 loop1:
-	MOVQ twiddles_base+48(FP), SI
-	LEAQ (AX)(BX*1), DI
+	MOVQ twiddles_base+48(FP), DI
+	LEAQ (AX)(SI*1), R8
 
 loop2:
 	VMOVUPD      (AX), Z0
 	VMOVUPD      (DX), Z1
-	VMOVUPD      (AX)(BX*1), Z2
-	VMOVUPD      (DX)(BX*1), Z3
-	VBROADCASTSD (SI), Z4
-	VBROADCASTSD 8(SI), Z5
+	VMOVUPD      (AX)(SI*1), Z2
+	VMOVUPD      (DX)(SI*1), Z3
+	VBROADCASTSD (DI), Z4
+	VBROADCASTSD 8(DI), Z5
 	VMULPD       Z5, Z3, Z6
 	VMULPD       Z2, Z5, Z5
 	VFMSUB213PD  Z6, Z4, Z2
@@ -1313,41 +1405,44 @@ loop2:
 	VSUBPD       Z3, Z1, Z1
 	VMOVUPD      Z7, (AX)
 	VMOVUPD      Z8, (DX)
-	VMOVUPD      Z0, (AX)(BX*1)
-	VMOVUPD      Z1, (DX)(BX*1)
+	VMOVUPD      Z0, (AX)(SI*1)
+	VMOVUPD      Z1, (DX)(SI*1)
+	PREFETCHT1   (BX)
+	ADDQ         $+64, BX
 	ADDQ         $+64, AX
 	ADDQ         $+64, DX
-	ADDQ         $+16, SI
-	CMPQ         AX, DI
+	ADDQ         $+16, DI
+	CMPQ         AX, R8
 	JCS          loop2
-	LEAQ         (AX)(BX*1), AX
-	LEAQ         (DX)(BX*1), DX
+	LEAQ         (AX)(SI*1), AX
+	LEAQ         (DX)(SI*1), DX
 	CMPQ         AX, CX
 	JCS          loop1
 	VZEROUPPER
 	RET
 
-// func split3AVX512(re []float64, im []float64, twiddles []float64, stride int)
-// Requires: AVX, AVX512F
-TEXT ·split3AVX512(SB), $0-80
+// func split3AVX512(re []float64, im []float64, twiddles []float64, stride int, ahead *float64)
+// Requires: AVX, AVX512F, MMX+
+TEXT ·split3AVX512(SB), $0-88
 	MOVQ   re_base+0(FP), AX
 	MOVQ   re_len+8(FP), CX
 	LEAQ   (AX)(CX*8), CX
 	MOVQ   im_base+24(FP), DX
-	MOVQ   stride+72(FP), BX
-	IMUL3Q $0x00000040, BX, BX
+	MOVQ   ahead+80(FP), BX
+	MOVQ   stride+72(FP), SI
+	IMUL3Q $0x00000040, SI, SI
 
 loop1:
-	MOVQ twiddles_base+48(FP), SI
-	LEAQ (AX)(BX*1), DI
+	MOVQ twiddles_base+48(FP), DI
+	LEAQ (AX)(SI*1), R8
 
 loop2:
 	VMOVUPD      (AX), Z0
 	VMOVUPD      (DX), Z1
-	VMOVUPD      (AX)(BX*1), Z2
-	VMOVUPD      (DX)(BX*1), Z3
-	VMOVUPD      (AX)(BX*2), Z4
-	VMOVUPD      (DX)(BX*2), Z5
+	VMOVUPD      (AX)(SI*1), Z2
+	VMOVUPD      (DX)(SI*1), Z3
+	VMOVUPD      (AX)(SI*2), Z4
+	VMOVUPD      (DX)(SI*2), Z5
 	VADDPD       Z4, Z2, Z6
 	VSUBPD       Z4, Z2, Z2
 	VADDPD       Z5, Z3, Z7
@@ -1370,29 +1465,31 @@ loop2:
 	VSUBPD       Z15, Z10, Z10
 	VADDPD       Z14, Z11, Z17
 	VSUBPD       Z14, Z11, Z11
-	VBROADCASTSD (SI), Z18
-	VBROADCASTSD 8(SI), Z19
+	VBROADCASTSD (DI), Z18
+	VBROADCASTSD 8(DI), Z19
 	VMULPD       Z19, Z17, Z20
 	VMULPD       Z10, Z19, Z19
 	VFMSUB213PD  Z20, Z18, Z10
 	VFMADD213PD  Z19, Z18, Z17
-	VMOVUPD      Z10, (AX)(BX*1)
-	VMOVUPD      Z17, (DX)(BX*1)
-	VBROADCASTSD 16(SI), Z21
-	VBROADCASTSD 24(SI), Z22
+	VMOVUPD      Z10, (AX)(SI*1)
+	VMOVUPD      Z17, (DX)(SI*1)
+	VBROADCASTSD 16(DI), Z21
+	VBROADCASTSD 24(DI), Z22
 	VMULPD       Z22, Z11, Z23
 	VMULPD       Z16, Z22, Z22
 	VFMSUB213PD  Z23, Z21, Z16
 	VFMADD213PD  Z22, Z21, Z11
-	VMOVUPD      Z16, (AX)(BX*2)
-	VMOVUPD      Z11, (DX)(BX*2)
+	VMOVUPD      Z16, (AX)(SI*2)
+	VMOVUPD      Z11, (DX)(SI*2)
+	PREFETCHT1   (BX)
+	ADDQ         $+64, BX
 	ADDQ         $+64, AX
 	ADDQ         $+64, DX
-	ADDQ         $+32, SI
-	CMPQ         AX, DI
+	ADDQ         $+32, DI
+	CMPQ         AX, R8
 	JCS          loop2
-	LEAQ         (AX)(BX*2), AX
-	LEAQ         (DX)(BX*2), DX
+	LEAQ         (AX)(SI*2), AX
+	LEAQ         (DX)(SI*2), DX
 	CMPQ         AX, CX
 	JCS          loop1
 	VZEROUPPER
@@ -1406,35 +1503,36 @@ DATA roots3<>+32(SB)/8, $0xbfe0000000000004
 DATA roots3<>+40(SB)/8, $0xbfebb67ae8584ca8
 GLOBL roots3<>(SB), RODATA|NOPTR, $48
 
-// func merge3AVX512(re []float64, im []float64, twiddles []float64, stride int)
-// Requires: AVX, AVX512F
-TEXT ·merge3AVX512(SB), $0-80
+// func merge3AVX512(re []float64, im []float64, twiddles []float64, stride int, ahead *float64)
+// Requires: AVX, AVX512F, MMX+
+TEXT ·merge3AVX512(SB), $0-88
 	MOVQ   re_base+0(FP), AX
 	MOVQ   re_len+8(FP), CX
 	LEAQ   (AX)(CX*8), CX
 	MOVQ   im_base+24(FP), DX
-	MOVQ   stride+72(FP), BX
-	IMUL3Q $0x00000040, BX, BX
+	MOVQ   ahead+80(FP), BX
+	MOVQ   stride+72(FP), SI
+	IMUL3Q $0x00000040, SI, SI
 
 loop1:
-	MOVQ twiddles_base+48(FP), SI
-	LEAQ (AX)(BX*1), DI
+	MOVQ twiddles_base+48(FP), DI
+	LEAQ (AX)(SI*1), R8
 
 loop2:
 	VMOVUPD      (AX), Z0
 	VMOVUPD      (DX), Z1
-	VMOVUPD      (AX)(BX*1), Z2
-	VMOVUPD      (DX)(BX*1), Z3
-	VBROADCASTSD (SI), Z4
-	VBROADCASTSD 8(SI), Z5
+	VMOVUPD      (AX)(SI*1), Z2
+	VMOVUPD      (DX)(SI*1), Z3
+	VBROADCASTSD (DI), Z4
+	VBROADCASTSD 8(DI), Z5
 	VMULPD       Z5, Z3, Z6
 	VMULPD       Z2, Z5, Z5
 	VFMSUB213PD  Z6, Z4, Z2
 	VFMADD213PD  Z5, Z4, Z3
-	VMOVUPD      (AX)(BX*2), Z7
-	VMOVUPD      (DX)(BX*2), Z8
-	VBROADCASTSD 16(SI), Z9
-	VBROADCASTSD 24(SI), Z10
+	VMOVUPD      (AX)(SI*2), Z7
+	VMOVUPD      (DX)(SI*2), Z8
+	VBROADCASTSD 16(DI), Z9
+	VBROADCASTSD 24(DI), Z10
 	VMULPD       Z10, Z8, Z11
 	VMULPD       Z7, Z10, Z10
 	VFMSUB213PD  Z11, Z9, Z7
@@ -1461,51 +1559,54 @@ loop2:
 	VSUBPD       Z21, Z16, Z16
 	VADDPD       Z20, Z17, Z23
 	VSUBPD       Z20, Z17, Z17
-	VMOVUPD      Z16, (AX)(BX*1)
-	VMOVUPD      Z23, (DX)(BX*1)
-	VMOVUPD      Z22, (AX)(BX*2)
-	VMOVUPD      Z17, (DX)(BX*2)
+	VMOVUPD      Z16, (AX)(SI*1)
+	VMOVUPD      Z23, (DX)(SI*1)
+	VMOVUPD      Z22, (AX)(SI*2)
+	VMOVUPD      Z17, (DX)(SI*2)
+	PREFETCHT1   (BX)
+	ADDQ         $+64, BX
 	ADDQ         $+64, AX
 	ADDQ         $+64, DX
-	ADDQ         $+32, SI
-	CMPQ         AX, DI
+	ADDQ         $+32, DI
+	CMPQ         AX, R8
 	JCS          loop2
-	LEAQ         (AX)(BX*2), AX
-	LEAQ         (DX)(BX*2), DX
+	LEAQ         (AX)(SI*2), AX
+	LEAQ         (DX)(SI*2), DX
 	CMPQ         AX, CX
 	JCS          loop1
 	VZEROUPPER
 	RET
 
-// func split4AVX512(re []float64, im []float64, twiddles []float64, stride int)
-// Requires: AVX, AVX512F
-TEXT ·split4AVX512(SB), $0-80
+// func split4AVX512(re []float64, im []float64, twiddles []float64, stride int, ahead *float64)
+// Requires: AVX, AVX512F, MMX+
+TEXT ·split4AVX512(SB), $0-88
 	MOVQ   re_base+0(FP), AX
 	MOVQ   re_len+8(FP), CX
 	LEAQ   (AX)(CX*8), CX
 	MOVQ   im_base+24(FP), DX
-	MOVQ   stride+72(FP), BX
-	IMUL3Q $0x00000040, BX, BX
+	MOVQ   ahead+80(FP), BX
 	MOVQ   stride+72(FP), SI
-	IMUL3Q $0x000000c0, SI, SI
+	IMUL3Q $0x00000040, SI, SI
+	MOVQ   stride+72(FP), DI
+	IMUL3Q $0x000000c0, DI, DI
 
 loop1:
-	MOVQ twiddles_base+48(FP), DI
-	LEAQ (AX)(BX*1), R8
+	MOVQ twiddles_base+48(FP), R8
+	LEAQ (AX)(SI*1), R9
 
 loop2:
 	VMOVUPD      (AX), Z0
 	VMOVUPD      (DX), Z1
-	VMOVUPD      (AX)(BX*2), Z2
-	VMOVUPD      (DX)(BX*2), Z3
+	VMOVUPD      (AX)(SI*2), Z2
+	VMOVUPD      (DX)(SI*2), Z3
 	VADDPD       Z2, Z0, Z4
 	VSUBPD       Z2, Z0, Z0
 	VADDPD       Z3, Z1, Z5
 	VSUBPD       Z3, Z1, Z1
-	VMOVUPD      (AX)(BX*1), Z6
-	VMOVUPD      (DX)(BX*1), Z7
-	VMOVUPD      (AX)(SI*1), Z8
-	VMOVUPD      (DX)(SI*1), Z9
+	VMOVUPD      (AX)(SI*1), Z6
+	VMOVUPD      (DX)(SI*1), Z7
+	VMOVUPD      (AX)(DI*1), Z8
+	VMOVUPD      (DX)(DI*1), Z9
 	VADDPD       Z8, Z6, Z10
 	VSUBPD       Z8, Z6, Z6
 	VADDPD       Z9, Z7, Z11
@@ -1520,65 +1621,68 @@ loop2:
 	VSUBPD       Z6, Z1, Z1
 	VMOVUPD      Z12, (AX)
 	VMOVUPD      Z13, (DX)
-	VBROADCASTSD (DI), Z16
-	VBROADCASTSD 8(DI), Z17
+	VBROADCASTSD (R8), Z16
+	VBROADCASTSD 8(R8), Z17
 	VMULPD       Z17, Z15, Z18
 	VMULPD       Z0, Z17, Z17
 	VFMSUB213PD  Z18, Z16, Z0
 	VFMADD213PD  Z17, Z16, Z15
-	VMOVUPD      Z0, (AX)(BX*1)
-	VMOVUPD      Z15, (DX)(BX*1)
-	VBROADCASTSD 16(DI), Z19
-	VBROADCASTSD 24(DI), Z20
+	VMOVUPD      Z0, (AX)(SI*1)
+	VMOVUPD      Z15, (DX)(SI*1)
+	VBROADCASTSD 16(R8), Z19
+	VBROADCASTSD 24(R8), Z20
 	VMULPD       Z20, Z5, Z21
 	VMULPD       Z4, Z20, Z20
 	VFMSUB213PD  Z21, Z19, Z4
 	VFMADD213PD  Z20, Z19, Z5
-	VMOVUPD      Z4, (AX)(BX*2)
-	VMOVUPD      Z5, (DX)(BX*2)
-	VBROADCASTSD 32(DI), Z22
-	VBROADCASTSD 40(DI), Z23
+	VMOVUPD      Z4, (AX)(SI*2)
+	VMOVUPD      Z5, (DX)(SI*2)
+	VBROADCASTSD 32(R8), Z22
+	VBROADCASTSD 40(R8), Z23
 	VMULPD       Z23, Z1, Z24
 	VMULPD       Z14, Z23, Z23
 	VFMSUB213PD  Z24, Z22, Z14
 	VFMADD213PD  Z23, Z22, Z1
-	VMOVUPD      Z14, (AX)(SI*1)
-	VMOVUPD      Z1, (DX)(SI*1)
+	VMOVUPD      Z14, (AX)(DI*1)
+	VMOVUPD      Z1, (DX)(DI*1)
+	PREFETCHT1   (BX)
+	ADDQ         $+64, BX
 	ADDQ         $+64, AX
 	ADDQ         $+64, DX
-	ADDQ         $+48, DI
-	CMPQ         AX, R8
+	ADDQ         $+48, R8
+	CMPQ         AX, R9
 	JCS          loop2
-	LEAQ         (AX)(SI*1), AX
-	LEAQ         (DX)(SI*1), DX
+	LEAQ         (AX)(DI*1), AX
+	LEAQ         (DX)(DI*1), DX
 	CMPQ         AX, CX
 	JCS          loop1
 	VZEROUPPER
 	RET
 
-// func merge4AVX512(re []float64, im []float64, twiddles []float64, stride int)
-// Requires: AVX, AVX512F
-TEXT ·merge4AVX512(SB), $0-80
+// func merge4AVX512(re []float64, im []float64, twiddles []float64, stride int, ahead *float64)
+// Requires: AVX, AVX512F, MMX+
+TEXT ·merge4AVX512(SB), $0-88
 	MOVQ   re_base+0(FP), AX
 	MOVQ   re_len+8(FP), CX
 	LEAQ   (AX)(CX*8), CX
 	MOVQ   im_base+24(FP), DX
-	MOVQ   stride+72(FP), BX
-	IMUL3Q $0x00000040, BX, BX
+	MOVQ   ahead+80(FP), BX
 	MOVQ   stride+72(FP), SI
-	IMUL3Q $0x000000c0, SI, SI
+	IMUL3Q $0x00000040, SI, SI
+	MOVQ   stride+72(FP), DI
+	IMUL3Q $0x000000c0, DI, DI
 
 loop1:
-	MOVQ twiddles_base+48(FP), DI
-	LEAQ (AX)(BX*1), R8
+	MOVQ twiddles_base+48(FP), R8
+	LEAQ (AX)(SI*1), R9
 
 loop2:
 	VMOVUPD      (AX), Z0
 	VMOVUPD      (DX), Z1
-	VMOVUPD      (AX)(BX*2), Z2
-	VMOVUPD      (DX)(BX*2), Z3
-	VBROADCASTSD 16(DI), Z4
-	VBROADCASTSD 24(DI), Z5
+	VMOVUPD      (AX)(SI*2), Z2
+	VMOVUPD      (DX)(SI*2), Z3
+	VBROADCASTSD 16(R8), Z4
+	VBROADCASTSD 24(R8), Z5
 	VMULPD       Z5, Z3, Z6
 	VMULPD       Z2, Z5, Z5
 	VFMSUB213PD  Z6, Z4, Z2
@@ -1587,18 +1691,18 @@ loop2:
 	VSUBPD       Z2, Z0, Z0
 	VADDPD       Z3, Z1, Z8
 	VSUBPD       Z3, Z1, Z1
-	VMOVUPD      (AX)(BX*1), Z9
-	VMOVUPD      (DX)(BX*1), Z10
-	VBROADCASTSD (DI), Z11
-	VBROADCASTSD 8(DI), Z12
+	VMOVUPD      (AX)(SI*1), Z9
+	VMOVUPD      (DX)(SI*1), Z10
+	VBROADCASTSD (R8), Z11
+	VBROADCASTSD 8(R8), Z12
 	VMULPD       Z12, Z10, Z13
 	VMULPD       Z9, Z12, Z12
 	VFMSUB213PD  Z13, Z11, Z9
 	VFMADD213PD  Z12, Z11, Z10
-	VMOVUPD      (AX)(SI*1), Z14
-	VMOVUPD      (DX)(SI*1), Z15
-	VBROADCASTSD 32(DI), Z16
-	VBROADCASTSD 40(DI), Z17
+	VMOVUPD      (AX)(DI*1), Z14
+	VMOVUPD      (DX)(DI*1), Z15
+	VBROADCASTSD 32(R8), Z16
+	VBROADCASTSD 40(R8), Z17
 	VMULPD       Z17, Z15, Z18
 	VMULPD       Z14, Z17, Z17
 	VFMSUB213PD  Z18, Z16, Z14
@@ -1617,55 +1721,58 @@ loop2:
 	VSUBPD       Z9, Z1, Z1
 	VMOVUPD      Z21, (AX)
 	VMOVUPD      Z22, (DX)
-	VMOVUPD      Z0, (AX)(BX*1)
-	VMOVUPD      Z24, (DX)(BX*1)
-	VMOVUPD      Z7, (AX)(BX*2)
-	VMOVUPD      Z8, (DX)(BX*2)
-	VMOVUPD      Z23, (AX)(SI*1)
-	VMOVUPD      Z1, (DX)(SI*1)
+	VMOVUPD      Z0, (AX)(SI*1)
+	VMOVUPD      Z24, (DX)(SI*1)
+	VMOVUPD      Z7, (AX)(SI*2)
+	VMOVUPD      Z8, (DX)(SI*2)
+	VMOVUPD      Z23, (AX)(DI*1)
+	VMOVUPD      Z1, (DX)(DI*1)
+	PREFETCHT1   (BX)
+	ADDQ         $+64, BX
 	ADDQ         $+64, AX
 	ADDQ         $+64, DX
-	ADDQ         $+48, DI
-	CMPQ         AX, R8
+	ADDQ         $+48, R8
+	CMPQ         AX, R9
 	JCS          loop2
-	LEAQ         (AX)(SI*1), AX
-	LEAQ         (DX)(SI*1), DX
+	LEAQ         (AX)(DI*1), AX
+	LEAQ         (DX)(DI*1), DX
 	CMPQ         AX, CX
 	JCS          loop1
 	VZEROUPPER
 	RET
 
-// func split5AVX512(re []float64, im []float64, twiddles []float64, stride int)
-// Requires: AVX, AVX512F
-TEXT ·split5AVX512(SB), $0-80
+// func split5AVX512(re []float64, im []float64, twiddles []float64, stride int, ahead *float64)
+// Requires: AVX, AVX512F, MMX+
+TEXT ·split5AVX512(SB), $0-88
 	MOVQ   re_base+0(FP), AX
 	MOVQ   re_len+8(FP), CX
 	LEAQ   (AX)(CX*8), CX
 	MOVQ   im_base+24(FP), DX
-	MOVQ   stride+72(FP), BX
-	IMUL3Q $0x00000040, BX, BX
+	MOVQ   ahead+80(FP), BX
 	MOVQ   stride+72(FP), SI
-	IMUL3Q $0x000000c0, SI, SI
+	IMUL3Q $0x00000040, SI, SI
+	MOVQ   stride+72(FP), DI
+	IMUL3Q $0x000000c0, DI, DI
 
 loop1:
-	MOVQ twiddles_base+48(FP), DI
-	LEAQ (AX)(BX*1), R8
+	MOVQ twiddles_base+48(FP), R8
+	LEAQ (AX)(SI*1), R9
 
 loop2:
 	VMOVUPD      (AX), Z0
 	VMOVUPD      (DX), Z1
-	VMOVUPD      (AX)(BX*1), Z2
-	VMOVUPD      (DX)(BX*1), Z3
-	VMOVUPD      (AX)(BX*4), Z4
-	VMOVUPD      (DX)(BX*4), Z5
+	VMOVUPD      (AX)(SI*1), Z2
+	VMOVUPD      (DX)(SI*1), Z3
+	VMOVUPD      (AX)(SI*4), Z4
+	VMOVUPD      (DX)(SI*4), Z5
 	VADDPD       Z4, Z2, Z6
 	VSUBPD       Z4, Z2, Z2
 	VADDPD       Z5, Z3, Z7
 	VSUBPD       Z5, Z3, Z3
-	VMOVUPD      (AX)(BX*2), Z8
-	VMOVUPD      (DX)(BX*2), Z9
-	VMOVUPD      (AX)(SI*1), Z10
-	VMOVUPD      (DX)(SI*1), Z11
+	VMOVUPD      (AX)(SI*2), Z8
+	VMOVUPD      (DX)(SI*2), Z9
+	VMOVUPD      (AX)(DI*1), Z10
+	VMOVUPD      (DX)(DI*1), Z11
 	VADDPD       Z10, Z8, Z12
 	VSUBPD       Z10, Z8, Z8
 	VADDPD       Z11, Z9, Z13
@@ -1696,22 +1803,22 @@ loop2:
 	VSUBPD       Z21, Z16, Z16
 	VADDPD       Z20, Z17, Z25
 	VSUBPD       Z20, Z17, Z17
-	VBROADCASTSD (DI), Z26
-	VBROADCASTSD 8(DI), Z27
+	VBROADCASTSD (R8), Z26
+	VBROADCASTSD 8(R8), Z27
 	VMULPD       Z27, Z25, Z28
 	VMULPD       Z16, Z27, Z27
 	VFMSUB213PD  Z28, Z26, Z16
 	VFMADD213PD  Z27, Z26, Z25
-	VMOVUPD      Z16, (AX)(BX*1)
-	VMOVUPD      Z25, (DX)(BX*1)
-	VBROADCASTSD 48(DI), Z29
-	VBROADCASTSD 56(DI), Z30
+	VMOVUPD      Z16, (AX)(SI*1)
+	VMOVUPD      Z25, (DX)(SI*1)
+	VBROADCASTSD 48(R8), Z29
+	VBROADCASTSD 56(R8), Z30
 	VMULPD       Z30, Z17, Z31
 	VMULPD       Z24, Z30, Z30
 	VFMSUB213PD  Z31, Z29, Z24
 	VFMADD213PD  Z30, Z29, Z17
-	VMOVUPD      Z24, (AX)(BX*4)
-	VMOVUPD      Z17, (DX)(BX*4)
+	VMOVUPD      Z24, (AX)(SI*4)
+	VMOVUPD      Z17, (DX)(SI*4)
 	VMOVUPD      Z0, Z4
 	VMOVUPD      Z1, Z5
 	VBROADCASTSD roots5<>+32(SB), Z10
@@ -1730,29 +1837,32 @@ loop2:
 	VSUBPD       Z15, Z4, Z4
 	VADDPD       Z14, Z5, Z23
 	VSUBPD       Z14, Z5, Z5
-	VBROADCASTSD 16(DI), Z21
-	VBROADCASTSD 24(DI), Z20
+	VBROADCASTSD 16(R8), Z21
+	VBROADCASTSD 24(R8), Z20
 	VMULPD       Z20, Z23, Z28
 	VMULPD       Z4, Z20, Z20
 	VFMSUB213PD  Z28, Z21, Z4
 	VFMADD213PD  Z20, Z21, Z23
-	VMOVUPD      Z4, (AX)(BX*2)
-	VMOVUPD      Z23, (DX)(BX*2)
-	VBROADCASTSD 32(DI), Z26
-	VBROADCASTSD 40(DI), Z27
+	VMOVUPD      Z4, (AX)(SI*2)
+	VMOVUPD      Z23, (DX)(SI*2)
+	VBROADCASTSD 32(R8), Z26
+	VBROADCASTSD 40(R8), Z27
 	VMULPD       Z27, Z5, Z16
 	VMULPD       Z22, Z27, Z27
 	VFMSUB213PD  Z16, Z26, Z22
 	VFMADD213PD  Z27, Z26, Z5
-	VMOVUPD      Z22, (AX)(SI*1)
-	VMOVUPD      Z5, (DX)(SI*1)
+	VMOVUPD      Z22, (AX)(DI*1)
+	VMOVUPD      Z5, (DX)(DI*1)
+	PREFETCHT1   (BX)
+	PREFETCHT1   64(BX)
+	ADDQ         $+128, BX
 	ADDQ         $+64, AX
 	ADDQ         $+64, DX
-	ADDQ         $+64, DI
-	CMPQ         AX, R8
+	ADDQ         $+64, R8
+	CMPQ         AX, R9
 	JCS          loop2
-	LEAQ         (AX)(BX*4), AX
-	LEAQ         (DX)(BX*4), DX
+	LEAQ         (AX)(SI*4), AX
+	LEAQ         (DX)(SI*4), DX
 	CMPQ         AX, CX
 	JCS          loop1
 	VZEROUPPER
@@ -1770,37 +1880,38 @@ DATA roots5<>+64(SB)/8, $0x3fd3c6ef372fe94c
 DATA roots5<>+72(SB)/8, $0xbfee6f0e13445500
 GLOBL roots5<>(SB), RODATA|NOPTR, $80
 
-// func merge5AVX512(re []float64, im []float64, twiddles []float64, stride int)
-// Requires: AVX, AVX512F
-TEXT ·merge5AVX512(SB), $0-80
+// func merge5AVX512(re []float64, im []float64, twiddles []float64, stride int, ahead *float64)
+// Requires: AVX, AVX512F, MMX+
+TEXT ·merge5AVX512(SB), $0-88
 	MOVQ   re_base+0(FP), AX
 	MOVQ   re_len+8(FP), CX
 	LEAQ   (AX)(CX*8), CX
 	MOVQ   im_base+24(FP), DX
-	MOVQ   stride+72(FP), BX
-	IMUL3Q $0x00000040, BX, BX
+	MOVQ   ahead+80(FP), BX
 	MOVQ   stride+72(FP), SI
-	IMUL3Q $0x000000c0, SI, SI
+	IMUL3Q $0x00000040, SI, SI
+	MOVQ   stride+72(FP), DI
+	IMUL3Q $0x000000c0, DI, DI
 
 loop1:
-	MOVQ twiddles_base+48(FP), DI
-	LEAQ (AX)(BX*1), R8
+	MOVQ twiddles_base+48(FP), R8
+	LEAQ (AX)(SI*1), R9
 
 loop2:
 	VMOVUPD      (AX), Z0
 	VMOVUPD      (DX), Z1
-	VMOVUPD      (AX)(BX*1), Z2
-	VMOVUPD      (DX)(BX*1), Z3
-	VBROADCASTSD (DI), Z4
-	VBROADCASTSD 8(DI), Z5
+	VMOVUPD      (AX)(SI*1), Z2
+	VMOVUPD      (DX)(SI*1), Z3
+	VBROADCASTSD (R8), Z4
+	VBROADCASTSD 8(R8), Z5
 	VMULPD       Z5, Z3, Z6
 	VMULPD       Z2, Z5, Z5
 	VFMSUB213PD  Z6, Z4, Z2
 	VFMADD213PD  Z5, Z4, Z3
-	VMOVUPD      (AX)(BX*4), Z7
-	VMOVUPD      (DX)(BX*4), Z8
-	VBROADCASTSD 48(DI), Z9
-	VBROADCASTSD 56(DI), Z10
+	VMOVUPD      (AX)(SI*4), Z7
+	VMOVUPD      (DX)(SI*4), Z8
+	VBROADCASTSD 48(R8), Z9
+	VBROADCASTSD 56(R8), Z10
 	VMULPD       Z10, Z8, Z11
 	VMULPD       Z7, Z10, Z10
 	VFMSUB213PD  Z11, Z9, Z7
@@ -1809,18 +1920,18 @@ loop2:
 	VSUBPD       Z7, Z2, Z2
 	VADDPD       Z8, Z3, Z13
 	VSUBPD       Z8, Z3, Z3
-	VMOVUPD      (AX)(BX*2), Z14
-	VMOVUPD      (DX)(BX*2), Z15
-	VBROADCASTSD 16(DI), Z16
-	VBROADCASTSD 24(DI), Z17
+	VMOVUPD      (AX)(SI*2), Z14
+	VMOVUPD      (DX)(SI*2), Z15
+	VBROADCASTSD 16(R8), Z16
+	VBROADCASTSD 24(R8), Z17
 	VMULPD       Z17, Z15, Z18
 	VMULPD       Z14, Z17, Z17
 	VFMSUB213PD  Z18, Z16, Z14
 	VFMADD213PD  Z17, Z16, Z15
-	VMOVUPD      (AX)(SI*1), Z19
-	VMOVUPD      (DX)(SI*1), Z20
-	VBROADCASTSD 32(DI), Z21
-	VBROADCASTSD 40(DI), Z22
+	VMOVUPD      (AX)(DI*1), Z19
+	VMOVUPD      (DX)(DI*1), Z20
+	VBROADCASTSD 32(R8), Z21
+	VBROADCASTSD 40(R8), Z22
 	VMULPD       Z22, Z20, Z23
 	VMULPD       Z19, Z22, Z22
 	VFMSUB213PD  Z23, Z21, Z19
@@ -1855,10 +1966,10 @@ loop2:
 	VSUBPD       Z4, Z28, Z28
 	VADDPD       Z6, Z29, Z10
 	VSUBPD       Z6, Z29, Z29
-	VMOVUPD      Z28, (AX)(BX*1)
-	VMOVUPD      Z10, (DX)(BX*1)
-	VMOVUPD      Z9, (AX)(BX*4)
-	VMOVUPD      Z29, (DX)(BX*4)
+	VMOVUPD      Z28, (AX)(SI*1)
+	VMOVUPD      Z10, (DX)(SI*1)
+	VMOVUPD      Z9, (AX)(SI*4)
+	VMOVUPD      Z29, (DX)(SI*4)
 	VMOVUPD      Z0, Z7
 	VMOVUPD      Z1, Z8
 	VBROADCASTSD roots5<>+32(SB), Z18
@@ -1877,63 +1988,67 @@ loop2:
 	VSUBPD       Z23, Z7, Z7
 	VADDPD       Z17, Z8, Z20
 	VSUBPD       Z17, Z8, Z8
-	VMOVUPD      Z7, (AX)(BX*2)
-	VMOVUPD      Z20, (DX)(BX*2)
-	VMOVUPD      Z19, (AX)(SI*1)
-	VMOVUPD      Z8, (DX)(SI*1)
+	VMOVUPD      Z7, (AX)(SI*2)
+	VMOVUPD      Z20, (DX)(SI*2)
+	VMOVUPD      Z19, (AX)(DI*1)
+	VMOVUPD      Z8, (DX)(DI*1)
+	PREFETCHT1   (BX)
+	PREFETCHT1   64(BX)
+	ADDQ         $+128, BX
 	ADDQ         $+64, AX
 	ADDQ         $+64, DX
-	ADDQ         $+64, DI
-	CMPQ         AX, R8
+	ADDQ         $+64, R8
+	CMPQ         AX, R9
 	JCS          loop2
-	LEAQ         (AX)(BX*4), AX
-	LEAQ         (DX)(BX*4), DX
+	LEAQ         (AX)(SI*4), AX
+	LEAQ         (DX)(SI*4), DX
 	CMPQ         AX, CX
 	JCS          loop1
 	VZEROUPPER
 	RET
 
-// func split7AVX512(re []float64, im []float64, twiddles []float64, stride int)
-// Requires: AVX, AVX512F
-TEXT ·split7AVX512(SB), $0-80
+// func split7AVX512(re []float64, im []float64, twiddles []float64, stride int, ahead *float64)
+// Requires: AVX, AVX512F, MMX+
+TEXT ·split7AVX512(SB), $0-88
 	MOVQ   re_base+0(FP), AX
 	MOVQ   re_len+8(FP), CX
 	LEAQ   (AX)(CX*8), CX
 	MOVQ   im_base+24(FP), DX
-	MOVQ   stride+72(FP), BX
-	IMUL3Q $0x00000040, BX, BX
+	MOVQ   ahead+80(FP), BX
 	MOVQ   stride+72(FP), SI
-	IMUL3Q $0x000000c0, SI, SI
+	IMUL3Q $0x00000040, SI, SI
 	MOVQ   stride+72(FP), DI
-	IMUL3Q $0x00000140, DI, DI
+	IMUL3Q $0x000000c0, DI, DI
+	MOVQ   stride+72(FP), R8
+	IMUL3Q $0x00000140, R8, R8
 
 loop1:
-	MOVQ twiddles_base+48(FP), R8
-	LEAQ (AX)(BX*1), R9
+	MOVQ twiddles_base+48(FP), R9
+	LEAQ (AX)(SI*1), R10
 
 loop2:
 	VMOVUPD      (AX), Z0
 	VMOVUPD      (DX), Z1
-	VMOVUPD      (AX)(BX*1), Z2
-	VMOVUPD      (DX)(BX*1), Z3
-	VMOVUPD      (AX)(SI*2), Z4
-	VMOVUPD      (DX)(SI*2), Z5
+	VMOVUPD      (AX)(SI*1), Z2
+	VMOVUPD      (DX)(SI*1), Z3
+	VMOVUPD      (AX)(DI*2), Z4
+	VMOVUPD      (DX)(DI*2), Z5
 	VADDPD       Z4, Z2, Z6
 	VSUBPD       Z4, Z2, Z2
 	VADDPD       Z5, Z3, Z7
 	VSUBPD       Z5, Z3, Z3
-	VMOVUPD      (AX)(BX*2), Z8
-	VMOVUPD      (DX)(BX*2), Z9
-	VMOVUPD      (AX)(DI*1), Z10
-	VMOVUPD      (DX)(DI*1), Z11
+	VMOVUPD      (AX)(SI*2), Z8
+	VMOVUPD      (DX)(SI*2), Z9
+	VMOVUPD      (AX)(R8*1), Z10
+	VMOVUPD      (DX)(R8*1), Z11
 	VADDPD       Z10, Z8, Z12
 	VSUBPD       Z10, Z8, Z8
 	VADDPD       Z11, Z9, Z13
 	VSUBPD       Z11, Z9, Z9
-	VMOVUPD      (AX)(SI*1), Z14
-	VMOVUPD      (DX)(SI*1), Z15
-	VMOVUPD      (AX)(BX*4), Z16
-	VMOVUPD      (DX)(BX*4), Z17
+	VMOVUPD      (AX)(DI*1), Z14
+	VMOVUPD      (DX)(DI*1), Z15
+	VMOVUPD      (AX)(SI*4), Z16
+	VMOVUPD      (DX)(SI*4), Z17
 	VADDPD       Z16, Z14, Z18
 	VSUBPD       Z16, Z14, Z14
 	VADDPD       Z17, Z15, Z19
@@ -1972,22 +2087,22 @@ loop2:
 	VSUBPD       Z27, Z22, Z22
 	VADDPD       Z26, Z23, Z5
 	VSUBPD       Z26, Z23, Z23
-	VBROADCASTSD (R8), Z10
-	VBROADCASTSD 8(R8), Z11
+	VBROADCASTSD (R9), Z10
+	VBROADCASTSD 8(R9), Z11
 	VMULPD       Z11, Z5, Z16
 	VMULPD       Z22, Z11, Z11
 	VFMSUB213PD  Z16, Z10, Z22
 	VFMADD213PD  Z11, Z10, Z5
-	VMOVUPD      Z22, (AX)(BX*1)
-	VMOVUPD      Z5, (DX)(BX*1)
-	VBROADCASTSD 80(R8), Z17
-	VBROADCASTSD 88(R8), Z20
+	VMOVUPD      Z22, (AX)(SI*1)
+	VMOVUPD      Z5, (DX)(SI*1)
+	VBROADCASTSD 80(R9), Z17
+	VBROADCASTSD 88(R9), Z20
 	VMULPD       Z20, Z23, Z21
 	VMULPD       Z4, Z20, Z20
 	VFMSUB213PD  Z21, Z17, Z4
 	VFMADD213PD  Z20, Z17, Z23
-	VMOVUPD      Z4, (AX)(SI*2)
-	VMOVUPD      Z23, (DX)(SI*2)
+	VMOVUPD      Z4, (AX)(DI*2)
+	VMOVUPD      Z23, (DX)(DI*2)
 	VMOVUPD      Z0, Z24
 	VMOVUPD      Z1, Z25
 	VBROADCASTSD roots7<>+32(SB), Z28
@@ -2012,22 +2127,22 @@ loop2:
 	VSUBPD       Z31, Z24, Z24
 	VADDPD       Z30, Z25, Z22
 	VSUBPD       Z30, Z25, Z25
-	VBROADCASTSD 16(R8), Z5
-	VBROADCASTSD 24(R8), Z21
+	VBROADCASTSD 16(R9), Z5
+	VBROADCASTSD 24(R9), Z21
 	VMULPD       Z21, Z22, Z17
 	VMULPD       Z24, Z21, Z21
 	VFMSUB213PD  Z17, Z5, Z24
 	VFMADD213PD  Z21, Z5, Z22
-	VMOVUPD      Z24, (AX)(BX*2)
-	VMOVUPD      Z22, (DX)(BX*2)
-	VBROADCASTSD 64(R8), Z20
-	VBROADCASTSD 72(R8), Z4
+	VMOVUPD      Z24, (AX)(SI*2)
+	VMOVUPD      Z22, (DX)(SI*2)
+	VBROADCASTSD 64(R9), Z20
+	VBROADCASTSD 72(R9), Z4
 	VMULPD       Z4, Z25, Z23
 	VMULPD       Z11, Z4, Z4
 	VFMSUB213PD  Z23, Z20, Z11
 	VFMADD213PD  Z4, Z20, Z25
-	VMOVUPD      Z11, (AX)(DI*1)
-	VMOVUPD      Z25, (DX)(DI*1)
+	VMOVUPD      Z11, (AX)(R8*1)
+	VMOVUPD      Z25, (DX)(R8*1)
 	VMOVUPD      Z0, Z28
 	VMOVUPD      Z1, Z29
 	VBROADCASTSD roots7<>+48(SB), Z27
@@ -2052,29 +2167,32 @@ loop2:
 	VSUBPD       Z10, Z28, Z28
 	VADDPD       Z16, Z29, Z24
 	VSUBPD       Z16, Z29, Z29
-	VBROADCASTSD 32(R8), Z22
-	VBROADCASTSD 40(R8), Z23
+	VBROADCASTSD 32(R9), Z22
+	VBROADCASTSD 40(R9), Z23
 	VMULPD       Z23, Z24, Z20
 	VMULPD       Z28, Z23, Z23
 	VFMSUB213PD  Z20, Z22, Z28
 	VFMADD213PD  Z23, Z22, Z24
-	VMOVUPD      Z28, (AX)(SI*1)
-	VMOVUPD      Z24, (DX)(SI*1)
-	VBROADCASTSD 48(R8), Z4
-	VBROADCASTSD 56(R8), Z11
+	VMOVUPD      Z28, (AX)(DI*1)
+	VMOVUPD      Z24, (DX)(DI*1)
+	VBROADCASTSD 48(R9), Z4
+	VBROADCASTSD 56(R9), Z11
 	VMULPD       Z11, Z29, Z25
 	VMULPD       Z21, Z11, Z11
 	VFMSUB213PD  Z25, Z4, Z21
 	VFMADD213PD  Z11, Z4, Z29
-	VMOVUPD      Z21, (AX)(BX*4)
-	VMOVUPD      Z29, (DX)(BX*4)
+	VMOVUPD      Z21, (AX)(SI*4)
+	VMOVUPD      Z29, (DX)(SI*4)
+	PREFETCHT1   (BX)
+	PREFETCHT1   64(BX)
+	ADDQ         $+128, BX
 	ADDQ         $+64, AX
 	ADDQ         $+64, DX
-	ADDQ         $+96, R8
-	CMPQ         AX, R9
+	ADDQ         $+96, R9
+	CMPQ         AX, R10
 	JCS          loop2
-	LEAQ         (AX)(SI*2), AX
-	LEAQ         (DX)(SI*2), DX
+	LEAQ         (AX)(DI*2), AX
+	LEAQ         (DX)(DI*2), DX
 	CMPQ         AX, CX
 	JCS          loop1
 	VZEROUPPER
@@ -2096,39 +2214,40 @@ DATA roots7<>+96(SB)/8, $0x3fe3f3a0e28bedd0
 DATA roots7<>+104(SB)/8, $0xbfe904c37505de4d
 GLOBL roots7<>(SB), RODATA|NOPTR, $112
 
-// func merge7AVX512(re []float64, im []float64, twiddles []float64, stride int)
-// Requires: AVX, AVX512F
-TEXT ·merge7AVX512(SB), $0-80
+// func merge7AVX512(re []float64, im []float64, twiddles []float64, stride int, ahead *float64)
+// Requires: AVX, AVX512F, MMX+
+TEXT ·merge7AVX512(SB), $0-88
 	MOVQ   re_base+0(FP), AX
 	MOVQ   re_len+8(FP), CX
 	LEAQ   (AX)(CX*8), CX
 	MOVQ   im_base+24(FP), DX
-	MOVQ   stride+72(FP), BX
-	IMUL3Q $0x00000040, BX, BX
+	MOVQ   ahead+80(FP), BX
 	MOVQ   stride+72(FP), SI
-	IMUL3Q $0x000000c0, SI, SI
+	IMUL3Q $0x00000040, SI, SI
 	MOVQ   stride+72(FP), DI
-	IMUL3Q $0x00000140, DI, DI
+	IMUL3Q $0x000000c0, DI, DI
+	MOVQ   stride+72(FP), R8
+	IMUL3Q $0x00000140, R8, R8
 
 loop1:
-	MOVQ twiddles_base+48(FP), R8
-	LEAQ (AX)(BX*1), R9
+	MOVQ twiddles_base+48(FP), R9
+	LEAQ (AX)(SI*1), R10
 
 loop2:
 	VMOVUPD      (AX), Z0
 	VMOVUPD      (DX), Z1
-	VMOVUPD      (AX)(BX*1), Z2
-	VMOVUPD      (DX)(BX*1), Z3
-	VBROADCASTSD (R8), Z4
-	VBROADCASTSD 8(R8), Z5
+	VMOVUPD      (AX)(SI*1), Z2
+	VMOVUPD      (DX)(SI*1), Z3
+	VBROADCASTSD (R9), Z4
+	VBROADCASTSD 8(R9), Z5
 	VMULPD       Z5, Z3, Z6
 	VMULPD       Z2, Z5, Z5
 	VFMSUB213PD  Z6, Z4, Z2
 	VFMADD213PD  Z5, Z4, Z3
-	VMOVUPD      (AX)(SI*2), Z7
-	VMOVUPD      (DX)(SI*2), Z8
-	VBROADCASTSD 80(R8), Z9
-	VBROADCASTSD 88(R8), Z10
+	VMOVUPD      (AX)(DI*2), Z7
+	VMOVUPD      (DX)(DI*2), Z8
+	VBROADCASTSD 80(R9), Z9
+	VBROADCASTSD 88(R9), Z10
 	VMULPD       Z10, Z8, Z11
 	VMULPD       Z7, Z10, Z10
 	VFMSUB213PD  Z11, Z9, Z7
@@ -2137,18 +2256,18 @@ loop2:
 	VSUBPD       Z7, Z2, Z2
 	VADDPD       Z8, Z3, Z13
 	VSUBPD       Z8, Z3, Z3
-	VMOVUPD      (AX)(BX*2), Z14
-	VMOVUPD      (DX)(BX*2), Z15
-	VBROADCASTSD 16(R8), Z16
-	VBROADCASTSD 24(R8), Z17
+	VMOVUPD      (AX)(SI*2), Z14
+	VMOVUPD      (DX)(SI*2), Z15
+	VBROADCASTSD 16(R9), Z16
+	VBROADCASTSD 24(R9), Z17
 	VMULPD       Z17, Z15, Z18
 	VMULPD       Z14, Z17, Z17
 	VFMSUB213PD  Z18, Z16, Z14
 	VFMADD213PD  Z17, Z16, Z15
-	VMOVUPD      (AX)(DI*1), Z19
-	VMOVUPD      (DX)(DI*1), Z20
-	VBROADCASTSD 64(R8), Z21
-	VBROADCASTSD 72(R8), Z22
+	VMOVUPD      (AX)(R8*1), Z19
+	VMOVUPD      (DX)(R8*1), Z20
+	VBROADCASTSD 64(R9), Z21
+	VBROADCASTSD 72(R9), Z22
 	VMULPD       Z22, Z20, Z23
 	VMULPD       Z19, Z22, Z22
 	VFMSUB213PD  Z23, Z21, Z19
@@ -2157,18 +2276,18 @@ loop2:
 	VSUBPD       Z19, Z14, Z14
 	VADDPD       Z20, Z15, Z25
 	VSUBPD       Z20, Z15, Z15
-	VMOVUPD      (AX)(SI*1), Z26
-	VMOVUPD      (DX)(SI*1), Z27
-	VBROADCASTSD 32(R8), Z28
-	VBROADCASTSD 40(R8), Z29
+	VMOVUPD      (AX)(DI*1), Z26
+	VMOVUPD      (DX)(DI*1), Z27
+	VBROADCASTSD 32(R9), Z28
+	VBROADCASTSD 40(R9), Z29
 	VMULPD       Z29, Z27, Z30
 	VMULPD       Z26, Z29, Z29
 	VFMSUB213PD  Z30, Z28, Z26
 	VFMADD213PD  Z29, Z28, Z27
-	VMOVUPD      (AX)(BX*4), Z31
-	VMOVUPD      (DX)(BX*4), Z6
-	VBROADCASTSD 48(R8), Z4
-	VBROADCASTSD 56(R8), Z5
+	VMOVUPD      (AX)(SI*4), Z31
+	VMOVUPD      (DX)(SI*4), Z6
+	VBROADCASTSD 48(R9), Z4
+	VBROADCASTSD 56(R9), Z5
 	VMULPD       Z5, Z6, Z11
 	VMULPD       Z31, Z5, Z5
 	VFMSUB213PD  Z11, Z4, Z31
@@ -2211,10 +2330,10 @@ loop2:
 	VSUBPD       Z22, Z18, Z18
 	VADDPD       Z21, Z16, Z11
 	VSUBPD       Z21, Z16, Z16
-	VMOVUPD      Z18, (AX)(BX*1)
-	VMOVUPD      Z11, (DX)(BX*1)
-	VMOVUPD      Z29, (AX)(SI*2)
-	VMOVUPD      Z16, (DX)(SI*2)
+	VMOVUPD      Z18, (AX)(SI*1)
+	VMOVUPD      Z11, (DX)(SI*1)
+	VMOVUPD      Z29, (AX)(DI*2)
+	VMOVUPD      Z16, (DX)(DI*2)
 	VMOVUPD      Z0, Z4
 	VMOVUPD      Z1, Z5
 	VBROADCASTSD roots7<>+32(SB), Z31
@@ -2239,10 +2358,10 @@ loop2:
 	VSUBPD       Z8, Z4, Z4
 	VADDPD       Z7, Z5, Z28
 	VSUBPD       Z7, Z5, Z5
-	VMOVUPD      Z4, (AX)(BX*2)
-	VMOVUPD      Z28, (DX)(BX*2)
-	VMOVUPD      Z30, (AX)(DI*1)
-	VMOVUPD      Z5, (DX)(DI*1)
+	VMOVUPD      Z4, (AX)(SI*2)
+	VMOVUPD      Z28, (DX)(SI*2)
+	VMOVUPD      Z30, (AX)(R8*1)
+	VMOVUPD      Z5, (DX)(R8*1)
 	VMOVUPD      Z0, Z22
 	VMOVUPD      Z1, Z21
 	VBROADCASTSD roots7<>+48(SB), Z18
@@ -2267,83 +2386,87 @@ loop2:
 	VSUBPD       Z16, Z22, Z22
 	VADDPD       Z29, Z21, Z20
 	VSUBPD       Z29, Z21, Z21
-	VMOVUPD      Z22, (AX)(SI*1)
-	VMOVUPD      Z20, (DX)(SI*1)
-	VMOVUPD      Z19, (AX)(BX*4)
-	VMOVUPD      Z21, (DX)(BX*4)
+	VMOVUPD      Z22, (AX)(DI*1)
+	VMOVUPD      Z20, (DX)(DI*1)
+	VMOVUPD      Z19, (AX)(SI*4)
+	VMOVUPD      Z21, (DX)(SI*4)
+	PREFETCHT1   (BX)
+	PREFETCHT1   64(BX)
+	ADDQ         $+128, BX
 	ADDQ         $+64, AX
 	ADDQ         $+64, DX
-	ADDQ         $+96, R8
-	CMPQ         AX, R9
+	ADDQ         $+96, R9
+	CMPQ         AX, R10
 	JCS          loop2
-	LEAQ         (AX)(SI*2), AX
-	LEAQ         (DX)(SI*2), DX
+	LEAQ         (AX)(DI*2), AX
+	LEAQ         (DX)(DI*2), DX
 	CMPQ         AX, CX
 	JCS          loop1
 	VZEROUPPER
 	RET
 
-// func split11AVX512(re []float64, im []float64, twiddles []float64, stride int)
-// Requires: AVX, AVX512F
-TEXT ·split11AVX512(SB), $0-80
+// func split11AVX512(re []float64, im []float64, twiddles []float64, stride int, ahead *float64)
+// Requires: AVX, AVX512F, MMX+
+TEXT ·split11AVX512(SB), $0-88
 	MOVQ   re_base+0(FP), AX
 	MOVQ   re_len+8(FP), CX
 	LEAQ   (AX)(CX*8), CX
 	MOVQ   im_base+24(FP), DX
-	MOVQ   stride+72(FP), BX
-	IMUL3Q $0x00000040, BX, BX
+	MOVQ   ahead+80(FP), BX
 	MOVQ   stride+72(FP), SI
-	IMUL3Q $0x000000c0, SI, SI
+	IMUL3Q $0x00000040, SI, SI
 	MOVQ   stride+72(FP), DI
-	IMUL3Q $0x00000140, DI, DI
+	IMUL3Q $0x000000c0, DI, DI
 	MOVQ   stride+72(FP), R8
-	IMUL3Q $0x000001c0, R8, R8
+	IMUL3Q $0x00000140, R8, R8
 	MOVQ   stride+72(FP), R9
-	IMUL3Q $0x00000240, R9, R9
+	IMUL3Q $0x000001c0, R9, R9
+	MOVQ   stride+72(FP), R10
+	IMUL3Q $0x00000240, R10, R10
 
 loop1:
-	MOVQ twiddles_base+48(FP), R10
-	LEAQ (AX)(BX*1), R11
+	MOVQ twiddles_base+48(FP), R11
+	LEAQ (AX)(SI*1), R12
 
 loop2:
 	VMOVUPD      (AX), Z0
 	VMOVUPD      (DX), Z1
-	VMOVUPD      (AX)(BX*1), Z2
-	VMOVUPD      (DX)(BX*1), Z3
-	VMOVUPD      (AX)(DI*2), Z4
-	VMOVUPD      (DX)(DI*2), Z5
+	VMOVUPD      (AX)(SI*1), Z2
+	VMOVUPD      (DX)(SI*1), Z3
+	VMOVUPD      (AX)(R8*2), Z4
+	VMOVUPD      (DX)(R8*2), Z5
 	VADDPD       Z4, Z2, Z6
 	VSUBPD       Z4, Z2, Z2
 	VADDPD       Z5, Z3, Z7
 	VSUBPD       Z5, Z3, Z3
-	VMOVUPD      (AX)(BX*2), Z8
-	VMOVUPD      (DX)(BX*2), Z9
-	VMOVUPD      (AX)(R9*1), Z10
-	VMOVUPD      (DX)(R9*1), Z11
+	VMOVUPD      (AX)(SI*2), Z8
+	VMOVUPD      (DX)(SI*2), Z9
+	VMOVUPD      (AX)(R10*1), Z10
+	VMOVUPD      (DX)(R10*1), Z11
 	VADDPD       Z10, Z8, Z12
 	VSUBPD       Z10, Z8, Z8
 	VADDPD       Z11, Z9, Z13
 	VSUBPD       Z11, Z9, Z9
-	VMOVUPD      (AX)(SI*1), Z14
-	VMOVUPD      (DX)(SI*1), Z15
-	VMOVUPD      (AX)(BX*8), Z16
-	VMOVUPD      (DX)(BX*8), Z17
+	VMOVUPD      (AX)(DI*1), Z14
+	VMOVUPD      (DX)(DI*1), Z15
+	VMOVUPD      (AX)(SI*8), Z16
+	VMOVUPD      (DX)(SI*8), Z17
 	VADDPD       Z16, Z14, Z18
 	VSUBPD       Z16, Z14, Z14
 	VADDPD       Z17, Z15, Z19
 	VSUBPD       Z17, Z15, Z15
-	VMOVUPD      (AX)(BX*4), Z20
-	VMOVUPD      (DX)(BX*4), Z21
-	VMOVUPD      (AX)(R8*1), Z22
-	VMOVUPD      (DX)(R8*1), Z23
+	VMOVUPD      (AX)(SI*4), Z20
+	VMOVUPD      (DX)(SI*4), Z21
+	VMOVUPD      (AX)(R9*1), Z22
+	VMOVUPD      (DX)(R9*1), Z23
 	VADDPD       Z22, Z20, Z24
 	VSUBPD       Z22, Z20, Z20
 	VADDPD       Z23, Z21, Z25
 	VSUBPD       Z23, Z21, Z21
-	VMOVUPD      (AX)(DI*1), Z26
-	VMOVUPD      (DX)(DI*1), Z27
-	VMOVUPD      (AX)(SI*2), Z28
-	VMOVUPD      (DX)(SI*2), Z29
+	VMOVUPD      (AX)(R8*1), Z26
+	VMOVUPD      (DX)(R8*1), Z27
+	VMOVUPD      (AX)(DI*2), Z28
+	VMOVUPD      (DX)(DI*2), Z29
 	VADDPD       Z28, Z26, Z30
 	VSUBPD       Z28, Z26, Z26
 	VADDPD       Z29, Z27, Z31
@@ -2398,22 +2521,22 @@ loop2:
 	VSUBPD       Z23, Z10, Z10
 	VADDPD       Z22, Z11, Z5
 	VSUBPD       Z22, Z11, Z11
-	VBROADCASTSD (R10), Z16
-	VBROADCASTSD 8(R10), Z17
+	VBROADCASTSD (R11), Z16
+	VBROADCASTSD 8(R11), Z17
 	VMULPD       Z17, Z5, Z28
 	VMULPD       Z10, Z17, Z17
 	VFMSUB213PD  Z28, Z16, Z10
 	VFMADD213PD  Z17, Z16, Z5
-	VMOVUPD      Z10, (AX)(BX*1)
-	VMOVUPD      Z5, (DX)(BX*1)
-	VBROADCASTSD 144(R10), Z29
-	VBROADCASTSD 152(R10), Z23
+	VMOVUPD      Z10, (AX)(SI*1)
+	VMOVUPD      Z5, (DX)(SI*1)
+	VBROADCASTSD 144(R11), Z29
+	VBROADCASTSD 152(R11), Z23
 	VMULPD       Z23, Z11, Z22
 	VMULPD       Z4, Z23, Z23
 	VFMSUB213PD  Z22, Z29, Z4
 	VFMADD213PD  Z23, Z29, Z11
-	VMOVUPD      Z4, (AX)(DI*2)
-	VMOVUPD      Z11, (DX)(DI*2)
+	VMOVUPD      Z4, (AX)(R8*2)
+	VMOVUPD      Z11, (DX)(R8*2)
 	VMOVUPD      Z0, Z28
 	VMOVUPD      Z1, Z16
 	VBROADCASTSD roots11<>+32(SB), Z17
@@ -2450,22 +2573,22 @@ loop2:
 	VSUBPD       Z22, Z28, Z28
 	VADDPD       Z5, Z16, Z11
 	VSUBPD       Z5, Z16, Z16
-	VBROADCASTSD 16(R10), Z17
-	VBROADCASTSD 24(R10), Z10
+	VBROADCASTSD 16(R11), Z17
+	VBROADCASTSD 24(R11), Z10
 	VMULPD       Z10, Z11, Z29
 	VMULPD       Z28, Z10, Z10
 	VFMSUB213PD  Z29, Z17, Z28
 	VFMADD213PD  Z10, Z17, Z11
-	VMOVUPD      Z28, (AX)(BX*2)
-	VMOVUPD      Z11, (DX)(BX*2)
-	VBROADCASTSD 128(R10), Z23
-	VBROADCASTSD 136(R10), Z22
+	VMOVUPD      Z28, (AX)(SI*2)
+	VMOVUPD      Z11, (DX)(SI*2)
+	VBROADCASTSD 128(R11), Z23
+	VBROADCASTSD 136(R11), Z22
 	VMULPD       Z22, Z16, Z5
 	VMULPD       Z4, Z22, Z22
 	VFMSUB213PD  Z5, Z23, Z4
 	VFMADD213PD  Z22, Z23, Z16
-	VMOVUPD      Z4, (AX)(R9*1)
-	VMOVUPD      Z16, (DX)(R9*1)
+	VMOVUPD      Z4, (AX)(R10*1)
+	VMOVUPD      Z16, (DX)(R10*1)
 	VMOVUPD      Z0, Z29
 	VMOVUPD      Z1, Z17
 	VBROADCASTSD roots11<>+48(SB), Z10
@@ -2502,22 +2625,22 @@ loop2:
 	VSUBPD       Z5, Z29, Z29
 	VADDPD       Z11, Z17, Z16
 	VSUBPD       Z11, Z17, Z17
-	VBROADCASTSD 32(R10), Z10
-	VBROADCASTSD 40(R10), Z28
+	VBROADCASTSD 32(R11), Z10
+	VBROADCASTSD 40(R11), Z28
 	VMULPD       Z28, Z16, Z23
 	VMULPD       Z29, Z28, Z28
 	VFMSUB213PD  Z23, Z10, Z29
 	VFMADD213PD  Z28, Z10, Z16
-	VMOVUPD      Z29, (AX)(SI*1)
-	VMOVUPD      Z16, (DX)(SI*1)
-	VBROADCASTSD 112(R10), Z22
-	VBROADCASTSD 120(R10), Z5
+	VMOVUPD      Z29, (AX)(DI*1)
+	VMOVUPD      Z16, (DX)(DI*1)
+	VBROADCASTSD 112(R11), Z22
+	VBROADCASTSD 120(R11), Z5
 	VMULPD       Z5, Z17, Z11
 	VMULPD       Z4, Z5, Z5
 	VFMSUB213PD  Z11, Z22, Z4
 	VFMADD213PD  Z5, Z22, Z17
-	VMOVUPD      Z4, (AX)(BX*8)
-	VMOVUPD      Z17, (DX)(BX*8)
+	VMOVUPD      Z4, (AX)(SI*8)
+	VMOVUPD      Z17, (DX)(SI*8)
 	VMOVUPD      Z0, Z23
 	VMOVUPD      Z1, Z10
 	VBROADCASTSD roots11<>+64(SB), Z28
@@ -2554,22 +2677,22 @@ loop2:
 	VSUBPD       Z11, Z23, Z23
 	VADDPD       Z16, Z10, Z17
 	VSUBPD       Z16, Z10, Z10
-	VBROADCASTSD 48(R10), Z28
-	VBROADCASTSD 56(R10), Z29
+	VBROADCASTSD 48(R11), Z28
+	VBROADCASTSD 56(R11), Z29
 	VMULPD       Z29, Z17, Z22
 	VMULPD       Z23, Z29, Z29
 	VFMSUB213PD  Z22, Z28, Z23
 	VFMADD213PD  Z29, Z28, Z17
-	VMOVUPD      Z23, (AX)(BX*4)
-	VMOVUPD      Z17, (DX)(BX*4)
-	VBROADCASTSD 96(R10), Z5
-	VBROADCASTSD 104(R10), Z11
+	VMOVUPD      Z23, (AX)(SI*4)
+	VMOVUPD      Z17, (DX)(SI*4)
+	VBROADCASTSD 96(R11), Z5
+	VBROADCASTSD 104(R11), Z11
 	VMULPD       Z11, Z10, Z16
 	VMULPD       Z4, Z11, Z11
 	VFMSUB213PD  Z16, Z5, Z4
 	VFMADD213PD  Z11, Z5, Z10
-	VMOVUPD      Z4, (AX)(R8*1)
-	VMOVUPD      Z10, (DX)(R8*1)
+	VMOVUPD      Z4, (AX)(R9*1)
+	VMOVUPD      Z10, (DX)(R9*1)
 	VMOVUPD      Z0, Z22
 	VMOVUPD      Z1, Z28
 	VBROADCASTSD roots11<>+80(SB), Z29
@@ -2606,29 +2729,34 @@ loop2:
 	VSUBPD       Z16, Z22, Z22
 	VADDPD       Z17, Z28, Z10
 	VSUBPD       Z17, Z28, Z28
-	VBROADCASTSD 64(R10), Z29
-	VBROADCASTSD 72(R10), Z23
+	VBROADCASTSD 64(R11), Z29
+	VBROADCASTSD 72(R11), Z23
 	VMULPD       Z23, Z10, Z5
 	VMULPD       Z22, Z23, Z23
 	VFMSUB213PD  Z5, Z29, Z22
 	VFMADD213PD  Z23, Z29, Z10
-	VMOVUPD      Z22, (AX)(DI*1)
-	VMOVUPD      Z10, (DX)(DI*1)
-	VBROADCASTSD 80(R10), Z11
-	VBROADCASTSD 88(R10), Z16
+	VMOVUPD      Z22, (AX)(R8*1)
+	VMOVUPD      Z10, (DX)(R8*1)
+	VBROADCASTSD 80(R11), Z11
+	VBROADCASTSD 88(R11), Z16
 	VMULPD       Z16, Z28, Z17
 	VMULPD       Z4, Z16, Z16
 	VFMSUB213PD  Z17, Z11, Z4
 	VFMADD213PD  Z16, Z11, Z28
-	VMOVUPD      Z4, (AX)(SI*2)
-	VMOVUPD      Z28, (DX)(SI*2)
+	VMOVUPD      Z4, (AX)(DI*2)
+	VMOVUPD      Z28, (DX)(DI*2)
+	PREFETCHT1   (BX)
+	PREFETCHT1   64(BX)
+	PREFETCHT1   128(BX)
+	PREFETCHT1   192(BX)
+	ADDQ         $+256, BX
 	ADDQ         $+64, AX
 	ADDQ         $+64, DX
-	ADDQ         $+160, R10
-	CMPQ         AX, R11
+	ADDQ         $+160, R11
+	CMPQ         AX, R12
 	JCS          loop2
-	LEAQ         (AX)(DI*2), AX
-	LEAQ         (DX)(DI*2), DX
+	LEAQ         (AX)(R8*2), AX
+	LEAQ         (DX)(R8*2), DX
 	CMPQ         AX, CX
 	JCS          loop1
 	VZEROUPPER
@@ -2658,43 +2786,44 @@ DATA roots11<>+160(SB)/8, $0x3feaeb8c8764f0bb
 DATA roots11<>+168(SB)/8, $0xbfe14cedf8bb580a
 GLOBL roots11<>(SB), RODATA|NOPTR, $176
 
-// func merge11AVX512(re []float64, im []float64, twiddles []float64, stride int)
-// Requires: AVX, AVX512F
-TEXT ·merge11AVX512(SB), $0-80
+// func merge11AVX512(re []float64, im []float64, twiddles []float64, stride int, ahead *float64)
+// Requires: AVX, AVX512F, MMX+
+TEXT ·merge11AVX512(SB), $0-88
 	MOVQ   re_base+0(FP), AX
 	MOVQ   re_len+8(FP), CX
 	LEAQ   (AX)(CX*8), CX
 	MOVQ   im_base+24(FP), DX
-	MOVQ   stride+72(FP), BX
-	IMUL3Q $0x00000040, BX, BX
+	MOVQ   ahead+80(FP), BX
 	MOVQ   stride+72(FP), SI
-	IMUL3Q $0x000000c0, SI, SI
+	IMUL3Q $0x00000040, SI, SI
 	MOVQ   stride+72(FP), DI
-	IMUL3Q $0x00000140, DI, DI
+	IMUL3Q $0x000000c0, DI, DI
 	MOVQ   stride+72(FP), R8
-	IMUL3Q $0x000001c0, R8, R8
+	IMUL3Q $0x00000140, R8, R8
 	MOVQ   stride+72(FP), R9
-	IMUL3Q $0x00000240, R9, R9
+	IMUL3Q $0x000001c0, R9, R9
+	MOVQ   stride+72(FP), R10
+	IMUL3Q $0x00000240, R10, R10
 
 loop1:
-	MOVQ twiddles_base+48(FP), R10
-	LEAQ (AX)(BX*1), R11
+	MOVQ twiddles_base+48(FP), R11
+	LEAQ (AX)(SI*1), R12
 
 loop2:
 	VMOVUPD      (AX), Z0
 	VMOVUPD      (DX), Z1
-	VMOVUPD      (AX)(BX*1), Z2
-	VMOVUPD      (DX)(BX*1), Z3
-	VBROADCASTSD (R10), Z4
-	VBROADCASTSD 8(R10), Z5
+	VMOVUPD      (AX)(SI*1), Z2
+	VMOVUPD      (DX)(SI*1), Z3
+	VBROADCASTSD (R11), Z4
+	VBROADCASTSD 8(R11), Z5
 	VMULPD       Z5, Z3, Z6
 	VMULPD       Z2, Z5, Z5
 	VFMSUB213PD  Z6, Z4, Z2
 	VFMADD213PD  Z5, Z4, Z3
-	VMOVUPD      (AX)(DI*2), Z7
-	VMOVUPD      (DX)(DI*2), Z8
-	VBROADCASTSD 144(R10), Z9
-	VBROADCASTSD 152(R10), Z10
+	VMOVUPD      (AX)(R8*2), Z7
+	VMOVUPD      (DX)(R8*2), Z8
+	VBROADCASTSD 144(R11), Z9
+	VBROADCASTSD 152(R11), Z10
 	VMULPD       Z10, Z8, Z11
 	VMULPD       Z7, Z10, Z10
 	VFMSUB213PD  Z11, Z9, Z7
@@ -2703,18 +2832,18 @@ loop2:
 	VSUBPD       Z7, Z2, Z2
 	VADDPD       Z8, Z3, Z13
 	VSUBPD       Z8, Z3, Z3
-	VMOVUPD      (AX)(BX*2), Z14
-	VMOVUPD      (DX)(BX*2), Z15
-	VBROADCASTSD 16(R10), Z16
-	VBROADCASTSD 24(R10), Z17
+	VMOVUPD      (AX)(SI*2), Z14
+	VMOVUPD      (DX)(SI*2), Z15
+	VBROADCASTSD 16(R11), Z16
+	VBROADCASTSD 24(R11), Z17
 	VMULPD       Z17, Z15, Z18
 	VMULPD       Z14, Z17, Z17
 	VFMSUB213PD  Z18, Z16, Z14
 	VFMADD213PD  Z17, Z16, Z15
-	VMOVUPD      (AX)(R9*1), Z19
-	VMOVUPD      (DX)(R9*1), Z20
-	VBROADCASTSD 128(R10), Z21
-	VBROADCASTSD 136(R10), Z22
+	VMOVUPD      (AX)(R10*1), Z19
+	VMOVUPD      (DX)(R10*1), Z20
+	VBROADCASTSD 128(R11), Z21
+	VBROADCASTSD 136(R11), Z22
 	VMULPD       Z22, Z20, Z23
 	VMULPD       Z19, Z22, Z22
 	VFMSUB213PD  Z23, Z21, Z19
@@ -2723,18 +2852,18 @@ loop2:
 	VSUBPD       Z19, Z14, Z14
 	VADDPD       Z20, Z15, Z25
 	VSUBPD       Z20, Z15, Z15
-	VMOVUPD      (AX)(SI*1), Z26
-	VMOVUPD      (DX)(SI*1), Z27
-	VBROADCASTSD 32(R10), Z28
-	VBROADCASTSD 40(R10), Z29
+	VMOVUPD      (AX)(DI*1), Z26
+	VMOVUPD      (DX)(DI*1), Z27
+	VBROADCASTSD 32(R11), Z28
+	VBROADCASTSD 40(R11), Z29
 	VMULPD       Z29, Z27, Z30
 	VMULPD       Z26, Z29, Z29
 	VFMSUB213PD  Z30, Z28, Z26
 	VFMADD213PD  Z29, Z28, Z27
-	VMOVUPD      (AX)(BX*8), Z31
-	VMOVUPD      (DX)(BX*8), Z6
-	VBROADCASTSD 112(R10), Z4
-	VBROADCASTSD 120(R10), Z5
+	VMOVUPD      (AX)(SI*8), Z31
+	VMOVUPD      (DX)(SI*8), Z6
+	VBROADCASTSD 112(R11), Z4
+	VBROADCASTSD 120(R11), Z5
 	VMULPD       Z5, Z6, Z11
 	VMULPD       Z31, Z5, Z5
 	VFMSUB213PD  Z11, Z4, Z31
@@ -2743,18 +2872,18 @@ loop2:
 	VSUBPD       Z31, Z26, Z26
 	VADDPD       Z6, Z27, Z10
 	VSUBPD       Z6, Z27, Z27
-	VMOVUPD      (AX)(BX*4), Z7
-	VMOVUPD      (DX)(BX*4), Z8
-	VBROADCASTSD 48(R10), Z18
-	VBROADCASTSD 56(R10), Z16
+	VMOVUPD      (AX)(SI*4), Z7
+	VMOVUPD      (DX)(SI*4), Z8
+	VBROADCASTSD 48(R11), Z18
+	VBROADCASTSD 56(R11), Z16
 	VMULPD       Z16, Z8, Z17
 	VMULPD       Z7, Z16, Z16
 	VFMSUB213PD  Z17, Z18, Z7
 	VFMADD213PD  Z16, Z18, Z8
-	VMOVUPD      (AX)(R8*1), Z23
-	VMOVUPD      (DX)(R8*1), Z21
-	VBROADCASTSD 96(R10), Z22
-	VBROADCASTSD 104(R10), Z19
+	VMOVUPD      (AX)(R9*1), Z23
+	VMOVUPD      (DX)(R9*1), Z21
+	VBROADCASTSD 96(R11), Z22
+	VBROADCASTSD 104(R11), Z19
 	VMULPD       Z19, Z21, Z20
 	VMULPD       Z23, Z19, Z19
 	VFMSUB213PD  Z20, Z22, Z23
@@ -2763,18 +2892,18 @@ loop2:
 	VSUBPD       Z23, Z7, Z7
 	VADDPD       Z21, Z8, Z28
 	VSUBPD       Z21, Z8, Z8
-	VMOVUPD      (AX)(DI*1), Z29
-	VMOVUPD      (DX)(DI*1), Z11
-	VBROADCASTSD 64(R10), Z4
-	VBROADCASTSD 72(R10), Z5
+	VMOVUPD      (AX)(R8*1), Z29
+	VMOVUPD      (DX)(R8*1), Z11
+	VBROADCASTSD 64(R11), Z4
+	VBROADCASTSD 72(R11), Z5
 	VMULPD       Z5, Z11, Z31
 	VMULPD       Z29, Z5, Z5
 	VFMSUB213PD  Z31, Z4, Z29
 	VFMADD213PD  Z5, Z4, Z11
-	VMOVUPD      (AX)(SI*2), Z6
-	VMOVUPD      (DX)(SI*2), Z17
-	VBROADCASTSD 80(R10), Z18
-	VBROADCASTSD 88(R10), Z16
+	VMOVUPD      (AX)(DI*2), Z6
+	VMOVUPD      (DX)(DI*2), Z17
+	VBROADCASTSD 80(R11), Z18
+	VBROADCASTSD 88(R11), Z16
 	VMULPD       Z16, Z17, Z20
 	VMULPD       Z6, Z16, Z16
 	VFMSUB213PD  Z20, Z18, Z6
@@ -2833,10 +2962,10 @@ loop2:
 	VSUBPD       Z16, Z31, Z31
 	VADDPD       Z18, Z4, Z21
 	VSUBPD       Z18, Z4, Z4
-	VMOVUPD      Z31, (AX)(BX*1)
-	VMOVUPD      Z21, (DX)(BX*1)
-	VMOVUPD      Z23, (AX)(DI*2)
-	VMOVUPD      Z4, (DX)(DI*2)
+	VMOVUPD      Z31, (AX)(SI*1)
+	VMOVUPD      Z21, (DX)(SI*1)
+	VMOVUPD      Z23, (AX)(R8*2)
+	VMOVUPD      Z4, (DX)(R8*2)
 	VMOVUPD      Z0, Z5
 	VMOVUPD      Z1, Z20
 	VBROADCASTSD roots11<>+32(SB), Z6
@@ -2873,10 +3002,10 @@ loop2:
 	VSUBPD       Z18, Z5, Z5
 	VADDPD       Z16, Z20, Z4
 	VSUBPD       Z16, Z20, Z20
-	VMOVUPD      Z5, (AX)(BX*2)
-	VMOVUPD      Z4, (DX)(BX*2)
-	VMOVUPD      Z23, (AX)(R9*1)
-	VMOVUPD      Z20, (DX)(R9*1)
+	VMOVUPD      Z5, (AX)(SI*2)
+	VMOVUPD      Z4, (DX)(SI*2)
+	VMOVUPD      Z23, (AX)(R10*1)
+	VMOVUPD      Z20, (DX)(R10*1)
 	VMOVUPD      Z0, Z6
 	VMOVUPD      Z1, Z17
 	VBROADCASTSD roots11<>+48(SB), Z31
@@ -2913,10 +3042,10 @@ loop2:
 	VSUBPD       Z16, Z6, Z6
 	VADDPD       Z18, Z17, Z20
 	VSUBPD       Z18, Z17, Z17
-	VMOVUPD      Z6, (AX)(SI*1)
-	VMOVUPD      Z20, (DX)(SI*1)
-	VMOVUPD      Z23, (AX)(BX*8)
-	VMOVUPD      Z17, (DX)(BX*8)
+	VMOVUPD      Z6, (AX)(DI*1)
+	VMOVUPD      Z20, (DX)(DI*1)
+	VMOVUPD      Z23, (AX)(SI*8)
+	VMOVUPD      Z17, (DX)(SI*8)
 	VMOVUPD      Z0, Z31
 	VMOVUPD      Z1, Z21
 	VBROADCASTSD roots11<>+64(SB), Z5
@@ -2953,10 +3082,10 @@ loop2:
 	VSUBPD       Z18, Z31, Z31
 	VADDPD       Z16, Z21, Z17
 	VSUBPD       Z16, Z21, Z21
-	VMOVUPD      Z31, (AX)(BX*4)
-	VMOVUPD      Z17, (DX)(BX*4)
-	VMOVUPD      Z23, (AX)(R8*1)
-	VMOVUPD      Z21, (DX)(R8*1)
+	VMOVUPD      Z31, (AX)(SI*4)
+	VMOVUPD      Z17, (DX)(SI*4)
+	VMOVUPD      Z23, (AX)(R9*1)
+	VMOVUPD      Z21, (DX)(R9*1)
 	VMOVUPD      Z0, Z5
 	VMOVUPD      Z1, Z4
 	VBROADCASTSD roots11<>+80(SB), Z6
@@ -2993,93 +3122,99 @@ loop2:
 	VSUBPD       Z16, Z5, Z5
 	VADDPD       Z18, Z4, Z21
 	VSUBPD       Z18, Z4, Z4
-	VMOVUPD      Z5, (AX)(DI*1)
-	VMOVUPD      Z21, (DX)(DI*1)
-	VMOVUPD      Z23, (AX)(SI*2)
-	VMOVUPD      Z4, (DX)(SI*2)
+	VMOVUPD      Z5, (AX)(R8*1)
+	VMOVUPD      Z21, (DX)(R8*1)
+	VMOVUPD      Z23, (AX)(DI*2)
+	VMOVUPD      Z4, (DX)(DI*2)
+	PREFETCHT1   (BX)
+	PREFETCHT1   64(BX)
+	PREFETCHT1   128(BX)
+	PREFETCHT1   192(BX)
+	ADDQ         $+256, BX
 	ADDQ         $+64, AX
 	ADDQ         $+64, DX
-	ADDQ         $+160, R10
-	CMPQ         AX, R11
+	ADDQ         $+160, R11
+	CMPQ         AX, R12
 	JCS          loop2
-	LEAQ         (AX)(DI*2), AX
-	LEAQ         (DX)(DI*2), DX
+	LEAQ         (AX)(R8*2), AX
+	LEAQ         (DX)(R8*2), DX
 	CMPQ         AX, CX
 	JCS          loop1
 	VZEROUPPER
 	RET
 
-// func split13AVX512(re []float64, im []float64, twiddles []float64, stride int)
-// Requires: AVX, AVX512F
-TEXT ·split13AVX512(SB), $64-80
+// func split13AVX512(re []float64, im []float64, twiddles []float64, stride int, ahead *float64)
+// Requires: AVX, AVX512F, MMX+
+TEXT ·split13AVX512(SB), $64-88
 	MOVQ   re_base+0(FP), AX
 	MOVQ   re_len+8(FP), CX
 	LEAQ   (AX)(CX*8), CX
 	MOVQ   im_base+24(FP), DX
-	MOVQ   stride+72(FP), BX
-	IMUL3Q $0x00000040, BX, BX
+	MOVQ   ahead+80(FP), BX
 	MOVQ   stride+72(FP), SI
-	IMUL3Q $0x000000c0, SI, SI
+	IMUL3Q $0x00000040, SI, SI
 	MOVQ   stride+72(FP), DI
-	IMUL3Q $0x00000140, DI, DI
+	IMUL3Q $0x000000c0, DI, DI
 	MOVQ   stride+72(FP), R8
-	IMUL3Q $0x000001c0, R8, R8
+	IMUL3Q $0x00000140, R8, R8
 	MOVQ   stride+72(FP), R9
-	IMUL3Q $0x00000240, R9, R9
+	IMUL3Q $0x000001c0, R9, R9
 	MOVQ   stride+72(FP), R10
-	IMUL3Q $0x000002c0, R10, R10
+	IMUL3Q $0x00000240, R10, R10
+	MOVQ   stride+72(FP), R11
+	IMUL3Q $0x000002c0, R11, R11
 
 loop1:
-	MOVQ twiddles_base+48(FP), R11
-	LEAQ (AX)(BX*1), R12
+	MOVQ twiddles_base+48(FP), R12
+	LEAQ (AX)(SI*1), R13
 
 loop2:
 	VMOVUPD      (AX), Z0
 	VMOVUPD      (DX), Z1
-	VMOVUPD      (AX)(BX*1), Z2
-	VMOVUPD      (DX)(BX*1), Z3
-	VMOVUPD      (AX)(SI*4), Z4
-	VMOVUPD      (DX)(SI*4), Z5
+	VMOVUPD      (AX)(SI*1), Z2
+	VMOVUPD      (DX)(SI*1), Z3
+	VMOVUPD      (AX)(DI*4), Z4
+	VMOVUPD      (DX)(DI*4), Z5
 	VADDPD       Z4, Z2, Z6
 	VSUBPD       Z4, Z2, Z2
 	VADDPD       Z5, Z3, Z7
 	VSUBPD       Z5, Z3, Z3
-	VMOVUPD      (AX)(BX*2), Z8
-	VMOVUPD      (DX)(BX*2), Z9
-	VMOVUPD      (AX)(R10*1), Z10
-	VMOVUPD      (DX)(R10*1), Z11
+	VMOVUPD      (AX)(SI*2), Z8
+	VMOVUPD      (DX)(SI*2), Z9
+	VMOVUPD      (AX)(R11*1), Z10
+	VMOVUPD      (DX)(R11*1), Z11
 	VADDPD       Z10, Z8, Z12
 	VSUBPD       Z10, Z8, Z8
 	VADDPD       Z11, Z9, Z13
 	VSUBPD       Z11, Z9, Z9
-	VMOVUPD      (AX)(SI*1), Z14
-	VMOVUPD      (DX)(SI*1), Z15
-	VMOVUPD      (AX)(DI*2), Z16
-	VMOVUPD      (DX)(DI*2), Z17
+	VMOVUPD      (AX)(DI*1), Z14
+	VMOVUPD      (DX)(DI*1), Z15
+	VMOVUPD      (AX)(R8*2), Z16
+	VMOVUPD      (DX)(R8*2), Z17
 	VADDPD       Z16, Z14, Z18
 	VSUBPD       Z16, Z14, Z14
 	VADDPD       Z17, Z15, Z19
 	VSUBPD       Z17, Z15, Z15
-	VMOVUPD      (AX)(BX*4), Z20
-	VMOVUPD      (DX)(BX*4), Z21
-	VMOVUPD      (AX)(R9*1), Z22
-	VMOVUPD      (DX)(R9*1), Z23
+	VMOVUPD      (AX)(SI*4), Z20
+	VMOVUPD      (DX)(SI*4), Z21
+	VMOVUPD      (AX)(R10*1), Z22
+	VMOVUPD      (DX)(R10*1), Z23
 	VADDPD       Z22, Z20, Z24
 	VSUBPD       Z22, Z20, Z20
 	VADDPD       Z23, Z21, Z25
 	VSUBPD       Z23, Z21, Z21
-	VMOVUPD      (AX)(DI*1), Z26
-	VMOVUPD      (DX)(DI*1), Z27
-	VMOVUPD      (AX)(BX*8), Z28
-	VMOVUPD      (DX)(BX*8), Z29
+	VMOVUPD      (AX)(R8*1), Z26
+	VMOVUPD      (DX)(R8*1), Z27
+	VMOVUPD      (AX)(SI*8), Z28
+	VMOVUPD      (DX)(SI*8), Z29
 	VADDPD       Z28, Z26, Z30
 	VSUBPD       Z28, Z26, Z26
 	VADDPD       Z29, Z27, Z31
 	VSUBPD       Z29, Z27, Z27
-	VMOVUPD      (AX)(SI*2), Z4
-	VMOVUPD      (DX)(SI*2), Z5
-	VMOVUPD      (AX)(R8*1), Z10
-	VMOVUPD      (DX)(R8*1), Z11
+	VMOVUPD      (AX)(DI*2), Z4
+	VMOVUPD      (DX)(DI*2), Z5
+	VMOVUPD      (AX)(R9*1), Z10
+	VMOVUPD      (DX)(R9*1), Z11
 	VADDPD       Z10, Z4, Z16
 	VSUBPD       Z10, Z4, Z4
 	VADDPD       Z11, Z5, Z17
@@ -3143,22 +3278,22 @@ loop2:
 	VSUBPD       Z22, Z28, Z28
 	VADDPD       Z16, Z29, Z11
 	VSUBPD       Z16, Z29, Z29
-	VBROADCASTSD (R11), Z23
-	VBROADCASTSD 8(R11), Z22
+	VBROADCASTSD (R12), Z23
+	VBROADCASTSD 8(R12), Z22
 	VMULPD       Z22, Z11, Z16
 	VMULPD       Z28, Z22, Z22
 	VFMSUB213PD  Z16, Z23, Z28
 	VFMADD213PD  Z22, Z23, Z11
-	VMOVUPD      Z28, (AX)(BX*1)
-	VMOVUPD      Z11, (DX)(BX*1)
-	VBROADCASTSD 176(R11), Z16
-	VBROADCASTSD 184(R11), Z23
+	VMOVUPD      Z28, (AX)(SI*1)
+	VMOVUPD      Z11, (DX)(SI*1)
+	VBROADCASTSD 176(R12), Z16
+	VBROADCASTSD 184(R12), Z23
 	VMULPD       Z23, Z29, Z22
 	VMULPD       Z10, Z23, Z23
 	VFMSUB213PD  Z22, Z16, Z10
 	VFMADD213PD  Z23, Z16, Z29
-	VMOVUPD      Z10, (AX)(SI*4)
-	VMOVUPD      Z29, (DX)(SI*4)
+	VMOVUPD      Z10, (AX)(DI*4)
+	VMOVUPD      Z29, (DX)(DI*4)
 	VMOVUPD      Z0, Z28
 	VMOVUPD      Z1, Z11
 	VBROADCASTSD roots13<>+32(SB), Z22
@@ -3201,22 +3336,22 @@ loop2:
 	VSUBPD       Z10, Z28, Z28
 	VADDPD       Z23, Z11, Z16
 	VSUBPD       Z23, Z11, Z11
-	VBROADCASTSD 16(R11), Z29
-	VBROADCASTSD 24(R11), Z10
+	VBROADCASTSD 16(R12), Z29
+	VBROADCASTSD 24(R12), Z10
 	VMULPD       Z10, Z16, Z23
 	VMULPD       Z28, Z10, Z10
 	VFMSUB213PD  Z23, Z29, Z28
 	VFMADD213PD  Z10, Z29, Z16
-	VMOVUPD      Z28, (AX)(BX*2)
-	VMOVUPD      Z16, (DX)(BX*2)
-	VBROADCASTSD 160(R11), Z23
-	VBROADCASTSD 168(R11), Z29
+	VMOVUPD      Z28, (AX)(SI*2)
+	VMOVUPD      Z16, (DX)(SI*2)
+	VBROADCASTSD 160(R12), Z23
+	VBROADCASTSD 168(R12), Z29
 	VMULPD       Z29, Z11, Z10
 	VMULPD       Z22, Z29, Z29
 	VFMSUB213PD  Z10, Z23, Z22
 	VFMADD213PD  Z29, Z23, Z11
-	VMOVUPD      Z22, (AX)(R10*1)
-	VMOVUPD      Z11, (DX)(R10*1)
+	VMOVUPD      Z22, (AX)(R11*1)
+	VMOVUPD      Z11, (DX)(R11*1)
 	VMOVUPD      Z0, Z28
 	VMOVUPD      Z1, Z16
 	VBROADCASTSD roots13<>+48(SB), Z10
@@ -3259,22 +3394,22 @@ loop2:
 	VSUBPD       Z22, Z28, Z28
 	VADDPD       Z29, Z16, Z23
 	VSUBPD       Z29, Z16, Z16
-	VBROADCASTSD 32(R11), Z11
-	VBROADCASTSD 40(R11), Z22
+	VBROADCASTSD 32(R12), Z11
+	VBROADCASTSD 40(R12), Z22
 	VMULPD       Z22, Z23, Z29
 	VMULPD       Z28, Z22, Z22
 	VFMSUB213PD  Z29, Z11, Z28
 	VFMADD213PD  Z22, Z11, Z23
-	VMOVUPD      Z28, (AX)(SI*1)
-	VMOVUPD      Z23, (DX)(SI*1)
-	VBROADCASTSD 144(R11), Z29
-	VBROADCASTSD 152(R11), Z11
+	VMOVUPD      Z28, (AX)(DI*1)
+	VMOVUPD      Z23, (DX)(DI*1)
+	VBROADCASTSD 144(R12), Z29
+	VBROADCASTSD 152(R12), Z11
 	VMULPD       Z11, Z16, Z22
 	VMULPD       Z10, Z11, Z11
 	VFMSUB213PD  Z22, Z29, Z10
 	VFMADD213PD  Z11, Z29, Z16
-	VMOVUPD      Z10, (AX)(DI*2)
-	VMOVUPD      Z16, (DX)(DI*2)
+	VMOVUPD      Z10, (AX)(R8*2)
+	VMOVUPD      Z16, (DX)(R8*2)
 	VMOVUPD      Z0, Z28
 	VMOVUPD      Z1, Z23
 	VBROADCASTSD roots13<>+64(SB), Z22
@@ -3317,22 +3452,22 @@ loop2:
 	VSUBPD       Z10, Z28, Z28
 	VADDPD       Z11, Z23, Z29
 	VSUBPD       Z11, Z23, Z23
-	VBROADCASTSD 48(R11), Z16
-	VBROADCASTSD 56(R11), Z10
+	VBROADCASTSD 48(R12), Z16
+	VBROADCASTSD 56(R12), Z10
 	VMULPD       Z10, Z29, Z11
 	VMULPD       Z28, Z10, Z10
 	VFMSUB213PD  Z11, Z16, Z28
 	VFMADD213PD  Z10, Z16, Z29
-	VMOVUPD      Z28, (AX)(BX*4)
-	VMOVUPD      Z29, (DX)(BX*4)
-	VBROADCASTSD 128(R11), Z11
-	VBROADCASTSD 136(R11), Z16
+	VMOVUPD      Z28, (AX)(SI*4)
+	VMOVUPD      Z29, (DX)(SI*4)
+	VBROADCASTSD 128(R12), Z11
+	VBROADCASTSD 136(R12), Z16
 	VMULPD       Z16, Z23, Z10
 	VMULPD       Z22, Z16, Z16
 	VFMSUB213PD  Z10, Z11, Z22
 	VFMADD213PD  Z16, Z11, Z23
-	VMOVUPD      Z22, (AX)(R9*1)
-	VMOVUPD      Z23, (DX)(R9*1)
+	VMOVUPD      Z22, (AX)(R10*1)
+	VMOVUPD      Z23, (DX)(R10*1)
 	VMOVUPD      Z0, Z28
 	VMOVUPD      Z1, Z29
 	VBROADCASTSD roots13<>+80(SB), Z10
@@ -3375,22 +3510,22 @@ loop2:
 	VSUBPD       Z22, Z28, Z28
 	VADDPD       Z16, Z29, Z11
 	VSUBPD       Z16, Z29, Z29
-	VBROADCASTSD 64(R11), Z23
-	VBROADCASTSD 72(R11), Z22
+	VBROADCASTSD 64(R12), Z23
+	VBROADCASTSD 72(R12), Z22
 	VMULPD       Z22, Z11, Z16
 	VMULPD       Z28, Z22, Z22
 	VFMSUB213PD  Z16, Z23, Z28
 	VFMADD213PD  Z22, Z23, Z11
-	VMOVUPD      Z28, (AX)(DI*1)
-	VMOVUPD      Z11, (DX)(DI*1)
-	VBROADCASTSD 112(R11), Z16
-	VBROADCASTSD 120(R11), Z23
+	VMOVUPD      Z28, (AX)(R8*1)
+	VMOVUPD      Z11, (DX)(R8*1)
+	VBROADCASTSD 112(R12), Z16
+	VBROADCASTSD 120(R12), Z23
 	VMULPD       Z23, Z29, Z22
 	VMULPD       Z10, Z23, Z23
 	VFMSUB213PD  Z22, Z16, Z10
 	VFMADD213PD  Z23, Z16, Z29
-	VMOVUPD      Z10, (AX)(BX*8)
-	VMOVUPD      Z29, (DX)(BX*8)
+	VMOVUPD      Z10, (AX)(SI*8)
+	VMOVUPD      Z29, (DX)(SI*8)
 	VMOVUPD      Z0, Z28
 	VMOVUPD      Z1, Z11
 	VBROADCASTSD roots13<>+96(SB), Z22
@@ -3433,29 +3568,34 @@ loop2:
 	VSUBPD       Z10, Z28, Z28
 	VADDPD       Z23, Z11, Z16
 	VSUBPD       Z23, Z11, Z11
-	VBROADCASTSD 80(R11), Z29
-	VBROADCASTSD 88(R11), Z10
+	VBROADCASTSD 80(R12), Z29
+	VBROADCASTSD 88(R12), Z10
 	VMULPD       Z10, Z16, Z23
 	VMULPD       Z28, Z10, Z10
 	VFMSUB213PD  Z23, Z29, Z28
 	VFMADD213PD  Z10, Z29, Z16
-	VMOVUPD      Z28, (AX)(SI*2)
-	VMOVUPD      Z16, (DX)(SI*2)
-	VBROADCASTSD 96(R11), Z23
-	VBROADCASTSD 104(R11), Z29
+	VMOVUPD      Z28, (AX)(DI*2)
+	VMOVUPD      Z16, (DX)(DI*2)
+	VBROADCASTSD 96(R12), Z23
+	VBROADCASTSD 104(R12), Z29
 	VMULPD       Z29, Z11, Z10
 	VMULPD       Z22, Z29, Z29
 	VFMSUB213PD  Z10, Z23, Z22
 	VFMADD213PD  Z29, Z23, Z11
-	VMOVUPD      Z22, (AX)(R8*1)
-	VMOVUPD      Z11, (DX)(R8*1)
+	VMOVUPD      Z22, (AX)(R9*1)
+	VMOVUPD      Z11, (DX)(R9*1)
+	PREFETCHT1   (BX)
+	PREFETCHT1   64(BX)
+	PREFETCHT1   128(BX)
+	PREFETCHT1   192(BX)
+	ADDQ         $+256, BX
 	ADDQ         $+64, AX
 	ADDQ         $+64, DX
-	ADDQ         $+192, R11
-	CMPQ         AX, R12
+	ADDQ         $+192, R12
+	CMPQ         AX, R13
 	JCS          loop2
-	LEAQ         (AX)(SI*4), AX
-	LEAQ         (DX)(SI*4), DX
+	LEAQ         (AX)(DI*4), AX
+	LEAQ         (DX)(DI*4), DX
 	CMPQ         AX, CX
 	JCS          loop1
 	VZEROUPPER
@@ -3489,45 +3629,46 @@ DATA roots13<>+192(SB)/8, $0x3fec55a7e00740ea
 DATA roots13<>+200(SB)/8, $0xbfddbe064267c478
 GLOBL roots13<>(SB), RODATA|NOPTR, $208
 
-// func merge13AVX512(re []float64, im []float64, twiddles []float64, stride int)
-// Requires: AVX, AVX512F
-TEXT ·merge13AVX512(SB), $64-80
+// func merge13AVX512(re []float64, im []float64, twiddles []float64, stride int, ahead *float64)
+// Requires: AVX, AVX512F, MMX+
+TEXT ·merge13AVX512(SB), $64-88
 	MOVQ   re_base+0(FP), AX
 	MOVQ   re_len+8(FP), CX
 	LEAQ   (AX)(CX*8), CX
 	MOVQ   im_base+24(FP), DX
-	MOVQ   stride+72(FP), BX
-	IMUL3Q $0x00000040, BX, BX
+	MOVQ   ahead+80(FP), BX
 	MOVQ   stride+72(FP), SI
-	IMUL3Q $0x000000c0, SI, SI
+	IMUL3Q $0x00000040, SI, SI
 	MOVQ   stride+72(FP), DI
-	IMUL3Q $0x00000140, DI, DI
+	IMUL3Q $0x000000c0, DI, DI
 	MOVQ   stride+72(FP), R8
-	IMUL3Q $0x000001c0, R8, R8
+	IMUL3Q $0x00000140, R8, R8
 	MOVQ   stride+72(FP), R9
-	IMUL3Q $0x00000240, R9, R9
+	IMUL3Q $0x000001c0, R9, R9
 	MOVQ   stride+72(FP), R10
-	IMUL3Q $0x000002c0, R10, R10
+	IMUL3Q $0x00000240, R10, R10
+	MOVQ   stride+72(FP), R11
+	IMUL3Q $0x000002c0, R11, R11
 
 loop1:
-	MOVQ twiddles_base+48(FP), R11
-	LEAQ (AX)(BX*1), R12
+	MOVQ twiddles_base+48(FP), R12
+	LEAQ (AX)(SI*1), R13
 
 loop2:
 	VMOVUPD      (AX), Z0
 	VMOVUPD      (DX), Z1
-	VMOVUPD      (AX)(BX*1), Z2
-	VMOVUPD      (DX)(BX*1), Z3
-	VBROADCASTSD (R11), Z4
-	VBROADCASTSD 8(R11), Z5
+	VMOVUPD      (AX)(SI*1), Z2
+	VMOVUPD      (DX)(SI*1), Z3
+	VBROADCASTSD (R12), Z4
+	VBROADCASTSD 8(R12), Z5
 	VMULPD       Z5, Z3, Z6
 	VMULPD       Z2, Z5, Z5
 	VFMSUB213PD  Z6, Z4, Z2
 	VFMADD213PD  Z5, Z4, Z3
-	VMOVUPD      (AX)(SI*4), Z7
-	VMOVUPD      (DX)(SI*4), Z8
-	VBROADCASTSD 176(R11), Z9
-	VBROADCASTSD 184(R11), Z10
+	VMOVUPD      (AX)(DI*4), Z7
+	VMOVUPD      (DX)(DI*4), Z8
+	VBROADCASTSD 176(R12), Z9
+	VBROADCASTSD 184(R12), Z10
 	VMULPD       Z10, Z8, Z11
 	VMULPD       Z7, Z10, Z10
 	VFMSUB213PD  Z11, Z9, Z7
@@ -3536,18 +3677,18 @@ loop2:
 	VSUBPD       Z7, Z2, Z2
 	VADDPD       Z8, Z3, Z13
 	VSUBPD       Z8, Z3, Z3
-	VMOVUPD      (AX)(BX*2), Z14
-	VMOVUPD      (DX)(BX*2), Z15
-	VBROADCASTSD 16(R11), Z16
-	VBROADCASTSD 24(R11), Z17
+	VMOVUPD      (AX)(SI*2), Z14
+	VMOVUPD      (DX)(SI*2), Z15
+	VBROADCASTSD 16(R12), Z16
+	VBROADCASTSD 24(R12), Z17
 	VMULPD       Z17, Z15, Z18
 	VMULPD       Z14, Z17, Z17
 	VFMSUB213PD  Z18, Z16, Z14
 	VFMADD213PD  Z17, Z16, Z15
-	VMOVUPD      (AX)(R10*1), Z19
-	VMOVUPD      (DX)(R10*1), Z20
-	VBROADCASTSD 160(R11), Z21
-	VBROADCASTSD 168(R11), Z22
+	VMOVUPD      (AX)(R11*1), Z19
+	VMOVUPD      (DX)(R11*1), Z20
+	VBROADCASTSD 160(R12), Z21
+	VBROADCASTSD 168(R12), Z22
 	VMULPD       Z22, Z20, Z23
 	VMULPD       Z19, Z22, Z22
 	VFMSUB213PD  Z23, Z21, Z19
@@ -3556,18 +3697,18 @@ loop2:
 	VSUBPD       Z19, Z14, Z14
 	VADDPD       Z20, Z15, Z25
 	VSUBPD       Z20, Z15, Z15
-	VMOVUPD      (AX)(SI*1), Z26
-	VMOVUPD      (DX)(SI*1), Z27
-	VBROADCASTSD 32(R11), Z28
-	VBROADCASTSD 40(R11), Z29
+	VMOVUPD      (AX)(DI*1), Z26
+	VMOVUPD      (DX)(DI*1), Z27
+	VBROADCASTSD 32(R12), Z28
+	VBROADCASTSD 40(R12), Z29
 	VMULPD       Z29, Z27, Z30
 	VMULPD       Z26, Z29, Z29
 	VFMSUB213PD  Z30, Z28, Z26
 	VFMADD213PD  Z29, Z28, Z27
-	VMOVUPD      (AX)(DI*2), Z31
-	VMOVUPD      (DX)(DI*2), Z6
-	VBROADCASTSD 144(R11), Z4
-	VBROADCASTSD 152(R11), Z5
+	VMOVUPD      (AX)(R8*2), Z31
+	VMOVUPD      (DX)(R8*2), Z6
+	VBROADCASTSD 144(R12), Z4
+	VBROADCASTSD 152(R12), Z5
 	VMULPD       Z5, Z6, Z11
 	VMULPD       Z31, Z5, Z5
 	VFMSUB213PD  Z11, Z4, Z31
@@ -3576,18 +3717,18 @@ loop2:
 	VSUBPD       Z31, Z26, Z26
 	VADDPD       Z6, Z27, Z10
 	VSUBPD       Z6, Z27, Z27
-	VMOVUPD      (AX)(BX*4), Z7
-	VMOVUPD      (DX)(BX*4), Z8
-	VBROADCASTSD 48(R11), Z18
-	VBROADCASTSD 56(R11), Z16
+	VMOVUPD      (AX)(SI*4), Z7
+	VMOVUPD      (DX)(SI*4), Z8
+	VBROADCASTSD 48(R12), Z18
+	VBROADCASTSD 56(R12), Z16
 	VMULPD       Z16, Z8, Z17
 	VMULPD       Z7, Z16, Z16
 	VFMSUB213PD  Z17, Z18, Z7
 	VFMADD213PD  Z16, Z18, Z8
-	VMOVUPD      (AX)(R9*1), Z23
-	VMOVUPD      (DX)(R9*1), Z21
-	VBROADCASTSD 128(R11), Z22
-	VBROADCASTSD 136(R11), Z19
+	VMOVUPD      (AX)(R10*1), Z23
+	VMOVUPD      (DX)(R10*1), Z21
+	VBROADCASTSD 128(R12), Z22
+	VBROADCASTSD 136(R12), Z19
 	VMULPD       Z19, Z21, Z20
 	VMULPD       Z23, Z19, Z19
 	VFMSUB213PD  Z20, Z22, Z23
@@ -3596,18 +3737,18 @@ loop2:
 	VSUBPD       Z23, Z7, Z7
 	VADDPD       Z21, Z8, Z28
 	VSUBPD       Z21, Z8, Z8
-	VMOVUPD      (AX)(DI*1), Z29
-	VMOVUPD      (DX)(DI*1), Z11
-	VBROADCASTSD 64(R11), Z4
-	VBROADCASTSD 72(R11), Z5
+	VMOVUPD      (AX)(R8*1), Z29
+	VMOVUPD      (DX)(R8*1), Z11
+	VBROADCASTSD 64(R12), Z4
+	VBROADCASTSD 72(R12), Z5
 	VMULPD       Z5, Z11, Z31
 	VMULPD       Z29, Z5, Z5
 	VFMSUB213PD  Z31, Z4, Z29
 	VFMADD213PD  Z5, Z4, Z11
-	VMOVUPD      (AX)(BX*8), Z6
-	VMOVUPD      (DX)(BX*8), Z17
-	VBROADCASTSD 112(R11), Z18
-	VBROADCASTSD 120(R11), Z16
+	VMOVUPD      (AX)(SI*8), Z6
+	VMOVUPD      (DX)(SI*8), Z17
+	VBROADCASTSD 112(R12), Z18
+	VBROADCASTSD 120(R12), Z16
 	VMULPD       Z16, Z17, Z20
 	VMULPD       Z6, Z16, Z16
 	VFMSUB213PD  Z20, Z18, Z6
@@ -3616,18 +3757,18 @@ loop2:
 	VSUBPD       Z6, Z29, Z29
 	VADDPD       Z17, Z11, Z19
 	VSUBPD       Z17, Z11, Z11
-	VMOVUPD      (AX)(SI*2), Z23
-	VMOVUPD      (DX)(SI*2), Z21
-	VBROADCASTSD 80(R11), Z31
-	VBROADCASTSD 88(R11), Z4
+	VMOVUPD      (AX)(DI*2), Z23
+	VMOVUPD      (DX)(DI*2), Z21
+	VBROADCASTSD 80(R12), Z31
+	VBROADCASTSD 88(R12), Z4
 	VMULPD       Z4, Z21, Z5
 	VMULPD       Z23, Z4, Z4
 	VFMSUB213PD  Z5, Z31, Z23
 	VFMADD213PD  Z4, Z31, Z21
-	VMOVUPD      (AX)(R8*1), Z20
-	VMOVUPD      (DX)(R8*1), Z18
-	VBROADCASTSD 96(R11), Z16
-	VBROADCASTSD 104(R11), Z6
+	VMOVUPD      (AX)(R9*1), Z20
+	VMOVUPD      (DX)(R9*1), Z18
+	VBROADCASTSD 96(R12), Z16
+	VBROADCASTSD 104(R12), Z6
 	VMULPD       Z6, Z18, Z17
 	VMULPD       Z20, Z6, Z6
 	VFMSUB213PD  Z17, Z16, Z20
@@ -3695,10 +3836,10 @@ loop2:
 	VSUBPD       Z4, Z16, Z16
 	VADDPD       Z5, Z6, Z18
 	VSUBPD       Z5, Z6, Z6
-	VMOVUPD      Z16, (AX)(BX*1)
-	VMOVUPD      Z18, (DX)(BX*1)
-	VMOVUPD      Z20, (AX)(SI*4)
-	VMOVUPD      Z6, (DX)(SI*4)
+	VMOVUPD      Z16, (AX)(SI*1)
+	VMOVUPD      Z18, (DX)(SI*1)
+	VMOVUPD      Z20, (AX)(DI*4)
+	VMOVUPD      Z6, (DX)(DI*4)
 	VMOVUPD      Z0, Z17
 	VMOVUPD      Z1, Z4
 	VBROADCASTSD roots13<>+32(SB), Z5
@@ -3741,10 +3882,10 @@ loop2:
 	VSUBPD       Z20, Z17, Z17
 	VADDPD       Z18, Z4, Z16
 	VSUBPD       Z18, Z4, Z4
-	VMOVUPD      Z17, (AX)(BX*2)
-	VMOVUPD      Z16, (DX)(BX*2)
-	VMOVUPD      Z5, (AX)(R10*1)
-	VMOVUPD      Z4, (DX)(R10*1)
+	VMOVUPD      Z17, (AX)(SI*2)
+	VMOVUPD      Z16, (DX)(SI*2)
+	VMOVUPD      Z5, (AX)(R11*1)
+	VMOVUPD      Z4, (DX)(R11*1)
 	VMOVUPD      Z0, Z6
 	VMOVUPD      Z1, Z20
 	VBROADCASTSD roots13<>+48(SB), Z18
@@ -3787,10 +3928,10 @@ loop2:
 	VSUBPD       Z5, Z6, Z6
 	VADDPD       Z16, Z20, Z17
 	VSUBPD       Z16, Z20, Z20
-	VMOVUPD      Z6, (AX)(SI*1)
-	VMOVUPD      Z17, (DX)(SI*1)
-	VMOVUPD      Z18, (AX)(DI*2)
-	VMOVUPD      Z20, (DX)(DI*2)
+	VMOVUPD      Z6, (AX)(DI*1)
+	VMOVUPD      Z17, (DX)(DI*1)
+	VMOVUPD      Z18, (AX)(R8*2)
+	VMOVUPD      Z20, (DX)(R8*2)
 	VMOVUPD      Z0, Z4
 	VMOVUPD      Z1, Z5
 	VBROADCASTSD roots13<>+64(SB), Z16
@@ -3833,10 +3974,10 @@ loop2:
 	VSUBPD       Z18, Z4, Z4
 	VADDPD       Z17, Z5, Z6
 	VSUBPD       Z17, Z5, Z5
-	VMOVUPD      Z4, (AX)(BX*4)
-	VMOVUPD      Z6, (DX)(BX*4)
-	VMOVUPD      Z16, (AX)(R9*1)
-	VMOVUPD      Z5, (DX)(R9*1)
+	VMOVUPD      Z4, (AX)(SI*4)
+	VMOVUPD      Z6, (DX)(SI*4)
+	VMOVUPD      Z16, (AX)(R10*1)
+	VMOVUPD      Z5, (DX)(R10*1)
 	VMOVUPD      Z0, Z20
 	VMOVUPD      Z1, Z18
 	VBROADCASTSD roots13<>+80(SB), Z17
@@ -3879,10 +4020,10 @@ loop2:
 	VSUBPD       Z16, Z20, Z20
 	VADDPD       Z6, Z18, Z4
 	VSUBPD       Z6, Z18, Z18
-	VMOVUPD      Z20, (AX)(DI*1)
-	VMOVUPD      Z4, (DX)(DI*1)
-	VMOVUPD      Z17, (AX)(BX*8)
-	VMOVUPD      Z18, (DX)(BX*8)
+	VMOVUPD      Z20, (AX)(R8*1)
+	VMOVUPD      Z4, (DX)(R8*1)
+	VMOVUPD      Z17, (AX)(SI*8)
+	VMOVUPD      Z18, (DX)(SI*8)
 	VMOVUPD      Z0, Z5
 	VMOVUPD      Z1, Z16
 	VBROADCASTSD roots13<>+96(SB), Z6
@@ -3925,17 +4066,22 @@ loop2:
 	VSUBPD       Z17, Z5, Z5
 	VADDPD       Z4, Z16, Z20
 	VSUBPD       Z4, Z16, Z16
-	VMOVUPD      Z5, (AX)(SI*2)
-	VMOVUPD      Z20, (DX)(SI*2)
-	VMOVUPD      Z6, (AX)(R8*1)
-	VMOVUPD      Z16, (DX)(R8*1)
+	VMOVUPD      Z5, (AX)(DI*2)
+	VMOVUPD      Z20, (DX)(DI*2)
+	VMOVUPD      Z6, (AX)(R9*1)
+	VMOVUPD      Z16, (DX)(R9*1)
+	PREFETCHT1   (BX)
+	PREFETCHT1   64(BX)
+	PREFETCHT1   128(BX)
+	PREFETCHT1   192(BX)
+	ADDQ         $+256, BX
 	ADDQ         $+64, AX
 	ADDQ         $+64, DX
-	ADDQ         $+192, R11
-	CMPQ         AX, R12
+	ADDQ         $+192, R12
+	CMPQ         AX, R13
 	JCS          loop2
-	LEAQ         (AX)(SI*4), AX
-	LEAQ         (DX)(SI*4), DX
+	LEAQ         (AX)(DI*4), AX
+	LEAQ         (DX)(DI*4), DX
 	CMPQ         AX, CX
 	JCS          loop1
 	VZEROUPPER
@@ -4543,9 +4689,9 @@ loop1:
 	VZEROUPPER
 	RET
 
-// func synthesis1AVX2(tiles []float64, state []float64, rings []float64, steps []float64, coefs []float64)
-// Requires: AVX, FMA3
-TEXT ·synthesis1AVX2(SB), $0-120
+// func synthesis1AVX2(tiles []float64, state []float64, rings []float64, steps []float64, coefs []float64, ahead []uintptr)
+// Requires: AVX, FMA3, MMX+
+TEXT ·synthesis1AVX2(SB), $0-144
 	MOVQ    state_base+24(FP), AX
 	MOVQ    rings_base+48(FP), CX
 	VMOVUPD (CX), Y0
@@ -4563,9 +4709,12 @@ TEXT ·synthesis1AVX2(SB), $0-120
 	VXORPD  Y12, Y12, Y12
 	VXORPD  Y13, Y13, Y13
 	MOVQ    coefs_base+96(FP), AX
-	MOVQ    steps_base+72(FP), CX
-	MOVQ    steps_len+80(FP), DX
+	MOVQ    ahead_base+120(FP), CX
+	MOVQ    ahead_len+128(FP), DX
 	LEAQ    (CX)(DX*8), DX
+	MOVQ    steps_base+72(FP), BX
+	MOVQ    steps_len+80(FP), SI
+	LEAQ    (BX)(SI*8), SI
 
 loop1:
 	VBROADCASTSD (AX), Y14
@@ -4580,11 +4729,11 @@ loop1:
 	VBROADCASTSD 24(AX), Y15
 	VFMADD231PD  Y15, Y2, Y9
 	VFMADD231PD  Y15, Y5, Y13
-	VBROADCASTSD (CX), Y14
-	VBROADCASTSD 8(CX), Y15
+	VBROADCASTSD (BX), Y14
+	VBROADCASTSD 8(BX), Y15
 	VFMADD231PD  Y14, Y0, Y15
 	VFMSUB231PD  Y15, Y2, Y1
-	VBROADCASTSD 8(CX), Y15
+	VBROADCASTSD 8(BX), Y15
 	VFMADD231PD  Y14, Y3, Y15
 	VFMSUB231PD  Y15, Y5, Y4
 	VBROADCASTSD 32(AX), Y15
@@ -4599,53 +4748,61 @@ loop1:
 	VBROADCASTSD 56(AX), Y14
 	VFMADD231PD  Y14, Y1, Y9
 	VFMADD231PD  Y14, Y4, Y13
-	VBROADCASTSD 16(CX), Y15
-	VBROADCASTSD 24(CX), Y14
+	VBROADCASTSD 16(BX), Y15
+	VBROADCASTSD 24(BX), Y14
 	VFMADD231PD  Y15, Y0, Y14
 	VFMSUB231PD  Y14, Y1, Y2
-	VBROADCASTSD 24(CX), Y14
+	VBROADCASTSD 24(BX), Y14
 	VFMADD231PD  Y15, Y3, Y14
 	VFMSUB231PD  Y14, Y4, Y5
-	ADDQ         $+32, CX
-	ADDQ         $+64, AX
 	CMPQ         CX, DX
-	JCS          loop1
-	MOVQ         tiles_base+0(FP), AX
-	MOVQ         rings_base+48(FP), CX
-	VMULPD       64(CX), Y8, Y8
-	VADDPD       Y8, Y6, Y14
-	VSUBPD       Y8, Y6, Y6
-	VADDPD       (AX), Y14, Y14
-	VMOVUPD      Y14, (AX)
-	VADDPD       128(AX), Y6, Y6
-	VMOVUPD      Y6, 128(AX)
-	VMULPD       64(CX), Y9, Y9
-	VADDPD       Y9, Y7, Y15
-	VSUBPD       Y9, Y7, Y7
-	VADDPD       64(AX), Y15, Y15
-	VMOVUPD      Y15, 64(AX)
-	VADDPD       192(AX), Y7, Y7
-	VMOVUPD      Y7, 192(AX)
-	VMULPD       96(CX), Y12, Y12
-	VADDPD       Y12, Y10, Y8
-	VSUBPD       Y12, Y10, Y10
-	VADDPD       32(AX), Y8, Y8
-	VMOVUPD      Y8, 32(AX)
-	VADDPD       160(AX), Y10, Y10
-	VMOVUPD      Y10, 160(AX)
-	VMULPD       96(CX), Y13, Y13
-	VADDPD       Y13, Y11, Y14
-	VSUBPD       Y13, Y11, Y11
-	VADDPD       96(AX), Y14, Y14
-	VMOVUPD      Y14, 96(AX)
-	VADDPD       224(AX), Y11, Y11
-	VMOVUPD      Y11, 224(AX)
+	JCC          fetched
+	MOVQ         (CX), DI
+	PREFETCHT1   (DI)
+	PREFETCHT1   64(DI)
+	ADDQ         $+8, CX
+
+fetched:
+	ADDQ    $+32, BX
+	ADDQ    $+64, AX
+	CMPQ    BX, SI
+	JCS     loop1
+	MOVQ    tiles_base+0(FP), AX
+	MOVQ    rings_base+48(FP), CX
+	VMULPD  64(CX), Y8, Y8
+	VADDPD  Y8, Y6, Y14
+	VSUBPD  Y8, Y6, Y6
+	VADDPD  (AX), Y14, Y14
+	VMOVUPD Y14, (AX)
+	VADDPD  128(AX), Y6, Y6
+	VMOVUPD Y6, 128(AX)
+	VMULPD  64(CX), Y9, Y9
+	VADDPD  Y9, Y7, Y15
+	VSUBPD  Y9, Y7, Y7
+	VADDPD  64(AX), Y15, Y15
+	VMOVUPD Y15, 64(AX)
+	VADDPD  192(AX), Y7, Y7
+	VMOVUPD Y7, 192(AX)
+	VMULPD  96(CX), Y12, Y12
+	VADDPD  Y12, Y10, Y8
+	VSUBPD  Y12, Y10, Y10
+	VADDPD  32(AX), Y8, Y8
+	VMOVUPD Y8, 32(AX)
+	VADDPD  160(AX), Y10, Y10
+	VMOVUPD Y10, 160(AX)
+	VMULPD  96(CX), Y13, Y13
+	VADDPD  Y13, Y11, Y14
+	VSUBPD  Y13, Y11, Y11
+	VADDPD  96(AX), Y14, Y14
+	VMOVUPD Y14, 96(AX)
+	VADDPD  224(AX), Y11, Y11
+	VMOVUPD Y11, 224(AX)
 	VZEROUPPER
 	RET
 
-// func adjoint1AVX2(sums []float64, state []float64, rings []float64, steps []float64, tiles []float64)
-// Requires: AVX, FMA3
-TEXT ·adjoint1AVX2(SB), $0-120
+// func adjoint1AVX2(sums []float64, state []float64, rings []float64, steps []float64, tiles []float64, ahead []uintptr)
+// Requires: AVX, FMA3, MMX+
+TEXT ·adjoint1AVX2(SB), $0-144
 	MOVQ    state_base+24(FP), AX
 	MOVQ    rings_base+48(FP), CX
 	VMOVUPD (CX), Y0
@@ -4677,9 +4834,12 @@ TEXT ·adjoint1AVX2(SB), $0-120
 	VSUBPD  Y7, Y15, Y15
 	VMULPD  96(CX), Y15, Y15
 	MOVQ    sums_base+0(FP), AX
-	MOVQ    steps_base+72(FP), CX
-	MOVQ    steps_len+80(FP), DX
+	MOVQ    ahead_base+120(FP), CX
+	MOVQ    ahead_len+128(FP), DX
 	LEAQ    (CX)(DX*8), DX
+	MOVQ    steps_base+72(FP), BX
+	MOVQ    steps_len+80(FP), SI
+	LEAQ    (BX)(SI*8), SI
 
 loop1:
 	VMOVUPD      (AX), Y13
@@ -4698,11 +4858,11 @@ loop1:
 	VFMADD231PD  Y2, Y9, Y7
 	VFMADD231PD  Y5, Y15, Y7
 	VMOVUPD      Y7, 96(AX)
-	VBROADCASTSD (CX), Y13
-	VBROADCASTSD 8(CX), Y7
+	VBROADCASTSD (BX), Y13
+	VBROADCASTSD 8(BX), Y7
 	VFMADD231PD  Y13, Y0, Y7
 	VFMSUB231PD  Y7, Y2, Y1
-	VBROADCASTSD 8(CX), Y7
+	VBROADCASTSD 8(BX), Y7
 	VFMADD231PD  Y13, Y3, Y7
 	VFMSUB231PD  Y7, Y5, Y4
 	VMOVUPD      128(AX), Y7
@@ -4721,22 +4881,30 @@ loop1:
 	VFMADD231PD  Y1, Y9, Y13
 	VFMADD231PD  Y4, Y15, Y13
 	VMOVUPD      Y13, 224(AX)
-	VBROADCASTSD 16(CX), Y7
-	VBROADCASTSD 24(CX), Y13
+	VBROADCASTSD 16(BX), Y7
+	VBROADCASTSD 24(BX), Y13
 	VFMADD231PD  Y7, Y0, Y13
 	VFMSUB231PD  Y13, Y1, Y2
-	VBROADCASTSD 24(CX), Y13
+	VBROADCASTSD 24(BX), Y13
 	VFMADD231PD  Y7, Y3, Y13
 	VFMSUB231PD  Y13, Y4, Y5
-	ADDQ         $+32, CX
-	ADDQ         $+256, AX
 	CMPQ         CX, DX
-	JCS          loop1
-	MOVQ         state_base+24(FP), AX
-	VMOVUPD      Y1, (AX)
-	VMOVUPD      Y2, 64(AX)
-	VMOVUPD      Y4, 32(AX)
-	VMOVUPD      Y5, 96(AX)
+	JCC          fetched
+	MOVQ         (CX), DI
+	PREFETCHT1   (DI)
+	PREFETCHT1   64(DI)
+	ADDQ         $+8, CX
+
+fetched:
+	ADDQ    $+32, BX
+	ADDQ    $+256, AX
+	CMPQ    BX, SI
+	JCS     loop1
+	MOVQ    state_base+24(FP), AX
+	VMOVUPD Y1, (AX)
+	VMOVUPD Y2, 64(AX)
+	VMOVUPD Y4, 32(AX)
+	VMOVUPD Y5, 96(AX)
 	VZEROUPPER
 	RET
 
@@ -4902,90 +5070,94 @@ loop1:
 	VZEROUPPER
 	RET
 
-// func split2AVX2(re []float64, im []float64, twiddles []float64, stride int)
-// Requires: AVX, FMA3
-TEXT ·split2AVX2(SB), $0-80
+// func split2AVX2(re []float64, im []float64, twiddles []float64, stride int, ahead *float64)
+// Requires: AVX, FMA3, MMX+
+TEXT ·split2AVX2(SB), $0-88
 	MOVQ   re_base+0(FP), AX
 	MOVQ   re_len+8(FP), CX
 	LEAQ   (AX)(CX*8), CX
 	MOVQ   im_base+24(FP), DX
-	MOVQ   stride+72(FP), BX
-	IMUL3Q $0x00000040, BX, BX
+	MOVQ   ahead+80(FP), BX
+	MOVQ   stride+72(FP), SI
+	IMUL3Q $0x00000040, SI, SI
 
 loop1:
-	MOVQ twiddles_base+48(FP), SI
-	LEAQ (AX)(BX*1), DI
+	MOVQ twiddles_base+48(FP), DI
+	LEAQ (AX)(SI*1), R8
 
 loop2:
 	VMOVUPD      (AX), Y0
 	VMOVUPD      (DX), Y1
-	VMOVUPD      (AX)(BX*1), Y2
-	VMOVUPD      (DX)(BX*1), Y3
+	VMOVUPD      (AX)(SI*1), Y2
+	VMOVUPD      (DX)(SI*1), Y3
 	VADDPD       Y2, Y0, Y4
 	VSUBPD       Y2, Y0, Y0
 	VADDPD       Y3, Y1, Y5
 	VSUBPD       Y3, Y1, Y1
 	VMOVUPD      Y4, (AX)
 	VMOVUPD      Y5, (DX)
-	VBROADCASTSD (SI), Y6
-	VBROADCASTSD 8(SI), Y7
+	VBROADCASTSD (DI), Y6
+	VBROADCASTSD 8(DI), Y7
 	VMULPD       Y7, Y1, Y8
 	VMULPD       Y0, Y7, Y7
 	VFMSUB213PD  Y8, Y6, Y0
 	VFMADD213PD  Y7, Y6, Y1
-	VMOVUPD      Y0, (AX)(BX*1)
-	VMOVUPD      Y1, (DX)(BX*1)
+	VMOVUPD      Y0, (AX)(SI*1)
+	VMOVUPD      Y1, (DX)(SI*1)
 	VMOVUPD      32(AX), Y9
 	VMOVUPD      32(DX), Y10
-	VMOVUPD      32(AX)(BX*1), Y11
-	VMOVUPD      32(DX)(BX*1), Y12
+	VMOVUPD      32(AX)(SI*1), Y11
+	VMOVUPD      32(DX)(SI*1), Y12
 	VADDPD       Y11, Y9, Y13
 	VSUBPD       Y11, Y9, Y9
 	VADDPD       Y12, Y10, Y14
 	VSUBPD       Y12, Y10, Y10
 	VMOVUPD      Y13, 32(AX)
 	VMOVUPD      Y14, 32(DX)
-	VBROADCASTSD (SI), Y15
-	VBROADCASTSD 8(SI), Y2
+	VBROADCASTSD (DI), Y15
+	VBROADCASTSD 8(DI), Y2
 	VMULPD       Y2, Y10, Y3
 	VMULPD       Y9, Y2, Y2
 	VFMSUB213PD  Y3, Y15, Y9
 	VFMADD213PD  Y2, Y15, Y10
-	VMOVUPD      Y9, 32(AX)(BX*1)
-	VMOVUPD      Y10, 32(DX)(BX*1)
+	VMOVUPD      Y9, 32(AX)(SI*1)
+	VMOVUPD      Y10, 32(DX)(SI*1)
+	PREFETCHT1   (BX)
+	ADDQ         $+64, BX
 	ADDQ         $+64, AX
 	ADDQ         $+64, DX
-	ADDQ         $+16, SI
-	CMPQ         AX, DI
+	ADDQ         $+16, DI
+	CMPQ         AX, R8
 	JCS          loop2
-	LEAQ         (AX)(BX*1), AX
-	LEAQ         (DX)(BX*1), DX
+	LEAQ         (AX)(SI*1), AX
+	LEAQ         (DX)(SI*1), DX
 	CMPQ         AX, CX
 	JCS          loop1
 	VZEROUPPER
 	RET
 
-// func merge2AVX2(re []float64, im []float64, twiddles []float64, stride int)
-// Requires: AVX, FMA3
-TEXT ·merge2AVX2(SB), $0-80
+// func merge2AVX2(re []float64, im []float64, twiddles []float64, stride int, ahead *float64)
+// Requires: AVX, FMA3, MMX+
+TEXT ·merge2AVX2(SB), $0-88
 	MOVQ   re_base+0(FP), AX
 	MOVQ   re_len+8(FP), CX
 	LEAQ   (AX)(CX*8), CX
 	MOVQ   im_base+24(FP), DX
-	MOVQ   stride+72(FP), BX
-	IMUL3Q $0x00000040, BX, BX
+	MOVQ   ahead+80(FP), BX
+	MOVQ   stride+72(FP), SI
+	IMUL3Q $0x00000040, SI, SI
 
 loop1:
-	MOVQ twiddles_base+48(FP), SI
-	LEAQ (AX)(BX*1), DI
+	MOVQ twiddles_base+48(FP), DI
+	LEAQ (AX)(SI*1), R8
 
 loop2:
 	VMOVUPD      (AX), Y0
 	VMOVUPD      (DX), Y1
-	VMOVUPD      (AX)(BX*1), Y2
-	VMOVUPD      (DX)(BX*1), Y3
-	VBROADCASTSD (SI), Y4
-	VBROADCASTSD 8(SI), Y5
+	VMOVUPD      (AX)(SI*1), Y2
+	VMOVUPD      (DX)(SI*1), Y3
+	VBROADCASTSD (DI), Y4
+	VBROADCASTSD 8(DI), Y5
 	VMULPD       Y5, Y3, Y6
 	VMULPD       Y2, Y5, Y5
 	VFMSUB213PD  Y6, Y4, Y2
@@ -4996,14 +5168,14 @@ loop2:
 	VSUBPD       Y3, Y1, Y1
 	VMOVUPD      Y7, (AX)
 	VMOVUPD      Y8, (DX)
-	VMOVUPD      Y0, (AX)(BX*1)
-	VMOVUPD      Y1, (DX)(BX*1)
+	VMOVUPD      Y0, (AX)(SI*1)
+	VMOVUPD      Y1, (DX)(SI*1)
 	VMOVUPD      32(AX), Y9
 	VMOVUPD      32(DX), Y10
-	VMOVUPD      32(AX)(BX*1), Y11
-	VMOVUPD      32(DX)(BX*1), Y12
-	VBROADCASTSD (SI), Y13
-	VBROADCASTSD 8(SI), Y14
+	VMOVUPD      32(AX)(SI*1), Y11
+	VMOVUPD      32(DX)(SI*1), Y12
+	VBROADCASTSD (DI), Y13
+	VBROADCASTSD 8(DI), Y14
 	VMULPD       Y14, Y12, Y15
 	VMULPD       Y11, Y14, Y14
 	VFMSUB213PD  Y15, Y13, Y11
@@ -5014,41 +5186,44 @@ loop2:
 	VSUBPD       Y12, Y10, Y10
 	VMOVUPD      Y6, 32(AX)
 	VMOVUPD      Y4, 32(DX)
-	VMOVUPD      Y9, 32(AX)(BX*1)
-	VMOVUPD      Y10, 32(DX)(BX*1)
+	VMOVUPD      Y9, 32(AX)(SI*1)
+	VMOVUPD      Y10, 32(DX)(SI*1)
+	PREFETCHT1   (BX)
+	ADDQ         $+64, BX
 	ADDQ         $+64, AX
 	ADDQ         $+64, DX
-	ADDQ         $+16, SI
-	CMPQ         AX, DI
+	ADDQ         $+16, DI
+	CMPQ         AX, R8
 	JCS          loop2
-	LEAQ         (AX)(BX*1), AX
-	LEAQ         (DX)(BX*1), DX
+	LEAQ         (AX)(SI*1), AX
+	LEAQ         (DX)(SI*1), DX
 	CMPQ         AX, CX
 	JCS          loop1
 	VZEROUPPER
 	RET
 
-// func split3AVX2(re []float64, im []float64, twiddles []float64, stride int)
-// Requires: AVX, FMA3
-TEXT ·split3AVX2(SB), $0-80
+// func split3AVX2(re []float64, im []float64, twiddles []float64, stride int, ahead *float64)
+// Requires: AVX, FMA3, MMX+
+TEXT ·split3AVX2(SB), $0-88
 	MOVQ   re_base+0(FP), AX
 	MOVQ   re_len+8(FP), CX
 	LEAQ   (AX)(CX*8), CX
 	MOVQ   im_base+24(FP), DX
-	MOVQ   stride+72(FP), BX
-	IMUL3Q $0x00000040, BX, BX
+	MOVQ   ahead+80(FP), BX
+	MOVQ   stride+72(FP), SI
+	IMUL3Q $0x00000040, SI, SI
 
 loop1:
-	MOVQ twiddles_base+48(FP), SI
-	LEAQ (AX)(BX*1), DI
+	MOVQ twiddles_base+48(FP), DI
+	LEAQ (AX)(SI*1), R8
 
 loop2:
 	VMOVUPD      (AX), Y0
 	VMOVUPD      (DX), Y1
-	VMOVUPD      (AX)(BX*1), Y2
-	VMOVUPD      (DX)(BX*1), Y3
-	VMOVUPD      (AX)(BX*2), Y4
-	VMOVUPD      (DX)(BX*2), Y5
+	VMOVUPD      (AX)(SI*1), Y2
+	VMOVUPD      (DX)(SI*1), Y3
+	VMOVUPD      (AX)(SI*2), Y4
+	VMOVUPD      (DX)(SI*2), Y5
 	VADDPD       Y4, Y2, Y6
 	VSUBPD       Y4, Y2, Y2
 	VADDPD       Y5, Y3, Y7
@@ -5071,28 +5246,28 @@ loop2:
 	VSUBPD       Y15, Y10, Y10
 	VADDPD       Y14, Y11, Y5
 	VSUBPD       Y14, Y11, Y11
-	VBROADCASTSD (SI), Y8
-	VBROADCASTSD 8(SI), Y9
+	VBROADCASTSD (DI), Y8
+	VBROADCASTSD 8(DI), Y9
 	VMULPD       Y9, Y5, Y12
 	VMULPD       Y10, Y9, Y9
 	VFMSUB213PD  Y12, Y8, Y10
 	VFMADD213PD  Y9, Y8, Y5
-	VMOVUPD      Y10, (AX)(BX*1)
-	VMOVUPD      Y5, (DX)(BX*1)
-	VBROADCASTSD 16(SI), Y13
-	VBROADCASTSD 24(SI), Y15
+	VMOVUPD      Y10, (AX)(SI*1)
+	VMOVUPD      Y5, (DX)(SI*1)
+	VBROADCASTSD 16(DI), Y13
+	VBROADCASTSD 24(DI), Y15
 	VMULPD       Y15, Y11, Y14
 	VMULPD       Y4, Y15, Y15
 	VFMSUB213PD  Y14, Y13, Y4
 	VFMADD213PD  Y15, Y13, Y11
-	VMOVUPD      Y4, (AX)(BX*2)
-	VMOVUPD      Y11, (DX)(BX*2)
+	VMOVUPD      Y4, (AX)(SI*2)
+	VMOVUPD      Y11, (DX)(SI*2)
 	VMOVUPD      32(AX), Y12
 	VMOVUPD      32(DX), Y8
-	VMOVUPD      32(AX)(BX*1), Y9
-	VMOVUPD      32(DX)(BX*1), Y10
-	VMOVUPD      32(AX)(BX*2), Y5
-	VMOVUPD      32(DX)(BX*2), Y14
+	VMOVUPD      32(AX)(SI*1), Y9
+	VMOVUPD      32(DX)(SI*1), Y10
+	VMOVUPD      32(AX)(SI*2), Y5
+	VMOVUPD      32(DX)(SI*2), Y14
 	VADDPD       Y5, Y9, Y13
 	VSUBPD       Y5, Y9, Y9
 	VADDPD       Y14, Y10, Y15
@@ -5115,63 +5290,66 @@ loop2:
 	VSUBPD       Y3, Y0, Y0
 	VADDPD       Y2, Y1, Y14
 	VSUBPD       Y2, Y1, Y1
-	VBROADCASTSD (SI), Y4
-	VBROADCASTSD 8(SI), Y11
+	VBROADCASTSD (DI), Y4
+	VBROADCASTSD 8(DI), Y11
 	VMULPD       Y11, Y14, Y6
 	VMULPD       Y0, Y11, Y11
 	VFMSUB213PD  Y6, Y4, Y0
 	VFMADD213PD  Y11, Y4, Y14
-	VMOVUPD      Y0, 32(AX)(BX*1)
-	VMOVUPD      Y14, 32(DX)(BX*1)
-	VBROADCASTSD 16(SI), Y7
-	VBROADCASTSD 24(SI), Y3
+	VMOVUPD      Y0, 32(AX)(SI*1)
+	VMOVUPD      Y14, 32(DX)(SI*1)
+	VBROADCASTSD 16(DI), Y7
+	VBROADCASTSD 24(DI), Y3
 	VMULPD       Y3, Y1, Y2
 	VMULPD       Y5, Y3, Y3
 	VFMSUB213PD  Y2, Y7, Y5
 	VFMADD213PD  Y3, Y7, Y1
-	VMOVUPD      Y5, 32(AX)(BX*2)
-	VMOVUPD      Y1, 32(DX)(BX*2)
+	VMOVUPD      Y5, 32(AX)(SI*2)
+	VMOVUPD      Y1, 32(DX)(SI*2)
+	PREFETCHT1   (BX)
+	ADDQ         $+64, BX
 	ADDQ         $+64, AX
 	ADDQ         $+64, DX
-	ADDQ         $+32, SI
-	CMPQ         AX, DI
+	ADDQ         $+32, DI
+	CMPQ         AX, R8
 	JCS          loop2
-	LEAQ         (AX)(BX*2), AX
-	LEAQ         (DX)(BX*2), DX
+	LEAQ         (AX)(SI*2), AX
+	LEAQ         (DX)(SI*2), DX
 	CMPQ         AX, CX
 	JCS          loop1
 	VZEROUPPER
 	RET
 
-// func merge3AVX2(re []float64, im []float64, twiddles []float64, stride int)
-// Requires: AVX, FMA3
-TEXT ·merge3AVX2(SB), $0-80
+// func merge3AVX2(re []float64, im []float64, twiddles []float64, stride int, ahead *float64)
+// Requires: AVX, FMA3, MMX+
+TEXT ·merge3AVX2(SB), $0-88
 	MOVQ   re_base+0(FP), AX
 	MOVQ   re_len+8(FP), CX
 	LEAQ   (AX)(CX*8), CX
 	MOVQ   im_base+24(FP), DX
-	MOVQ   stride+72(FP), BX
-	IMUL3Q $0x00000040, BX, BX
+	MOVQ   ahead+80(FP), BX
+	MOVQ   stride+72(FP), SI
+	IMUL3Q $0x00000040, SI, SI
 
 loop1:
-	MOVQ twiddles_base+48(FP), SI
-	LEAQ (AX)(BX*1), DI
+	MOVQ twiddles_base+48(FP), DI
+	LEAQ (AX)(SI*1), R8
 
 loop2:
 	VMOVUPD      (AX), Y0
 	VMOVUPD      (DX), Y1
-	VMOVUPD      (AX)(BX*1), Y2
-	VMOVUPD      (DX)(BX*1), Y3
-	VBROADCASTSD (SI), Y4
-	VBROADCASTSD 8(SI), Y5
+	VMOVUPD      (AX)(SI*1), Y2
+	VMOVUPD      (DX)(SI*1), Y3
+	VBROADCASTSD (DI), Y4
+	VBROADCASTSD 8(DI), Y5
 	VMULPD       Y5, Y3, Y6
 	VMULPD       Y2, Y5, Y5
 	VFMSUB213PD  Y6, Y4, Y2
 	VFMADD213PD  Y5, Y4, Y3
-	VMOVUPD      (AX)(BX*2), Y7
-	VMOVUPD      (DX)(BX*2), Y8
-	VBROADCASTSD 16(SI), Y9
-	VBROADCASTSD 24(SI), Y10
+	VMOVUPD      (AX)(SI*2), Y7
+	VMOVUPD      (DX)(SI*2), Y8
+	VBROADCASTSD 16(DI), Y9
+	VBROADCASTSD 24(DI), Y10
 	VMULPD       Y10, Y8, Y11
 	VMULPD       Y7, Y10, Y10
 	VFMSUB213PD  Y11, Y9, Y7
@@ -5198,24 +5376,24 @@ loop2:
 	VSUBPD       Y10, Y6, Y6
 	VADDPD       Y9, Y4, Y8
 	VSUBPD       Y9, Y4, Y4
-	VMOVUPD      Y6, (AX)(BX*1)
-	VMOVUPD      Y8, (DX)(BX*1)
-	VMOVUPD      Y7, (AX)(BX*2)
-	VMOVUPD      Y4, (DX)(BX*2)
+	VMOVUPD      Y6, (AX)(SI*1)
+	VMOVUPD      Y8, (DX)(SI*1)
+	VMOVUPD      Y7, (AX)(SI*2)
+	VMOVUPD      Y4, (DX)(SI*2)
 	VMOVUPD      32(AX), Y14
 	VMOVUPD      32(DX), Y15
-	VMOVUPD      32(AX)(BX*1), Y5
-	VMOVUPD      32(DX)(BX*1), Y11
-	VBROADCASTSD (SI), Y10
-	VBROADCASTSD 8(SI), Y9
+	VMOVUPD      32(AX)(SI*1), Y5
+	VMOVUPD      32(DX)(SI*1), Y11
+	VBROADCASTSD (DI), Y10
+	VBROADCASTSD 8(DI), Y9
 	VMULPD       Y9, Y11, Y6
 	VMULPD       Y5, Y9, Y9
 	VFMSUB213PD  Y6, Y10, Y5
 	VFMADD213PD  Y9, Y10, Y11
-	VMOVUPD      32(AX)(BX*2), Y8
-	VMOVUPD      32(DX)(BX*2), Y7
-	VBROADCASTSD 16(SI), Y4
-	VBROADCASTSD 24(SI), Y0
+	VMOVUPD      32(AX)(SI*2), Y8
+	VMOVUPD      32(DX)(SI*2), Y7
+	VBROADCASTSD 16(DI), Y4
+	VBROADCASTSD 24(DI), Y0
 	VMULPD       Y0, Y7, Y1
 	VMULPD       Y8, Y0, Y0
 	VFMSUB213PD  Y1, Y4, Y8
@@ -5242,51 +5420,54 @@ loop2:
 	VSUBPD       Y0, Y6, Y6
 	VADDPD       Y4, Y10, Y7
 	VSUBPD       Y4, Y10, Y10
-	VMOVUPD      Y6, 32(AX)(BX*1)
-	VMOVUPD      Y7, 32(DX)(BX*1)
-	VMOVUPD      Y8, 32(AX)(BX*2)
-	VMOVUPD      Y10, 32(DX)(BX*2)
+	VMOVUPD      Y6, 32(AX)(SI*1)
+	VMOVUPD      Y7, 32(DX)(SI*1)
+	VMOVUPD      Y8, 32(AX)(SI*2)
+	VMOVUPD      Y10, 32(DX)(SI*2)
+	PREFETCHT1   (BX)
+	ADDQ         $+64, BX
 	ADDQ         $+64, AX
 	ADDQ         $+64, DX
-	ADDQ         $+32, SI
-	CMPQ         AX, DI
+	ADDQ         $+32, DI
+	CMPQ         AX, R8
 	JCS          loop2
-	LEAQ         (AX)(BX*2), AX
-	LEAQ         (DX)(BX*2), DX
+	LEAQ         (AX)(SI*2), AX
+	LEAQ         (DX)(SI*2), DX
 	CMPQ         AX, CX
 	JCS          loop1
 	VZEROUPPER
 	RET
 
-// func split4AVX2(re []float64, im []float64, twiddles []float64, stride int)
-// Requires: AVX, FMA3
-TEXT ·split4AVX2(SB), $0-80
+// func split4AVX2(re []float64, im []float64, twiddles []float64, stride int, ahead *float64)
+// Requires: AVX, FMA3, MMX+
+TEXT ·split4AVX2(SB), $0-88
 	MOVQ   re_base+0(FP), AX
 	MOVQ   re_len+8(FP), CX
 	LEAQ   (AX)(CX*8), CX
 	MOVQ   im_base+24(FP), DX
-	MOVQ   stride+72(FP), BX
-	IMUL3Q $0x00000040, BX, BX
+	MOVQ   ahead+80(FP), BX
 	MOVQ   stride+72(FP), SI
-	IMUL3Q $0x000000c0, SI, SI
+	IMUL3Q $0x00000040, SI, SI
+	MOVQ   stride+72(FP), DI
+	IMUL3Q $0x000000c0, DI, DI
 
 loop1:
-	MOVQ twiddles_base+48(FP), DI
-	LEAQ (AX)(BX*1), R8
+	MOVQ twiddles_base+48(FP), R8
+	LEAQ (AX)(SI*1), R9
 
 loop2:
 	VMOVUPD      (AX), Y0
 	VMOVUPD      (DX), Y1
-	VMOVUPD      (AX)(BX*2), Y2
-	VMOVUPD      (DX)(BX*2), Y3
+	VMOVUPD      (AX)(SI*2), Y2
+	VMOVUPD      (DX)(SI*2), Y3
 	VADDPD       Y2, Y0, Y4
 	VSUBPD       Y2, Y0, Y0
 	VADDPD       Y3, Y1, Y5
 	VSUBPD       Y3, Y1, Y1
-	VMOVUPD      (AX)(BX*1), Y6
-	VMOVUPD      (DX)(BX*1), Y7
-	VMOVUPD      (AX)(SI*1), Y8
-	VMOVUPD      (DX)(SI*1), Y9
+	VMOVUPD      (AX)(SI*1), Y6
+	VMOVUPD      (DX)(SI*1), Y7
+	VMOVUPD      (AX)(DI*1), Y8
+	VMOVUPD      (DX)(DI*1), Y9
 	VADDPD       Y8, Y6, Y10
 	VSUBPD       Y8, Y6, Y6
 	VADDPD       Y9, Y7, Y11
@@ -5301,42 +5482,42 @@ loop2:
 	VSUBPD       Y6, Y1, Y1
 	VMOVUPD      Y12, (AX)
 	VMOVUPD      Y13, (DX)
-	VBROADCASTSD (DI), Y2
-	VBROADCASTSD 8(DI), Y3
+	VBROADCASTSD (R8), Y2
+	VBROADCASTSD 8(R8), Y3
 	VMULPD       Y3, Y15, Y8
 	VMULPD       Y0, Y3, Y3
 	VFMSUB213PD  Y8, Y2, Y0
 	VFMADD213PD  Y3, Y2, Y15
-	VMOVUPD      Y0, (AX)(BX*1)
-	VMOVUPD      Y15, (DX)(BX*1)
-	VBROADCASTSD 16(DI), Y9
-	VBROADCASTSD 24(DI), Y10
+	VMOVUPD      Y0, (AX)(SI*1)
+	VMOVUPD      Y15, (DX)(SI*1)
+	VBROADCASTSD 16(R8), Y9
+	VBROADCASTSD 24(R8), Y10
 	VMULPD       Y10, Y5, Y11
 	VMULPD       Y4, Y10, Y10
 	VFMSUB213PD  Y11, Y9, Y4
 	VFMADD213PD  Y10, Y9, Y5
-	VMOVUPD      Y4, (AX)(BX*2)
-	VMOVUPD      Y5, (DX)(BX*2)
-	VBROADCASTSD 32(DI), Y7
-	VBROADCASTSD 40(DI), Y6
+	VMOVUPD      Y4, (AX)(SI*2)
+	VMOVUPD      Y5, (DX)(SI*2)
+	VBROADCASTSD 32(R8), Y7
+	VBROADCASTSD 40(R8), Y6
 	VMULPD       Y6, Y1, Y12
 	VMULPD       Y14, Y6, Y6
 	VFMSUB213PD  Y12, Y7, Y14
 	VFMADD213PD  Y6, Y7, Y1
-	VMOVUPD      Y14, (AX)(SI*1)
-	VMOVUPD      Y1, (DX)(SI*1)
+	VMOVUPD      Y14, (AX)(DI*1)
+	VMOVUPD      Y1, (DX)(DI*1)
 	VMOVUPD      32(AX), Y13
 	VMOVUPD      32(DX), Y8
-	VMOVUPD      32(AX)(BX*2), Y2
-	VMOVUPD      32(DX)(BX*2), Y3
+	VMOVUPD      32(AX)(SI*2), Y2
+	VMOVUPD      32(DX)(SI*2), Y3
 	VADDPD       Y2, Y13, Y0
 	VSUBPD       Y2, Y13, Y13
 	VADDPD       Y3, Y8, Y15
 	VSUBPD       Y3, Y8, Y8
-	VMOVUPD      32(AX)(BX*1), Y11
-	VMOVUPD      32(DX)(BX*1), Y9
-	VMOVUPD      32(AX)(SI*1), Y10
-	VMOVUPD      32(DX)(SI*1), Y4
+	VMOVUPD      32(AX)(SI*1), Y11
+	VMOVUPD      32(DX)(SI*1), Y9
+	VMOVUPD      32(AX)(DI*1), Y10
+	VMOVUPD      32(DX)(DI*1), Y4
 	VADDPD       Y10, Y11, Y5
 	VSUBPD       Y10, Y11, Y11
 	VADDPD       Y4, Y9, Y12
@@ -5351,65 +5532,68 @@ loop2:
 	VSUBPD       Y11, Y8, Y8
 	VMOVUPD      Y7, 32(AX)
 	VMOVUPD      Y6, 32(DX)
-	VBROADCASTSD (DI), Y2
-	VBROADCASTSD 8(DI), Y3
+	VBROADCASTSD (R8), Y2
+	VBROADCASTSD 8(R8), Y3
 	VMULPD       Y3, Y1, Y10
 	VMULPD       Y13, Y3, Y3
 	VFMSUB213PD  Y10, Y2, Y13
 	VFMADD213PD  Y3, Y2, Y1
-	VMOVUPD      Y13, 32(AX)(BX*1)
-	VMOVUPD      Y1, 32(DX)(BX*1)
-	VBROADCASTSD 16(DI), Y4
-	VBROADCASTSD 24(DI), Y5
+	VMOVUPD      Y13, 32(AX)(SI*1)
+	VMOVUPD      Y1, 32(DX)(SI*1)
+	VBROADCASTSD 16(R8), Y4
+	VBROADCASTSD 24(R8), Y5
 	VMULPD       Y5, Y15, Y12
 	VMULPD       Y0, Y5, Y5
 	VFMSUB213PD  Y12, Y4, Y0
 	VFMADD213PD  Y5, Y4, Y15
-	VMOVUPD      Y0, 32(AX)(BX*2)
-	VMOVUPD      Y15, 32(DX)(BX*2)
-	VBROADCASTSD 32(DI), Y9
-	VBROADCASTSD 40(DI), Y11
+	VMOVUPD      Y0, 32(AX)(SI*2)
+	VMOVUPD      Y15, 32(DX)(SI*2)
+	VBROADCASTSD 32(R8), Y9
+	VBROADCASTSD 40(R8), Y11
 	VMULPD       Y11, Y8, Y7
 	VMULPD       Y14, Y11, Y11
 	VFMSUB213PD  Y7, Y9, Y14
 	VFMADD213PD  Y11, Y9, Y8
-	VMOVUPD      Y14, 32(AX)(SI*1)
-	VMOVUPD      Y8, 32(DX)(SI*1)
+	VMOVUPD      Y14, 32(AX)(DI*1)
+	VMOVUPD      Y8, 32(DX)(DI*1)
+	PREFETCHT1   (BX)
+	ADDQ         $+64, BX
 	ADDQ         $+64, AX
 	ADDQ         $+64, DX
-	ADDQ         $+48, DI
-	CMPQ         AX, R8
+	ADDQ         $+48, R8
+	CMPQ         AX, R9
 	JCS          loop2
-	LEAQ         (AX)(SI*1), AX
-	LEAQ         (DX)(SI*1), DX
+	LEAQ         (AX)(DI*1), AX
+	LEAQ         (DX)(DI*1), DX
 	CMPQ         AX, CX
 	JCS          loop1
 	VZEROUPPER
 	RET
 
-// func merge4AVX2(re []float64, im []float64, twiddles []float64, stride int)
-// Requires: AVX, FMA3
-TEXT ·merge4AVX2(SB), $0-80
+// func merge4AVX2(re []float64, im []float64, twiddles []float64, stride int, ahead *float64)
+// Requires: AVX, FMA3, MMX+
+TEXT ·merge4AVX2(SB), $0-88
 	MOVQ   re_base+0(FP), AX
 	MOVQ   re_len+8(FP), CX
 	LEAQ   (AX)(CX*8), CX
 	MOVQ   im_base+24(FP), DX
-	MOVQ   stride+72(FP), BX
-	IMUL3Q $0x00000040, BX, BX
+	MOVQ   ahead+80(FP), BX
 	MOVQ   stride+72(FP), SI
-	IMUL3Q $0x000000c0, SI, SI
+	IMUL3Q $0x00000040, SI, SI
+	MOVQ   stride+72(FP), DI
+	IMUL3Q $0x000000c0, DI, DI
 
 loop1:
-	MOVQ twiddles_base+48(FP), DI
-	LEAQ (AX)(BX*1), R8
+	MOVQ twiddles_base+48(FP), R8
+	LEAQ (AX)(SI*1), R9
 
 loop2:
 	VMOVUPD      (AX), Y0
 	VMOVUPD      (DX), Y1
-	VMOVUPD      (AX)(BX*2), Y2
-	VMOVUPD      (DX)(BX*2), Y3
-	VBROADCASTSD 16(DI), Y4
-	VBROADCASTSD 24(DI), Y5
+	VMOVUPD      (AX)(SI*2), Y2
+	VMOVUPD      (DX)(SI*2), Y3
+	VBROADCASTSD 16(R8), Y4
+	VBROADCASTSD 24(R8), Y5
 	VMULPD       Y5, Y3, Y6
 	VMULPD       Y2, Y5, Y5
 	VFMSUB213PD  Y6, Y4, Y2
@@ -5418,18 +5602,18 @@ loop2:
 	VSUBPD       Y2, Y0, Y0
 	VADDPD       Y3, Y1, Y8
 	VSUBPD       Y3, Y1, Y1
-	VMOVUPD      (AX)(BX*1), Y9
-	VMOVUPD      (DX)(BX*1), Y10
-	VBROADCASTSD (DI), Y11
-	VBROADCASTSD 8(DI), Y12
+	VMOVUPD      (AX)(SI*1), Y9
+	VMOVUPD      (DX)(SI*1), Y10
+	VBROADCASTSD (R8), Y11
+	VBROADCASTSD 8(R8), Y12
 	VMULPD       Y12, Y10, Y13
 	VMULPD       Y9, Y12, Y12
 	VFMSUB213PD  Y13, Y11, Y9
 	VFMADD213PD  Y12, Y11, Y10
-	VMOVUPD      (AX)(SI*1), Y14
-	VMOVUPD      (DX)(SI*1), Y15
-	VBROADCASTSD 32(DI), Y6
-	VBROADCASTSD 40(DI), Y4
+	VMOVUPD      (AX)(DI*1), Y14
+	VMOVUPD      (DX)(DI*1), Y15
+	VBROADCASTSD 32(R8), Y6
+	VBROADCASTSD 40(R8), Y4
 	VMULPD       Y4, Y15, Y5
 	VMULPD       Y14, Y4, Y4
 	VFMSUB213PD  Y5, Y6, Y14
@@ -5448,18 +5632,18 @@ loop2:
 	VSUBPD       Y9, Y1, Y1
 	VMOVUPD      Y13, (AX)
 	VMOVUPD      Y11, (DX)
-	VMOVUPD      Y0, (AX)(BX*1)
-	VMOVUPD      Y5, (DX)(BX*1)
-	VMOVUPD      Y7, (AX)(BX*2)
-	VMOVUPD      Y8, (DX)(BX*2)
-	VMOVUPD      Y12, (AX)(SI*1)
-	VMOVUPD      Y1, (DX)(SI*1)
+	VMOVUPD      Y0, (AX)(SI*1)
+	VMOVUPD      Y5, (DX)(SI*1)
+	VMOVUPD      Y7, (AX)(SI*2)
+	VMOVUPD      Y8, (DX)(SI*2)
+	VMOVUPD      Y12, (AX)(DI*1)
+	VMOVUPD      Y1, (DX)(DI*1)
 	VMOVUPD      32(AX), Y6
 	VMOVUPD      32(DX), Y4
-	VMOVUPD      32(AX)(BX*2), Y14
-	VMOVUPD      32(DX)(BX*2), Y15
-	VBROADCASTSD 16(DI), Y2
-	VBROADCASTSD 24(DI), Y3
+	VMOVUPD      32(AX)(SI*2), Y14
+	VMOVUPD      32(DX)(SI*2), Y15
+	VBROADCASTSD 16(R8), Y2
+	VBROADCASTSD 24(R8), Y3
 	VMULPD       Y3, Y15, Y10
 	VMULPD       Y14, Y3, Y3
 	VFMSUB213PD  Y10, Y2, Y14
@@ -5468,18 +5652,18 @@ loop2:
 	VSUBPD       Y14, Y6, Y6
 	VADDPD       Y15, Y4, Y13
 	VSUBPD       Y15, Y4, Y4
-	VMOVUPD      32(AX)(BX*1), Y11
-	VMOVUPD      32(DX)(BX*1), Y0
-	VBROADCASTSD (DI), Y5
-	VBROADCASTSD 8(DI), Y7
+	VMOVUPD      32(AX)(SI*1), Y11
+	VMOVUPD      32(DX)(SI*1), Y0
+	VBROADCASTSD (R8), Y5
+	VBROADCASTSD 8(R8), Y7
 	VMULPD       Y7, Y0, Y8
 	VMULPD       Y11, Y7, Y7
 	VFMSUB213PD  Y8, Y5, Y11
 	VFMADD213PD  Y7, Y5, Y0
-	VMOVUPD      32(AX)(SI*1), Y12
-	VMOVUPD      32(DX)(SI*1), Y1
-	VBROADCASTSD 32(DI), Y10
-	VBROADCASTSD 40(DI), Y2
+	VMOVUPD      32(AX)(DI*1), Y12
+	VMOVUPD      32(DX)(DI*1), Y1
+	VBROADCASTSD 32(R8), Y10
+	VBROADCASTSD 40(R8), Y2
 	VMULPD       Y2, Y1, Y3
 	VMULPD       Y12, Y2, Y2
 	VFMSUB213PD  Y3, Y10, Y12
@@ -5498,55 +5682,58 @@ loop2:
 	VSUBPD       Y11, Y4, Y4
 	VMOVUPD      Y8, 32(AX)
 	VMOVUPD      Y5, 32(DX)
-	VMOVUPD      Y6, 32(AX)(BX*1)
-	VMOVUPD      Y3, 32(DX)(BX*1)
-	VMOVUPD      Y9, 32(AX)(BX*2)
-	VMOVUPD      Y13, 32(DX)(BX*2)
-	VMOVUPD      Y7, 32(AX)(SI*1)
-	VMOVUPD      Y4, 32(DX)(SI*1)
+	VMOVUPD      Y6, 32(AX)(SI*1)
+	VMOVUPD      Y3, 32(DX)(SI*1)
+	VMOVUPD      Y9, 32(AX)(SI*2)
+	VMOVUPD      Y13, 32(DX)(SI*2)
+	VMOVUPD      Y7, 32(AX)(DI*1)
+	VMOVUPD      Y4, 32(DX)(DI*1)
+	PREFETCHT1   (BX)
+	ADDQ         $+64, BX
 	ADDQ         $+64, AX
 	ADDQ         $+64, DX
-	ADDQ         $+48, DI
-	CMPQ         AX, R8
+	ADDQ         $+48, R8
+	CMPQ         AX, R9
 	JCS          loop2
-	LEAQ         (AX)(SI*1), AX
-	LEAQ         (DX)(SI*1), DX
+	LEAQ         (AX)(DI*1), AX
+	LEAQ         (DX)(DI*1), DX
 	CMPQ         AX, CX
 	JCS          loop1
 	VZEROUPPER
 	RET
 
-// func split5AVX2(re []float64, im []float64, twiddles []float64, stride int)
-// Requires: AVX, FMA3
-TEXT ·split5AVX2(SB), $64-80
+// func split5AVX2(re []float64, im []float64, twiddles []float64, stride int, ahead *float64)
+// Requires: AVX, FMA3, MMX+
+TEXT ·split5AVX2(SB), $64-88
 	MOVQ   re_base+0(FP), AX
 	MOVQ   re_len+8(FP), CX
 	LEAQ   (AX)(CX*8), CX
 	MOVQ   im_base+24(FP), DX
-	MOVQ   stride+72(FP), BX
-	IMUL3Q $0x00000040, BX, BX
+	MOVQ   ahead+80(FP), BX
 	MOVQ   stride+72(FP), SI
-	IMUL3Q $0x000000c0, SI, SI
+	IMUL3Q $0x00000040, SI, SI
+	MOVQ   stride+72(FP), DI
+	IMUL3Q $0x000000c0, DI, DI
 
 loop1:
-	MOVQ twiddles_base+48(FP), DI
-	LEAQ (AX)(BX*1), R8
+	MOVQ twiddles_base+48(FP), R8
+	LEAQ (AX)(SI*1), R9
 
 loop2:
 	VMOVUPD      (AX), Y0
 	VMOVUPD      (DX), Y1
-	VMOVUPD      (AX)(BX*1), Y2
-	VMOVUPD      (DX)(BX*1), Y3
-	VMOVUPD      (AX)(BX*4), Y4
-	VMOVUPD      (DX)(BX*4), Y5
+	VMOVUPD      (AX)(SI*1), Y2
+	VMOVUPD      (DX)(SI*1), Y3
+	VMOVUPD      (AX)(SI*4), Y4
+	VMOVUPD      (DX)(SI*4), Y5
 	VADDPD       Y4, Y2, Y6
 	VSUBPD       Y4, Y2, Y2
 	VADDPD       Y5, Y3, Y7
 	VSUBPD       Y5, Y3, Y3
-	VMOVUPD      (AX)(BX*2), Y8
-	VMOVUPD      (DX)(BX*2), Y9
-	VMOVUPD      (AX)(SI*1), Y10
-	VMOVUPD      (DX)(SI*1), Y11
+	VMOVUPD      (AX)(SI*2), Y8
+	VMOVUPD      (DX)(SI*2), Y9
+	VMOVUPD      (AX)(DI*1), Y10
+	VMOVUPD      (DX)(DI*1), Y11
 	VADDPD       Y10, Y8, Y12
 	VSUBPD       Y10, Y8, Y8
 	VADDPD       Y11, Y9, Y13
@@ -5578,22 +5765,22 @@ loop2:
 	VSUBPD       Y14, Y4, Y4
 	VADDPD       Y12, Y5, Y15
 	VSUBPD       Y12, Y5, Y5
-	VBROADCASTSD (DI), Y10
-	VBROADCASTSD 8(DI), Y14
+	VBROADCASTSD (R8), Y10
+	VBROADCASTSD 8(R8), Y14
 	VMULPD       Y14, Y15, Y12
 	VMULPD       Y4, Y14, Y14
 	VFMSUB213PD  Y12, Y10, Y4
 	VFMADD213PD  Y14, Y10, Y15
-	VMOVUPD      Y4, (AX)(BX*1)
-	VMOVUPD      Y15, (DX)(BX*1)
-	VBROADCASTSD 48(DI), Y12
-	VBROADCASTSD 56(DI), Y10
+	VMOVUPD      Y4, (AX)(SI*1)
+	VMOVUPD      Y15, (DX)(SI*1)
+	VBROADCASTSD 48(R8), Y12
+	VBROADCASTSD 56(R8), Y10
 	VMULPD       Y10, Y5, Y14
 	VMULPD       Y11, Y10, Y10
 	VFMSUB213PD  Y14, Y12, Y11
 	VFMADD213PD  Y10, Y12, Y5
-	VMOVUPD      Y11, (AX)(BX*4)
-	VMOVUPD      Y5, (DX)(BX*4)
+	VMOVUPD      Y11, (AX)(SI*4)
+	VMOVUPD      Y5, (DX)(SI*4)
 	VMOVUPD      Y0, Y4
 	VMOVUPD      Y1, Y15
 	VBROADCASTSD roots5<>+32(SB), Y14
@@ -5612,36 +5799,36 @@ loop2:
 	VSUBPD       Y11, Y4, Y4
 	VADDPD       Y10, Y15, Y5
 	VSUBPD       Y10, Y15, Y15
-	VBROADCASTSD 16(DI), Y14
-	VBROADCASTSD 24(DI), Y11
+	VBROADCASTSD 16(R8), Y14
+	VBROADCASTSD 24(R8), Y11
 	VMULPD       Y11, Y5, Y10
 	VMULPD       Y4, Y11, Y11
 	VFMSUB213PD  Y10, Y14, Y4
 	VFMADD213PD  Y11, Y14, Y5
-	VMOVUPD      Y4, (AX)(BX*2)
-	VMOVUPD      Y5, (DX)(BX*2)
-	VBROADCASTSD 32(DI), Y10
-	VBROADCASTSD 40(DI), Y14
+	VMOVUPD      Y4, (AX)(SI*2)
+	VMOVUPD      Y5, (DX)(SI*2)
+	VBROADCASTSD 32(R8), Y10
+	VBROADCASTSD 40(R8), Y14
 	VMULPD       Y14, Y15, Y11
 	VMULPD       Y12, Y14, Y14
 	VFMSUB213PD  Y11, Y10, Y12
 	VFMADD213PD  Y14, Y10, Y15
-	VMOVUPD      Y12, (AX)(SI*1)
-	VMOVUPD      Y15, (DX)(SI*1)
+	VMOVUPD      Y12, (AX)(DI*1)
+	VMOVUPD      Y15, (DX)(DI*1)
 	VMOVUPD      32(AX), Y4
 	VMOVUPD      32(DX), Y5
-	VMOVUPD      32(AX)(BX*1), Y11
-	VMOVUPD      32(DX)(BX*1), Y10
-	VMOVUPD      32(AX)(BX*4), Y14
-	VMOVUPD      32(DX)(BX*4), Y12
+	VMOVUPD      32(AX)(SI*1), Y11
+	VMOVUPD      32(DX)(SI*1), Y10
+	VMOVUPD      32(AX)(SI*4), Y14
+	VMOVUPD      32(DX)(SI*4), Y12
 	VADDPD       Y14, Y11, Y15
 	VSUBPD       Y14, Y11, Y11
 	VADDPD       Y12, Y10, Y0
 	VSUBPD       Y12, Y10, Y10
-	VMOVUPD      32(AX)(BX*2), Y1
-	VMOVUPD      32(DX)(BX*2), Y6
-	VMOVUPD      32(AX)(SI*1), Y7
-	VMOVUPD      32(DX)(SI*1), Y2
+	VMOVUPD      32(AX)(SI*2), Y1
+	VMOVUPD      32(DX)(SI*2), Y6
+	VMOVUPD      32(AX)(DI*1), Y7
+	VMOVUPD      32(DX)(DI*1), Y2
 	VADDPD       Y7, Y1, Y3
 	VSUBPD       Y7, Y1, Y1
 	VADDPD       Y2, Y6, Y13
@@ -5673,22 +5860,22 @@ loop2:
 	VSUBPD       Y8, Y14, Y14
 	VADDPD       Y3, Y12, Y9
 	VSUBPD       Y3, Y12, Y12
-	VBROADCASTSD (DI), Y7
-	VBROADCASTSD 8(DI), Y8
+	VBROADCASTSD (R8), Y7
+	VBROADCASTSD 8(R8), Y8
 	VMULPD       Y8, Y9, Y3
 	VMULPD       Y14, Y8, Y8
 	VFMSUB213PD  Y3, Y7, Y14
 	VFMADD213PD  Y8, Y7, Y9
-	VMOVUPD      Y14, 32(AX)(BX*1)
-	VMOVUPD      Y9, 32(DX)(BX*1)
-	VBROADCASTSD 48(DI), Y3
-	VBROADCASTSD 56(DI), Y7
+	VMOVUPD      Y14, 32(AX)(SI*1)
+	VMOVUPD      Y9, 32(DX)(SI*1)
+	VBROADCASTSD 48(R8), Y3
+	VBROADCASTSD 56(R8), Y7
 	VMULPD       Y7, Y12, Y8
 	VMULPD       Y2, Y7, Y7
 	VFMSUB213PD  Y8, Y3, Y2
 	VFMADD213PD  Y7, Y3, Y12
-	VMOVUPD      Y2, 32(AX)(BX*4)
-	VMOVUPD      Y12, 32(DX)(BX*4)
+	VMOVUPD      Y2, 32(AX)(SI*4)
+	VMOVUPD      Y12, 32(DX)(SI*4)
 	VMOVUPD      Y4, Y14
 	VMOVUPD      Y5, Y9
 	VBROADCASTSD roots5<>+32(SB), Y8
@@ -5707,65 +5894,69 @@ loop2:
 	VSUBPD       Y2, Y14, Y14
 	VADDPD       Y7, Y9, Y12
 	VSUBPD       Y7, Y9, Y9
-	VBROADCASTSD 16(DI), Y8
-	VBROADCASTSD 24(DI), Y2
+	VBROADCASTSD 16(R8), Y8
+	VBROADCASTSD 24(R8), Y2
 	VMULPD       Y2, Y12, Y7
 	VMULPD       Y14, Y2, Y2
 	VFMSUB213PD  Y7, Y8, Y14
 	VFMADD213PD  Y2, Y8, Y12
-	VMOVUPD      Y14, 32(AX)(BX*2)
-	VMOVUPD      Y12, 32(DX)(BX*2)
-	VBROADCASTSD 32(DI), Y7
-	VBROADCASTSD 40(DI), Y8
+	VMOVUPD      Y14, 32(AX)(SI*2)
+	VMOVUPD      Y12, 32(DX)(SI*2)
+	VBROADCASTSD 32(R8), Y7
+	VBROADCASTSD 40(R8), Y8
 	VMULPD       Y8, Y9, Y2
 	VMULPD       Y3, Y8, Y8
 	VFMSUB213PD  Y2, Y7, Y3
 	VFMADD213PD  Y8, Y7, Y9
-	VMOVUPD      Y3, 32(AX)(SI*1)
-	VMOVUPD      Y9, 32(DX)(SI*1)
+	VMOVUPD      Y3, 32(AX)(DI*1)
+	VMOVUPD      Y9, 32(DX)(DI*1)
+	PREFETCHT1   (BX)
+	PREFETCHT1   64(BX)
+	ADDQ         $+128, BX
 	ADDQ         $+64, AX
 	ADDQ         $+64, DX
-	ADDQ         $+64, DI
-	CMPQ         AX, R8
+	ADDQ         $+64, R8
+	CMPQ         AX, R9
 	JCS          loop2
-	LEAQ         (AX)(BX*4), AX
-	LEAQ         (DX)(BX*4), DX
+	LEAQ         (AX)(SI*4), AX
+	LEAQ         (DX)(SI*4), DX
 	CMPQ         AX, CX
 	JCS          loop1
 	VZEROUPPER
 	RET
 
-// func merge5AVX2(re []float64, im []float64, twiddles []float64, stride int)
-// Requires: AVX, FMA3
-TEXT ·merge5AVX2(SB), $64-80
+// func merge5AVX2(re []float64, im []float64, twiddles []float64, stride int, ahead *float64)
+// Requires: AVX, FMA3, MMX+
+TEXT ·merge5AVX2(SB), $64-88
 	MOVQ   re_base+0(FP), AX
 	MOVQ   re_len+8(FP), CX
 	LEAQ   (AX)(CX*8), CX
 	MOVQ   im_base+24(FP), DX
-	MOVQ   stride+72(FP), BX
-	IMUL3Q $0x00000040, BX, BX
+	MOVQ   ahead+80(FP), BX
 	MOVQ   stride+72(FP), SI
-	IMUL3Q $0x000000c0, SI, SI
+	IMUL3Q $0x00000040, SI, SI
+	MOVQ   stride+72(FP), DI
+	IMUL3Q $0x000000c0, DI, DI
 
 loop1:
-	MOVQ twiddles_base+48(FP), DI
-	LEAQ (AX)(BX*1), R8
+	MOVQ twiddles_base+48(FP), R8
+	LEAQ (AX)(SI*1), R9
 
 loop2:
 	VMOVUPD      (AX), Y0
 	VMOVUPD      (DX), Y1
-	VMOVUPD      (AX)(BX*1), Y2
-	VMOVUPD      (DX)(BX*1), Y3
-	VBROADCASTSD (DI), Y4
-	VBROADCASTSD 8(DI), Y5
+	VMOVUPD      (AX)(SI*1), Y2
+	VMOVUPD      (DX)(SI*1), Y3
+	VBROADCASTSD (R8), Y4
+	VBROADCASTSD 8(R8), Y5
 	VMULPD       Y5, Y3, Y6
 	VMULPD       Y2, Y5, Y5
 	VFMSUB213PD  Y6, Y4, Y2
 	VFMADD213PD  Y5, Y4, Y3
-	VMOVUPD      (AX)(BX*4), Y7
-	VMOVUPD      (DX)(BX*4), Y8
-	VBROADCASTSD 48(DI), Y9
-	VBROADCASTSD 56(DI), Y10
+	VMOVUPD      (AX)(SI*4), Y7
+	VMOVUPD      (DX)(SI*4), Y8
+	VBROADCASTSD 48(R8), Y9
+	VBROADCASTSD 56(R8), Y10
 	VMULPD       Y10, Y8, Y11
 	VMULPD       Y7, Y10, Y10
 	VFMSUB213PD  Y11, Y9, Y7
@@ -5774,18 +5965,18 @@ loop2:
 	VSUBPD       Y7, Y2, Y2
 	VADDPD       Y8, Y3, Y13
 	VSUBPD       Y8, Y3, Y3
-	VMOVUPD      (AX)(BX*2), Y14
-	VMOVUPD      (DX)(BX*2), Y15
-	VBROADCASTSD 16(DI), Y6
-	VBROADCASTSD 24(DI), Y4
+	VMOVUPD      (AX)(SI*2), Y14
+	VMOVUPD      (DX)(SI*2), Y15
+	VBROADCASTSD 16(R8), Y6
+	VBROADCASTSD 24(R8), Y4
 	VMULPD       Y4, Y15, Y5
 	VMULPD       Y14, Y4, Y4
 	VFMSUB213PD  Y5, Y6, Y14
 	VFMADD213PD  Y4, Y6, Y15
-	VMOVUPD      (AX)(SI*1), Y11
-	VMOVUPD      (DX)(SI*1), Y9
-	VBROADCASTSD 32(DI), Y10
-	VBROADCASTSD 40(DI), Y7
+	VMOVUPD      (AX)(DI*1), Y11
+	VMOVUPD      (DX)(DI*1), Y9
+	VBROADCASTSD 32(R8), Y10
+	VBROADCASTSD 40(R8), Y7
 	VMULPD       Y7, Y9, Y8
 	VMULPD       Y11, Y7, Y7
 	VFMSUB213PD  Y8, Y10, Y11
@@ -5821,10 +6012,10 @@ loop2:
 	VSUBPD       Y4, Y10, Y10
 	VADDPD       Y5, Y7, Y8
 	VSUBPD       Y5, Y7, Y7
-	VMOVUPD      Y10, (AX)(BX*1)
-	VMOVUPD      Y8, (DX)(BX*1)
-	VMOVUPD      Y9, (AX)(BX*4)
-	VMOVUPD      Y7, (DX)(BX*4)
+	VMOVUPD      Y10, (AX)(SI*1)
+	VMOVUPD      Y8, (DX)(SI*1)
+	VMOVUPD      Y9, (AX)(SI*4)
+	VMOVUPD      Y7, (DX)(SI*4)
 	VMOVUPD      Y0, Y11
 	VMOVUPD      Y1, Y4
 	VBROADCASTSD roots5<>+32(SB), Y5
@@ -5843,24 +6034,24 @@ loop2:
 	VSUBPD       Y9, Y11, Y11
 	VADDPD       Y8, Y4, Y7
 	VSUBPD       Y8, Y4, Y4
-	VMOVUPD      Y11, (AX)(BX*2)
-	VMOVUPD      Y7, (DX)(BX*2)
-	VMOVUPD      Y10, (AX)(SI*1)
-	VMOVUPD      Y4, (DX)(SI*1)
+	VMOVUPD      Y11, (AX)(SI*2)
+	VMOVUPD      Y7, (DX)(SI*2)
+	VMOVUPD      Y10, (AX)(DI*1)
+	VMOVUPD      Y4, (DX)(DI*1)
 	VMOVUPD      32(AX), Y5
 	VMOVUPD      32(DX), Y9
-	VMOVUPD      32(AX)(BX*1), Y8
-	VMOVUPD      32(DX)(BX*1), Y11
-	VBROADCASTSD (DI), Y7
-	VBROADCASTSD 8(DI), Y10
+	VMOVUPD      32(AX)(SI*1), Y8
+	VMOVUPD      32(DX)(SI*1), Y11
+	VBROADCASTSD (R8), Y7
+	VBROADCASTSD 8(R8), Y10
 	VMULPD       Y10, Y11, Y4
 	VMULPD       Y8, Y10, Y10
 	VFMSUB213PD  Y4, Y7, Y8
 	VFMADD213PD  Y10, Y7, Y11
-	VMOVUPD      32(AX)(BX*4), Y0
-	VMOVUPD      32(DX)(BX*4), Y1
-	VBROADCASTSD 48(DI), Y12
-	VBROADCASTSD 56(DI), Y13
+	VMOVUPD      32(AX)(SI*4), Y0
+	VMOVUPD      32(DX)(SI*4), Y1
+	VBROADCASTSD 48(R8), Y12
+	VBROADCASTSD 56(R8), Y13
 	VMULPD       Y13, Y1, Y2
 	VMULPD       Y0, Y13, Y13
 	VFMSUB213PD  Y2, Y12, Y0
@@ -5869,18 +6060,18 @@ loop2:
 	VSUBPD       Y0, Y8, Y8
 	VADDPD       Y1, Y11, Y6
 	VSUBPD       Y1, Y11, Y11
-	VMOVUPD      32(AX)(BX*2), Y14
-	VMOVUPD      32(DX)(BX*2), Y15
-	VBROADCASTSD 16(DI), Y4
-	VBROADCASTSD 24(DI), Y7
+	VMOVUPD      32(AX)(SI*2), Y14
+	VMOVUPD      32(DX)(SI*2), Y15
+	VBROADCASTSD 16(R8), Y4
+	VBROADCASTSD 24(R8), Y7
 	VMULPD       Y7, Y15, Y10
 	VMULPD       Y14, Y7, Y7
 	VFMSUB213PD  Y10, Y4, Y14
 	VFMADD213PD  Y7, Y4, Y15
-	VMOVUPD      32(AX)(SI*1), Y2
-	VMOVUPD      32(DX)(SI*1), Y12
-	VBROADCASTSD 32(DI), Y13
-	VBROADCASTSD 40(DI), Y0
+	VMOVUPD      32(AX)(DI*1), Y2
+	VMOVUPD      32(DX)(DI*1), Y12
+	VBROADCASTSD 32(R8), Y13
+	VBROADCASTSD 40(R8), Y0
 	VMULPD       Y0, Y12, Y1
 	VMULPD       Y2, Y0, Y0
 	VFMSUB213PD  Y1, Y13, Y2
@@ -5916,10 +6107,10 @@ loop2:
 	VSUBPD       Y7, Y13, Y13
 	VADDPD       Y10, Y0, Y1
 	VSUBPD       Y10, Y0, Y0
-	VMOVUPD      Y13, 32(AX)(BX*1)
-	VMOVUPD      Y1, 32(DX)(BX*1)
-	VMOVUPD      Y12, 32(AX)(BX*4)
-	VMOVUPD      Y0, 32(DX)(BX*4)
+	VMOVUPD      Y13, 32(AX)(SI*1)
+	VMOVUPD      Y1, 32(DX)(SI*1)
+	VMOVUPD      Y12, 32(AX)(SI*4)
+	VMOVUPD      Y0, 32(DX)(SI*4)
 	VMOVUPD      Y5, Y2
 	VMOVUPD      Y9, Y7
 	VBROADCASTSD roots5<>+32(SB), Y10
@@ -5938,64 +6129,68 @@ loop2:
 	VSUBPD       Y12, Y2, Y2
 	VADDPD       Y1, Y7, Y0
 	VSUBPD       Y1, Y7, Y7
-	VMOVUPD      Y2, 32(AX)(BX*2)
-	VMOVUPD      Y0, 32(DX)(BX*2)
-	VMOVUPD      Y13, 32(AX)(SI*1)
-	VMOVUPD      Y7, 32(DX)(SI*1)
+	VMOVUPD      Y2, 32(AX)(SI*2)
+	VMOVUPD      Y0, 32(DX)(SI*2)
+	VMOVUPD      Y13, 32(AX)(DI*1)
+	VMOVUPD      Y7, 32(DX)(DI*1)
+	PREFETCHT1   (BX)
+	PREFETCHT1   64(BX)
+	ADDQ         $+128, BX
 	ADDQ         $+64, AX
 	ADDQ         $+64, DX
-	ADDQ         $+64, DI
-	CMPQ         AX, R8
+	ADDQ         $+64, R8
+	CMPQ         AX, R9
 	JCS          loop2
-	LEAQ         (AX)(BX*4), AX
-	LEAQ         (DX)(BX*4), DX
+	LEAQ         (AX)(SI*4), AX
+	LEAQ         (DX)(SI*4), DX
 	CMPQ         AX, CX
 	JCS          loop1
 	VZEROUPPER
 	RET
 
-// func split7AVX2(re []float64, im []float64, twiddles []float64, stride int)
-// Requires: AVX, FMA3
-TEXT ·split7AVX2(SB), $320-80
+// func split7AVX2(re []float64, im []float64, twiddles []float64, stride int, ahead *float64)
+// Requires: AVX, FMA3, MMX+
+TEXT ·split7AVX2(SB), $320-88
 	MOVQ   re_base+0(FP), AX
 	MOVQ   re_len+8(FP), CX
 	LEAQ   (AX)(CX*8), CX
 	MOVQ   im_base+24(FP), DX
-	MOVQ   stride+72(FP), BX
-	IMUL3Q $0x00000040, BX, BX
+	MOVQ   ahead+80(FP), BX
 	MOVQ   stride+72(FP), SI
-	IMUL3Q $0x000000c0, SI, SI
+	IMUL3Q $0x00000040, SI, SI
 	MOVQ   stride+72(FP), DI
-	IMUL3Q $0x00000140, DI, DI
+	IMUL3Q $0x000000c0, DI, DI
+	MOVQ   stride+72(FP), R8
+	IMUL3Q $0x00000140, R8, R8
 
 loop1:
-	MOVQ twiddles_base+48(FP), R8
-	LEAQ (AX)(BX*1), R9
+	MOVQ twiddles_base+48(FP), R9
+	LEAQ (AX)(SI*1), R10
 
 loop2:
 	VMOVUPD      (AX), Y0
 	VMOVUPD      (DX), Y1
-	VMOVUPD      (AX)(BX*1), Y2
-	VMOVUPD      (DX)(BX*1), Y3
-	VMOVUPD      (AX)(SI*2), Y4
-	VMOVUPD      (DX)(SI*2), Y5
+	VMOVUPD      (AX)(SI*1), Y2
+	VMOVUPD      (DX)(SI*1), Y3
+	VMOVUPD      (AX)(DI*2), Y4
+	VMOVUPD      (DX)(DI*2), Y5
 	VADDPD       Y4, Y2, Y6
 	VSUBPD       Y4, Y2, Y2
 	VADDPD       Y5, Y3, Y7
 	VSUBPD       Y5, Y3, Y3
-	VMOVUPD      (AX)(BX*2), Y8
-	VMOVUPD      (DX)(BX*2), Y9
-	VMOVUPD      (AX)(DI*1), Y10
-	VMOVUPD      (DX)(DI*1), Y11
+	VMOVUPD      (AX)(SI*2), Y8
+	VMOVUPD      (DX)(SI*2), Y9
+	VMOVUPD      (AX)(R8*1), Y10
+	VMOVUPD      (DX)(R8*1), Y11
 	VADDPD       Y10, Y8, Y12
 	VSUBPD       Y10, Y8, Y8
 	VADDPD       Y11, Y9, Y13
 	VSUBPD       Y11, Y9, Y9
 	VMOVUPD      Y12, (SP)
-	VMOVUPD      (AX)(SI*1), Y14
-	VMOVUPD      (DX)(SI*1), Y15
-	VMOVUPD      (AX)(BX*4), Y4
-	VMOVUPD      (DX)(BX*4), Y5
+	VMOVUPD      (AX)(DI*1), Y14
+	VMOVUPD      (DX)(DI*1), Y15
+	VMOVUPD      (AX)(SI*4), Y4
+	VMOVUPD      (DX)(SI*4), Y5
 	VADDPD       Y4, Y14, Y10
 	VSUBPD       Y4, Y14, Y14
 	VADDPD       Y5, Y15, Y11
@@ -6038,22 +6233,22 @@ loop2:
 	VSUBPD       Y12, Y5, Y5
 	VADDPD       Y15, Y10, Y14
 	VSUBPD       Y15, Y10, Y10
-	VBROADCASTSD (R8), Y4
-	VBROADCASTSD 8(R8), Y12
+	VBROADCASTSD (R9), Y4
+	VBROADCASTSD 8(R9), Y12
 	VMULPD       Y12, Y14, Y15
 	VMULPD       Y5, Y12, Y12
 	VFMSUB213PD  Y15, Y4, Y5
 	VFMADD213PD  Y12, Y4, Y14
-	VMOVUPD      Y5, (AX)(BX*1)
-	VMOVUPD      Y14, (DX)(BX*1)
-	VBROADCASTSD 80(R8), Y15
-	VBROADCASTSD 88(R8), Y4
+	VMOVUPD      Y5, (AX)(SI*1)
+	VMOVUPD      Y14, (DX)(SI*1)
+	VBROADCASTSD 80(R9), Y15
+	VBROADCASTSD 88(R9), Y4
 	VMULPD       Y4, Y10, Y12
 	VMULPD       Y11, Y4, Y4
 	VFMSUB213PD  Y12, Y15, Y11
 	VFMADD213PD  Y4, Y15, Y10
-	VMOVUPD      Y11, (AX)(SI*2)
-	VMOVUPD      Y10, (DX)(SI*2)
+	VMOVUPD      Y11, (AX)(DI*2)
+	VMOVUPD      Y10, (DX)(DI*2)
 	VMOVUPD      Y0, Y5
 	VMOVUPD      Y1, Y14
 	VBROADCASTSD roots7<>+32(SB), Y12
@@ -6078,22 +6273,22 @@ loop2:
 	VSUBPD       Y11, Y5, Y5
 	VADDPD       Y4, Y14, Y15
 	VSUBPD       Y4, Y14, Y14
-	VBROADCASTSD 16(R8), Y10
-	VBROADCASTSD 24(R8), Y11
+	VBROADCASTSD 16(R9), Y10
+	VBROADCASTSD 24(R9), Y11
 	VMULPD       Y11, Y15, Y4
 	VMULPD       Y5, Y11, Y11
 	VFMSUB213PD  Y4, Y10, Y5
 	VFMADD213PD  Y11, Y10, Y15
-	VMOVUPD      Y5, (AX)(BX*2)
-	VMOVUPD      Y15, (DX)(BX*2)
-	VBROADCASTSD 64(R8), Y4
-	VBROADCASTSD 72(R8), Y10
+	VMOVUPD      Y5, (AX)(SI*2)
+	VMOVUPD      Y15, (DX)(SI*2)
+	VBROADCASTSD 64(R9), Y4
+	VBROADCASTSD 72(R9), Y10
 	VMULPD       Y10, Y14, Y11
 	VMULPD       Y12, Y10, Y10
 	VFMSUB213PD  Y11, Y4, Y12
 	VFMADD213PD  Y10, Y4, Y14
-	VMOVUPD      Y12, (AX)(DI*1)
-	VMOVUPD      Y14, (DX)(DI*1)
+	VMOVUPD      Y12, (AX)(R8*1)
+	VMOVUPD      Y14, (DX)(R8*1)
 	VMOVUPD      Y0, Y5
 	VMOVUPD      Y1, Y15
 	VBROADCASTSD roots7<>+48(SB), Y11
@@ -6118,45 +6313,45 @@ loop2:
 	VSUBPD       Y12, Y5, Y5
 	VADDPD       Y10, Y15, Y4
 	VSUBPD       Y10, Y15, Y15
-	VBROADCASTSD 32(R8), Y14
-	VBROADCASTSD 40(R8), Y12
+	VBROADCASTSD 32(R9), Y14
+	VBROADCASTSD 40(R9), Y12
 	VMULPD       Y12, Y4, Y10
 	VMULPD       Y5, Y12, Y12
 	VFMSUB213PD  Y10, Y14, Y5
 	VFMADD213PD  Y12, Y14, Y4
-	VMOVUPD      Y5, (AX)(SI*1)
-	VMOVUPD      Y4, (DX)(SI*1)
-	VBROADCASTSD 48(R8), Y10
-	VBROADCASTSD 56(R8), Y14
+	VMOVUPD      Y5, (AX)(DI*1)
+	VMOVUPD      Y4, (DX)(DI*1)
+	VBROADCASTSD 48(R9), Y10
+	VBROADCASTSD 56(R9), Y14
 	VMULPD       Y14, Y15, Y12
 	VMULPD       Y11, Y14, Y14
 	VFMSUB213PD  Y12, Y10, Y11
 	VFMADD213PD  Y14, Y10, Y15
-	VMOVUPD      Y11, (AX)(BX*4)
-	VMOVUPD      Y15, (DX)(BX*4)
+	VMOVUPD      Y11, (AX)(SI*4)
+	VMOVUPD      Y15, (DX)(SI*4)
 	VMOVUPD      32(AX), Y5
 	VMOVUPD      32(DX), Y4
-	VMOVUPD      32(AX)(BX*1), Y12
-	VMOVUPD      32(DX)(BX*1), Y10
-	VMOVUPD      32(AX)(SI*2), Y14
-	VMOVUPD      32(DX)(SI*2), Y11
+	VMOVUPD      32(AX)(SI*1), Y12
+	VMOVUPD      32(DX)(SI*1), Y10
+	VMOVUPD      32(AX)(DI*2), Y14
+	VMOVUPD      32(DX)(DI*2), Y11
 	VADDPD       Y14, Y12, Y15
 	VSUBPD       Y14, Y12, Y12
 	VADDPD       Y11, Y10, Y0
 	VSUBPD       Y11, Y10, Y10
-	VMOVUPD      32(AX)(BX*2), Y1
-	VMOVUPD      32(DX)(BX*2), Y6
-	VMOVUPD      32(AX)(DI*1), Y7
-	VMOVUPD      32(DX)(DI*1), Y2
+	VMOVUPD      32(AX)(SI*2), Y1
+	VMOVUPD      32(DX)(SI*2), Y6
+	VMOVUPD      32(AX)(R8*1), Y7
+	VMOVUPD      32(DX)(R8*1), Y2
 	VADDPD       Y7, Y1, Y3
 	VSUBPD       Y7, Y1, Y1
 	VADDPD       Y2, Y6, Y13
 	VSUBPD       Y2, Y6, Y6
 	VMOVUPD      Y3, 160(SP)
-	VMOVUPD      32(AX)(SI*1), Y8
-	VMOVUPD      32(DX)(SI*1), Y9
-	VMOVUPD      32(AX)(BX*4), Y14
-	VMOVUPD      32(DX)(BX*4), Y11
+	VMOVUPD      32(AX)(DI*1), Y8
+	VMOVUPD      32(DX)(DI*1), Y9
+	VMOVUPD      32(AX)(SI*4), Y14
+	VMOVUPD      32(DX)(SI*4), Y11
 	VADDPD       Y14, Y8, Y7
 	VSUBPD       Y14, Y8, Y8
 	VADDPD       Y11, Y9, Y2
@@ -6199,22 +6394,22 @@ loop2:
 	VSUBPD       Y3, Y11, Y11
 	VADDPD       Y9, Y7, Y8
 	VSUBPD       Y9, Y7, Y7
-	VBROADCASTSD (R8), Y14
-	VBROADCASTSD 8(R8), Y3
+	VBROADCASTSD (R9), Y14
+	VBROADCASTSD 8(R9), Y3
 	VMULPD       Y3, Y8, Y9
 	VMULPD       Y11, Y3, Y3
 	VFMSUB213PD  Y9, Y14, Y11
 	VFMADD213PD  Y3, Y14, Y8
-	VMOVUPD      Y11, 32(AX)(BX*1)
-	VMOVUPD      Y8, 32(DX)(BX*1)
-	VBROADCASTSD 80(R8), Y9
-	VBROADCASTSD 88(R8), Y14
+	VMOVUPD      Y11, 32(AX)(SI*1)
+	VMOVUPD      Y8, 32(DX)(SI*1)
+	VBROADCASTSD 80(R9), Y9
+	VBROADCASTSD 88(R9), Y14
 	VMULPD       Y14, Y7, Y3
 	VMULPD       Y2, Y14, Y14
 	VFMSUB213PD  Y3, Y9, Y2
 	VFMADD213PD  Y14, Y9, Y7
-	VMOVUPD      Y2, 32(AX)(SI*2)
-	VMOVUPD      Y7, 32(DX)(SI*2)
+	VMOVUPD      Y2, 32(AX)(DI*2)
+	VMOVUPD      Y7, 32(DX)(DI*2)
 	VMOVUPD      Y5, Y11
 	VMOVUPD      Y4, Y8
 	VBROADCASTSD roots7<>+32(SB), Y3
@@ -6239,22 +6434,22 @@ loop2:
 	VSUBPD       Y2, Y11, Y11
 	VADDPD       Y14, Y8, Y9
 	VSUBPD       Y14, Y8, Y8
-	VBROADCASTSD 16(R8), Y7
-	VBROADCASTSD 24(R8), Y2
+	VBROADCASTSD 16(R9), Y7
+	VBROADCASTSD 24(R9), Y2
 	VMULPD       Y2, Y9, Y14
 	VMULPD       Y11, Y2, Y2
 	VFMSUB213PD  Y14, Y7, Y11
 	VFMADD213PD  Y2, Y7, Y9
-	VMOVUPD      Y11, 32(AX)(BX*2)
-	VMOVUPD      Y9, 32(DX)(BX*2)
-	VBROADCASTSD 64(R8), Y14
-	VBROADCASTSD 72(R8), Y7
+	VMOVUPD      Y11, 32(AX)(SI*2)
+	VMOVUPD      Y9, 32(DX)(SI*2)
+	VBROADCASTSD 64(R9), Y14
+	VBROADCASTSD 72(R9), Y7
 	VMULPD       Y7, Y8, Y2
 	VMULPD       Y3, Y7, Y7
 	VFMSUB213PD  Y2, Y14, Y3
 	VFMADD213PD  Y7, Y14, Y8
-	VMOVUPD      Y3, 32(AX)(DI*1)
-	VMOVUPD      Y8, 32(DX)(DI*1)
+	VMOVUPD      Y3, 32(AX)(R8*1)
+	VMOVUPD      Y8, 32(DX)(R8*1)
 	VMOVUPD      Y5, Y11
 	VMOVUPD      Y4, Y9
 	VBROADCASTSD roots7<>+48(SB), Y2
@@ -6279,67 +6474,71 @@ loop2:
 	VSUBPD       Y3, Y11, Y11
 	VADDPD       Y7, Y9, Y14
 	VSUBPD       Y7, Y9, Y9
-	VBROADCASTSD 32(R8), Y8
-	VBROADCASTSD 40(R8), Y3
+	VBROADCASTSD 32(R9), Y8
+	VBROADCASTSD 40(R9), Y3
 	VMULPD       Y3, Y14, Y7
 	VMULPD       Y11, Y3, Y3
 	VFMSUB213PD  Y7, Y8, Y11
 	VFMADD213PD  Y3, Y8, Y14
-	VMOVUPD      Y11, 32(AX)(SI*1)
-	VMOVUPD      Y14, 32(DX)(SI*1)
-	VBROADCASTSD 48(R8), Y7
-	VBROADCASTSD 56(R8), Y8
+	VMOVUPD      Y11, 32(AX)(DI*1)
+	VMOVUPD      Y14, 32(DX)(DI*1)
+	VBROADCASTSD 48(R9), Y7
+	VBROADCASTSD 56(R9), Y8
 	VMULPD       Y8, Y9, Y3
 	VMULPD       Y2, Y8, Y8
 	VFMSUB213PD  Y3, Y7, Y2
 	VFMADD213PD  Y8, Y7, Y9
-	VMOVUPD      Y2, 32(AX)(BX*4)
-	VMOVUPD      Y9, 32(DX)(BX*4)
+	VMOVUPD      Y2, 32(AX)(SI*4)
+	VMOVUPD      Y9, 32(DX)(SI*4)
+	PREFETCHT1   (BX)
+	PREFETCHT1   64(BX)
+	ADDQ         $+128, BX
 	ADDQ         $+64, AX
 	ADDQ         $+64, DX
-	ADDQ         $+96, R8
-	CMPQ         AX, R9
+	ADDQ         $+96, R9
+	CMPQ         AX, R10
 	JCS          loop2
-	LEAQ         (AX)(SI*2), AX
-	LEAQ         (DX)(SI*2), DX
+	LEAQ         (AX)(DI*2), AX
+	LEAQ         (DX)(DI*2), DX
 	CMPQ         AX, CX
 	JCS          loop1
 	VZEROUPPER
 	RET
 
-// func merge7AVX2(re []float64, im []float64, twiddles []float64, stride int)
-// Requires: AVX, FMA3
-TEXT ·merge7AVX2(SB), $320-80
+// func merge7AVX2(re []float64, im []float64, twiddles []float64, stride int, ahead *float64)
+// Requires: AVX, FMA3, MMX+
+TEXT ·merge7AVX2(SB), $320-88
 	MOVQ   re_base+0(FP), AX
 	MOVQ   re_len+8(FP), CX
 	LEAQ   (AX)(CX*8), CX
 	MOVQ   im_base+24(FP), DX
-	MOVQ   stride+72(FP), BX
-	IMUL3Q $0x00000040, BX, BX
+	MOVQ   ahead+80(FP), BX
 	MOVQ   stride+72(FP), SI
-	IMUL3Q $0x000000c0, SI, SI
+	IMUL3Q $0x00000040, SI, SI
 	MOVQ   stride+72(FP), DI
-	IMUL3Q $0x00000140, DI, DI
+	IMUL3Q $0x000000c0, DI, DI
+	MOVQ   stride+72(FP), R8
+	IMUL3Q $0x00000140, R8, R8
 
 loop1:
-	MOVQ twiddles_base+48(FP), R8
-	LEAQ (AX)(BX*1), R9
+	MOVQ twiddles_base+48(FP), R9
+	LEAQ (AX)(SI*1), R10
 
 loop2:
 	VMOVUPD      (AX), Y0
 	VMOVUPD      (DX), Y1
-	VMOVUPD      (AX)(BX*1), Y2
-	VMOVUPD      (DX)(BX*1), Y3
-	VBROADCASTSD (R8), Y4
-	VBROADCASTSD 8(R8), Y5
+	VMOVUPD      (AX)(SI*1), Y2
+	VMOVUPD      (DX)(SI*1), Y3
+	VBROADCASTSD (R9), Y4
+	VBROADCASTSD 8(R9), Y5
 	VMULPD       Y5, Y3, Y6
 	VMULPD       Y2, Y5, Y5
 	VFMSUB213PD  Y6, Y4, Y2
 	VFMADD213PD  Y5, Y4, Y3
-	VMOVUPD      (AX)(SI*2), Y7
-	VMOVUPD      (DX)(SI*2), Y8
-	VBROADCASTSD 80(R8), Y9
-	VBROADCASTSD 88(R8), Y10
+	VMOVUPD      (AX)(DI*2), Y7
+	VMOVUPD      (DX)(DI*2), Y8
+	VBROADCASTSD 80(R9), Y9
+	VBROADCASTSD 88(R9), Y10
 	VMULPD       Y10, Y8, Y11
 	VMULPD       Y7, Y10, Y10
 	VFMSUB213PD  Y11, Y9, Y7
@@ -6348,18 +6547,18 @@ loop2:
 	VSUBPD       Y7, Y2, Y2
 	VADDPD       Y8, Y3, Y13
 	VSUBPD       Y8, Y3, Y3
-	VMOVUPD      (AX)(BX*2), Y14
-	VMOVUPD      (DX)(BX*2), Y15
-	VBROADCASTSD 16(R8), Y6
-	VBROADCASTSD 24(R8), Y4
+	VMOVUPD      (AX)(SI*2), Y14
+	VMOVUPD      (DX)(SI*2), Y15
+	VBROADCASTSD 16(R9), Y6
+	VBROADCASTSD 24(R9), Y4
 	VMULPD       Y4, Y15, Y5
 	VMULPD       Y14, Y4, Y4
 	VFMSUB213PD  Y5, Y6, Y14
 	VFMADD213PD  Y4, Y6, Y15
-	VMOVUPD      (AX)(DI*1), Y11
-	VMOVUPD      (DX)(DI*1), Y9
-	VBROADCASTSD 64(R8), Y10
-	VBROADCASTSD 72(R8), Y7
+	VMOVUPD      (AX)(R8*1), Y11
+	VMOVUPD      (DX)(R8*1), Y9
+	VBROADCASTSD 64(R9), Y10
+	VBROADCASTSD 72(R9), Y7
 	VMULPD       Y7, Y9, Y8
 	VMULPD       Y11, Y7, Y7
 	VFMSUB213PD  Y8, Y10, Y11
@@ -6369,18 +6568,18 @@ loop2:
 	VADDPD       Y9, Y15, Y6
 	VSUBPD       Y9, Y15, Y15
 	VMOVUPD      Y5, (SP)
-	VMOVUPD      (AX)(SI*1), Y4
-	VMOVUPD      (DX)(SI*1), Y8
-	VBROADCASTSD 32(R8), Y10
-	VBROADCASTSD 40(R8), Y7
+	VMOVUPD      (AX)(DI*1), Y4
+	VMOVUPD      (DX)(DI*1), Y8
+	VBROADCASTSD 32(R9), Y10
+	VBROADCASTSD 40(R9), Y7
 	VMULPD       Y7, Y8, Y11
 	VMULPD       Y4, Y7, Y7
 	VFMSUB213PD  Y11, Y10, Y4
 	VFMADD213PD  Y7, Y10, Y8
-	VMOVUPD      (AX)(BX*4), Y9
-	VMOVUPD      (DX)(BX*4), Y5
-	VBROADCASTSD 48(R8), Y11
-	VBROADCASTSD 56(R8), Y10
+	VMOVUPD      (AX)(SI*4), Y9
+	VMOVUPD      (DX)(SI*4), Y5
+	VBROADCASTSD 48(R9), Y11
+	VBROADCASTSD 56(R9), Y10
 	VMULPD       Y10, Y5, Y7
 	VMULPD       Y9, Y10, Y10
 	VFMSUB213PD  Y7, Y11, Y9
@@ -6427,10 +6626,10 @@ loop2:
 	VSUBPD       Y10, Y5, Y5
 	VADDPD       Y8, Y7, Y4
 	VSUBPD       Y8, Y7, Y7
-	VMOVUPD      Y5, (AX)(BX*1)
-	VMOVUPD      Y4, (DX)(BX*1)
-	VMOVUPD      Y11, (AX)(SI*2)
-	VMOVUPD      Y7, (DX)(SI*2)
+	VMOVUPD      Y5, (AX)(SI*1)
+	VMOVUPD      Y4, (DX)(SI*1)
+	VMOVUPD      Y11, (AX)(DI*2)
+	VMOVUPD      Y7, (DX)(DI*2)
 	VMOVUPD      Y0, Y9
 	VMOVUPD      Y1, Y10
 	VBROADCASTSD roots7<>+32(SB), Y8
@@ -6455,10 +6654,10 @@ loop2:
 	VSUBPD       Y11, Y9, Y9
 	VADDPD       Y4, Y10, Y5
 	VSUBPD       Y4, Y10, Y10
-	VMOVUPD      Y9, (AX)(BX*2)
-	VMOVUPD      Y5, (DX)(BX*2)
-	VMOVUPD      Y8, (AX)(DI*1)
-	VMOVUPD      Y10, (DX)(DI*1)
+	VMOVUPD      Y9, (AX)(SI*2)
+	VMOVUPD      Y5, (DX)(SI*2)
+	VMOVUPD      Y8, (AX)(R8*1)
+	VMOVUPD      Y10, (DX)(R8*1)
 	VMOVUPD      Y0, Y7
 	VMOVUPD      Y1, Y11
 	VBROADCASTSD roots7<>+48(SB), Y4
@@ -6483,24 +6682,24 @@ loop2:
 	VSUBPD       Y8, Y7, Y7
 	VADDPD       Y5, Y11, Y9
 	VSUBPD       Y5, Y11, Y11
-	VMOVUPD      Y7, (AX)(SI*1)
-	VMOVUPD      Y9, (DX)(SI*1)
-	VMOVUPD      Y4, (AX)(BX*4)
-	VMOVUPD      Y11, (DX)(BX*4)
+	VMOVUPD      Y7, (AX)(DI*1)
+	VMOVUPD      Y9, (DX)(DI*1)
+	VMOVUPD      Y4, (AX)(SI*4)
+	VMOVUPD      Y11, (DX)(SI*4)
 	VMOVUPD      32(AX), Y10
 	VMOVUPD      32(DX), Y8
-	VMOVUPD      32(AX)(BX*1), Y5
-	VMOVUPD      32(DX)(BX*1), Y7
-	VBROADCASTSD (R8), Y9
-	VBROADCASTSD 8(R8), Y4
+	VMOVUPD      32(AX)(SI*1), Y5
+	VMOVUPD      32(DX)(SI*1), Y7
+	VBROADCASTSD (R9), Y9
+	VBROADCASTSD 8(R9), Y4
 	VMULPD       Y4, Y7, Y11
 	VMULPD       Y5, Y4, Y4
 	VFMSUB213PD  Y11, Y9, Y5
 	VFMADD213PD  Y4, Y9, Y7
-	VMOVUPD      32(AX)(SI*2), Y0
-	VMOVUPD      32(DX)(SI*2), Y1
-	VBROADCASTSD 80(R8), Y12
-	VBROADCASTSD 88(R8), Y13
+	VMOVUPD      32(AX)(DI*2), Y0
+	VMOVUPD      32(DX)(DI*2), Y1
+	VBROADCASTSD 80(R9), Y12
+	VBROADCASTSD 88(R9), Y13
 	VMULPD       Y13, Y1, Y2
 	VMULPD       Y0, Y13, Y13
 	VFMSUB213PD  Y2, Y12, Y0
@@ -6509,18 +6708,18 @@ loop2:
 	VSUBPD       Y0, Y5, Y5
 	VADDPD       Y1, Y7, Y6
 	VSUBPD       Y1, Y7, Y7
-	VMOVUPD      32(AX)(BX*2), Y14
-	VMOVUPD      32(DX)(BX*2), Y15
-	VBROADCASTSD 16(R8), Y11
-	VBROADCASTSD 24(R8), Y9
+	VMOVUPD      32(AX)(SI*2), Y14
+	VMOVUPD      32(DX)(SI*2), Y15
+	VBROADCASTSD 16(R9), Y11
+	VBROADCASTSD 24(R9), Y9
 	VMULPD       Y9, Y15, Y4
 	VMULPD       Y14, Y9, Y9
 	VFMSUB213PD  Y4, Y11, Y14
 	VFMADD213PD  Y9, Y11, Y15
-	VMOVUPD      32(AX)(DI*1), Y2
-	VMOVUPD      32(DX)(DI*1), Y12
-	VBROADCASTSD 64(R8), Y13
-	VBROADCASTSD 72(R8), Y0
+	VMOVUPD      32(AX)(R8*1), Y2
+	VMOVUPD      32(DX)(R8*1), Y12
+	VBROADCASTSD 64(R9), Y13
+	VBROADCASTSD 72(R9), Y0
 	VMULPD       Y0, Y12, Y1
 	VMULPD       Y2, Y0, Y0
 	VFMSUB213PD  Y1, Y13, Y2
@@ -6530,18 +6729,18 @@ loop2:
 	VADDPD       Y12, Y15, Y11
 	VSUBPD       Y12, Y15, Y15
 	VMOVUPD      Y4, 160(SP)
-	VMOVUPD      32(AX)(SI*1), Y9
-	VMOVUPD      32(DX)(SI*1), Y1
-	VBROADCASTSD 32(R8), Y13
-	VBROADCASTSD 40(R8), Y0
+	VMOVUPD      32(AX)(DI*1), Y9
+	VMOVUPD      32(DX)(DI*1), Y1
+	VBROADCASTSD 32(R9), Y13
+	VBROADCASTSD 40(R9), Y0
 	VMULPD       Y0, Y1, Y2
 	VMULPD       Y9, Y0, Y0
 	VFMSUB213PD  Y2, Y13, Y9
 	VFMADD213PD  Y0, Y13, Y1
-	VMOVUPD      32(AX)(BX*4), Y12
-	VMOVUPD      32(DX)(BX*4), Y4
-	VBROADCASTSD 48(R8), Y2
-	VBROADCASTSD 56(R8), Y13
+	VMOVUPD      32(AX)(SI*4), Y12
+	VMOVUPD      32(DX)(SI*4), Y4
+	VBROADCASTSD 48(R9), Y2
+	VBROADCASTSD 56(R9), Y13
 	VMULPD       Y13, Y4, Y0
 	VMULPD       Y12, Y13, Y13
 	VFMSUB213PD  Y0, Y2, Y12
@@ -6588,10 +6787,10 @@ loop2:
 	VSUBPD       Y13, Y4, Y4
 	VADDPD       Y1, Y0, Y9
 	VSUBPD       Y1, Y0, Y0
-	VMOVUPD      Y4, 32(AX)(BX*1)
-	VMOVUPD      Y9, 32(DX)(BX*1)
-	VMOVUPD      Y2, 32(AX)(SI*2)
-	VMOVUPD      Y0, 32(DX)(SI*2)
+	VMOVUPD      Y4, 32(AX)(SI*1)
+	VMOVUPD      Y9, 32(DX)(SI*1)
+	VMOVUPD      Y2, 32(AX)(DI*2)
+	VMOVUPD      Y0, 32(DX)(DI*2)
 	VMOVUPD      Y10, Y12
 	VMOVUPD      Y8, Y13
 	VBROADCASTSD roots7<>+32(SB), Y1
@@ -6616,10 +6815,10 @@ loop2:
 	VSUBPD       Y2, Y12, Y12
 	VADDPD       Y9, Y13, Y4
 	VSUBPD       Y9, Y13, Y13
-	VMOVUPD      Y12, 32(AX)(BX*2)
-	VMOVUPD      Y4, 32(DX)(BX*2)
-	VMOVUPD      Y1, 32(AX)(DI*1)
-	VMOVUPD      Y13, 32(DX)(DI*1)
+	VMOVUPD      Y12, 32(AX)(SI*2)
+	VMOVUPD      Y4, 32(DX)(SI*2)
+	VMOVUPD      Y1, 32(AX)(R8*1)
+	VMOVUPD      Y13, 32(DX)(R8*1)
 	VMOVUPD      Y10, Y0
 	VMOVUPD      Y8, Y2
 	VBROADCASTSD roots7<>+48(SB), Y9
@@ -6644,68 +6843,72 @@ loop2:
 	VSUBPD       Y1, Y0, Y0
 	VADDPD       Y4, Y2, Y12
 	VSUBPD       Y4, Y2, Y2
-	VMOVUPD      Y0, 32(AX)(SI*1)
-	VMOVUPD      Y12, 32(DX)(SI*1)
-	VMOVUPD      Y9, 32(AX)(BX*4)
-	VMOVUPD      Y2, 32(DX)(BX*4)
+	VMOVUPD      Y0, 32(AX)(DI*1)
+	VMOVUPD      Y12, 32(DX)(DI*1)
+	VMOVUPD      Y9, 32(AX)(SI*4)
+	VMOVUPD      Y2, 32(DX)(SI*4)
+	PREFETCHT1   (BX)
+	PREFETCHT1   64(BX)
+	ADDQ         $+128, BX
 	ADDQ         $+64, AX
 	ADDQ         $+64, DX
-	ADDQ         $+96, R8
-	CMPQ         AX, R9
+	ADDQ         $+96, R9
+	CMPQ         AX, R10
 	JCS          loop2
-	LEAQ         (AX)(SI*2), AX
-	LEAQ         (DX)(SI*2), DX
+	LEAQ         (AX)(DI*2), AX
+	LEAQ         (DX)(DI*2), DX
 	CMPQ         AX, CX
 	JCS          loop1
 	VZEROUPPER
 	RET
 
-// func split11AVX2(re []float64, im []float64, twiddles []float64, stride int)
-// Requires: AVX, FMA3
-TEXT ·split11AVX2(SB), $832-80
+// func split11AVX2(re []float64, im []float64, twiddles []float64, stride int, ahead *float64)
+// Requires: AVX, FMA3, MMX+
+TEXT ·split11AVX2(SB), $832-88
 	MOVQ   re_base+0(FP), AX
 	MOVQ   re_len+8(FP), CX
 	LEAQ   (AX)(CX*8), CX
 	MOVQ   im_base+24(FP), DX
-	MOVQ   stride+72(FP), BX
-	IMUL3Q $0x00000040, BX, BX
+	MOVQ   ahead+80(FP), BX
 	MOVQ   stride+72(FP), SI
-	IMUL3Q $0x000000c0, SI, SI
+	IMUL3Q $0x00000040, SI, SI
 	MOVQ   stride+72(FP), DI
-	IMUL3Q $0x00000140, DI, DI
+	IMUL3Q $0x000000c0, DI, DI
 	MOVQ   stride+72(FP), R8
-	IMUL3Q $0x000001c0, R8, R8
+	IMUL3Q $0x00000140, R8, R8
 	MOVQ   stride+72(FP), R9
-	IMUL3Q $0x00000240, R9, R9
+	IMUL3Q $0x000001c0, R9, R9
+	MOVQ   stride+72(FP), R10
+	IMUL3Q $0x00000240, R10, R10
 
 loop1:
-	MOVQ twiddles_base+48(FP), R10
-	LEAQ (AX)(BX*1), R11
+	MOVQ twiddles_base+48(FP), R11
+	LEAQ (AX)(SI*1), R12
 
 loop2:
 	VMOVUPD      (AX), Y0
 	VMOVUPD      (DX), Y1
-	VMOVUPD      (AX)(BX*1), Y2
-	VMOVUPD      (DX)(BX*1), Y3
-	VMOVUPD      (AX)(DI*2), Y4
-	VMOVUPD      (DX)(DI*2), Y5
+	VMOVUPD      (AX)(SI*1), Y2
+	VMOVUPD      (DX)(SI*1), Y3
+	VMOVUPD      (AX)(R8*2), Y4
+	VMOVUPD      (DX)(R8*2), Y5
 	VADDPD       Y4, Y2, Y6
 	VSUBPD       Y4, Y2, Y2
 	VADDPD       Y5, Y3, Y7
 	VSUBPD       Y5, Y3, Y3
-	VMOVUPD      (AX)(BX*2), Y8
-	VMOVUPD      (DX)(BX*2), Y9
-	VMOVUPD      (AX)(R9*1), Y10
-	VMOVUPD      (DX)(R9*1), Y11
+	VMOVUPD      (AX)(SI*2), Y8
+	VMOVUPD      (DX)(SI*2), Y9
+	VMOVUPD      (AX)(R10*1), Y10
+	VMOVUPD      (DX)(R10*1), Y11
 	VADDPD       Y10, Y8, Y12
 	VSUBPD       Y10, Y8, Y8
 	VADDPD       Y11, Y9, Y13
 	VSUBPD       Y11, Y9, Y9
 	VMOVUPD      Y12, (SP)
-	VMOVUPD      (AX)(SI*1), Y14
-	VMOVUPD      (DX)(SI*1), Y15
-	VMOVUPD      (AX)(BX*8), Y4
-	VMOVUPD      (DX)(BX*8), Y5
+	VMOVUPD      (AX)(DI*1), Y14
+	VMOVUPD      (DX)(DI*1), Y15
+	VMOVUPD      (AX)(SI*8), Y4
+	VMOVUPD      (DX)(SI*8), Y5
 	VADDPD       Y4, Y14, Y10
 	VSUBPD       Y4, Y14, Y14
 	VADDPD       Y5, Y15, Y11
@@ -6714,10 +6917,10 @@ loop2:
 	VMOVUPD      Y11, 64(SP)
 	VMOVUPD      Y14, 96(SP)
 	VMOVUPD      Y15, 128(SP)
-	VMOVUPD      (AX)(BX*4), Y12
-	VMOVUPD      (DX)(BX*4), Y4
-	VMOVUPD      (AX)(R8*1), Y5
-	VMOVUPD      (DX)(R8*1), Y10
+	VMOVUPD      (AX)(SI*4), Y12
+	VMOVUPD      (DX)(SI*4), Y4
+	VMOVUPD      (AX)(R9*1), Y5
+	VMOVUPD      (DX)(R9*1), Y10
 	VADDPD       Y5, Y12, Y11
 	VSUBPD       Y5, Y12, Y12
 	VADDPD       Y10, Y4, Y14
@@ -6726,10 +6929,10 @@ loop2:
 	VMOVUPD      Y14, 192(SP)
 	VMOVUPD      Y12, 224(SP)
 	VMOVUPD      Y4, 256(SP)
-	VMOVUPD      (AX)(DI*1), Y15
-	VMOVUPD      (DX)(DI*1), Y5
-	VMOVUPD      (AX)(SI*2), Y10
-	VMOVUPD      (DX)(SI*2), Y11
+	VMOVUPD      (AX)(R8*1), Y15
+	VMOVUPD      (DX)(R8*1), Y5
+	VMOVUPD      (AX)(DI*2), Y10
+	VMOVUPD      (DX)(DI*2), Y11
 	VADDPD       Y10, Y15, Y14
 	VSUBPD       Y10, Y15, Y15
 	VADDPD       Y11, Y5, Y12
@@ -6788,22 +6991,22 @@ loop2:
 	VSUBPD       Y4, Y11, Y11
 	VADDPD       Y5, Y14, Y10
 	VSUBPD       Y5, Y14, Y14
-	VBROADCASTSD (R10), Y12
-	VBROADCASTSD 8(R10), Y4
+	VBROADCASTSD (R11), Y12
+	VBROADCASTSD 8(R11), Y4
 	VMULPD       Y4, Y10, Y5
 	VMULPD       Y11, Y4, Y4
 	VFMSUB213PD  Y5, Y12, Y11
 	VFMADD213PD  Y4, Y12, Y10
-	VMOVUPD      Y11, (AX)(BX*1)
-	VMOVUPD      Y10, (DX)(BX*1)
-	VBROADCASTSD 144(R10), Y5
-	VBROADCASTSD 152(R10), Y12
+	VMOVUPD      Y11, (AX)(SI*1)
+	VMOVUPD      Y10, (DX)(SI*1)
+	VBROADCASTSD 144(R11), Y5
+	VBROADCASTSD 152(R11), Y12
 	VMULPD       Y12, Y14, Y4
 	VMULPD       Y15, Y12, Y12
 	VFMSUB213PD  Y4, Y5, Y15
 	VFMADD213PD  Y12, Y5, Y14
-	VMOVUPD      Y15, (AX)(DI*2)
-	VMOVUPD      Y14, (DX)(DI*2)
+	VMOVUPD      Y15, (AX)(R8*2)
+	VMOVUPD      Y14, (DX)(R8*2)
 	VMOVUPD      Y0, Y11
 	VMOVUPD      Y1, Y10
 	VBROADCASTSD roots11<>+32(SB), Y4
@@ -6840,22 +7043,22 @@ loop2:
 	VSUBPD       Y15, Y11, Y11
 	VADDPD       Y12, Y10, Y14
 	VSUBPD       Y12, Y10, Y10
-	VBROADCASTSD 16(R10), Y4
-	VBROADCASTSD 24(R10), Y15
+	VBROADCASTSD 16(R11), Y4
+	VBROADCASTSD 24(R11), Y15
 	VMULPD       Y15, Y14, Y12
 	VMULPD       Y11, Y15, Y15
 	VFMSUB213PD  Y12, Y4, Y11
 	VFMADD213PD  Y15, Y4, Y14
-	VMOVUPD      Y11, (AX)(BX*2)
-	VMOVUPD      Y14, (DX)(BX*2)
-	VBROADCASTSD 128(R10), Y12
-	VBROADCASTSD 136(R10), Y4
+	VMOVUPD      Y11, (AX)(SI*2)
+	VMOVUPD      Y14, (DX)(SI*2)
+	VBROADCASTSD 128(R11), Y12
+	VBROADCASTSD 136(R11), Y4
 	VMULPD       Y4, Y10, Y15
 	VMULPD       Y5, Y4, Y4
 	VFMSUB213PD  Y15, Y12, Y5
 	VFMADD213PD  Y4, Y12, Y10
-	VMOVUPD      Y5, (AX)(R9*1)
-	VMOVUPD      Y10, (DX)(R9*1)
+	VMOVUPD      Y5, (AX)(R10*1)
+	VMOVUPD      Y10, (DX)(R10*1)
 	VMOVUPD      Y0, Y11
 	VMOVUPD      Y1, Y14
 	VBROADCASTSD roots11<>+48(SB), Y15
@@ -6892,22 +7095,22 @@ loop2:
 	VSUBPD       Y5, Y11, Y11
 	VADDPD       Y4, Y14, Y10
 	VSUBPD       Y4, Y14, Y14
-	VBROADCASTSD 32(R10), Y15
-	VBROADCASTSD 40(R10), Y5
+	VBROADCASTSD 32(R11), Y15
+	VBROADCASTSD 40(R11), Y5
 	VMULPD       Y5, Y10, Y4
 	VMULPD       Y11, Y5, Y5
 	VFMSUB213PD  Y4, Y15, Y11
 	VFMADD213PD  Y5, Y15, Y10
-	VMOVUPD      Y11, (AX)(SI*1)
-	VMOVUPD      Y10, (DX)(SI*1)
-	VBROADCASTSD 112(R10), Y4
-	VBROADCASTSD 120(R10), Y15
+	VMOVUPD      Y11, (AX)(DI*1)
+	VMOVUPD      Y10, (DX)(DI*1)
+	VBROADCASTSD 112(R11), Y4
+	VBROADCASTSD 120(R11), Y15
 	VMULPD       Y15, Y14, Y5
 	VMULPD       Y12, Y15, Y15
 	VFMSUB213PD  Y5, Y4, Y12
 	VFMADD213PD  Y15, Y4, Y14
-	VMOVUPD      Y12, (AX)(BX*8)
-	VMOVUPD      Y14, (DX)(BX*8)
+	VMOVUPD      Y12, (AX)(SI*8)
+	VMOVUPD      Y14, (DX)(SI*8)
 	VMOVUPD      Y0, Y11
 	VMOVUPD      Y1, Y10
 	VBROADCASTSD roots11<>+64(SB), Y5
@@ -6944,22 +7147,22 @@ loop2:
 	VSUBPD       Y12, Y11, Y11
 	VADDPD       Y15, Y10, Y14
 	VSUBPD       Y15, Y10, Y10
-	VBROADCASTSD 48(R10), Y5
-	VBROADCASTSD 56(R10), Y12
+	VBROADCASTSD 48(R11), Y5
+	VBROADCASTSD 56(R11), Y12
 	VMULPD       Y12, Y14, Y15
 	VMULPD       Y11, Y12, Y12
 	VFMSUB213PD  Y15, Y5, Y11
 	VFMADD213PD  Y12, Y5, Y14
-	VMOVUPD      Y11, (AX)(BX*4)
-	VMOVUPD      Y14, (DX)(BX*4)
-	VBROADCASTSD 96(R10), Y15
-	VBROADCASTSD 104(R10), Y5
+	VMOVUPD      Y11, (AX)(SI*4)
+	VMOVUPD      Y14, (DX)(SI*4)
+	VBROADCASTSD 96(R11), Y15
+	VBROADCASTSD 104(R11), Y5
 	VMULPD       Y5, Y10, Y12
 	VMULPD       Y4, Y5, Y5
 	VFMSUB213PD  Y12, Y15, Y4
 	VFMADD213PD  Y5, Y15, Y10
-	VMOVUPD      Y4, (AX)(R8*1)
-	VMOVUPD      Y10, (DX)(R8*1)
+	VMOVUPD      Y4, (AX)(R9*1)
+	VMOVUPD      Y10, (DX)(R9*1)
 	VMOVUPD      Y0, Y11
 	VMOVUPD      Y1, Y14
 	VBROADCASTSD roots11<>+80(SB), Y12
@@ -6996,45 +7199,45 @@ loop2:
 	VSUBPD       Y4, Y11, Y11
 	VADDPD       Y5, Y14, Y10
 	VSUBPD       Y5, Y14, Y14
-	VBROADCASTSD 64(R10), Y12
-	VBROADCASTSD 72(R10), Y4
+	VBROADCASTSD 64(R11), Y12
+	VBROADCASTSD 72(R11), Y4
 	VMULPD       Y4, Y10, Y5
 	VMULPD       Y11, Y4, Y4
 	VFMSUB213PD  Y5, Y12, Y11
 	VFMADD213PD  Y4, Y12, Y10
-	VMOVUPD      Y11, (AX)(DI*1)
-	VMOVUPD      Y10, (DX)(DI*1)
-	VBROADCASTSD 80(R10), Y5
-	VBROADCASTSD 88(R10), Y12
+	VMOVUPD      Y11, (AX)(R8*1)
+	VMOVUPD      Y10, (DX)(R8*1)
+	VBROADCASTSD 80(R11), Y5
+	VBROADCASTSD 88(R11), Y12
 	VMULPD       Y12, Y14, Y4
 	VMULPD       Y15, Y12, Y12
 	VFMSUB213PD  Y4, Y5, Y15
 	VFMADD213PD  Y12, Y5, Y14
-	VMOVUPD      Y15, (AX)(SI*2)
-	VMOVUPD      Y14, (DX)(SI*2)
+	VMOVUPD      Y15, (AX)(DI*2)
+	VMOVUPD      Y14, (DX)(DI*2)
 	VMOVUPD      32(AX), Y11
 	VMOVUPD      32(DX), Y10
-	VMOVUPD      32(AX)(BX*1), Y4
-	VMOVUPD      32(DX)(BX*1), Y5
-	VMOVUPD      32(AX)(DI*2), Y12
-	VMOVUPD      32(DX)(DI*2), Y15
+	VMOVUPD      32(AX)(SI*1), Y4
+	VMOVUPD      32(DX)(SI*1), Y5
+	VMOVUPD      32(AX)(R8*2), Y12
+	VMOVUPD      32(DX)(R8*2), Y15
 	VADDPD       Y12, Y4, Y14
 	VSUBPD       Y12, Y4, Y4
 	VADDPD       Y15, Y5, Y0
 	VSUBPD       Y15, Y5, Y5
-	VMOVUPD      32(AX)(BX*2), Y1
-	VMOVUPD      32(DX)(BX*2), Y6
-	VMOVUPD      32(AX)(R9*1), Y7
-	VMOVUPD      32(DX)(R9*1), Y2
+	VMOVUPD      32(AX)(SI*2), Y1
+	VMOVUPD      32(DX)(SI*2), Y6
+	VMOVUPD      32(AX)(R10*1), Y7
+	VMOVUPD      32(DX)(R10*1), Y2
 	VADDPD       Y7, Y1, Y3
 	VSUBPD       Y7, Y1, Y1
 	VADDPD       Y2, Y6, Y13
 	VSUBPD       Y2, Y6, Y6
 	VMOVUPD      Y3, 416(SP)
-	VMOVUPD      32(AX)(SI*1), Y8
-	VMOVUPD      32(DX)(SI*1), Y9
-	VMOVUPD      32(AX)(BX*8), Y12
-	VMOVUPD      32(DX)(BX*8), Y15
+	VMOVUPD      32(AX)(DI*1), Y8
+	VMOVUPD      32(DX)(DI*1), Y9
+	VMOVUPD      32(AX)(SI*8), Y12
+	VMOVUPD      32(DX)(SI*8), Y15
 	VADDPD       Y12, Y8, Y7
 	VSUBPD       Y12, Y8, Y8
 	VADDPD       Y15, Y9, Y2
@@ -7043,10 +7246,10 @@ loop2:
 	VMOVUPD      Y2, 480(SP)
 	VMOVUPD      Y8, 512(SP)
 	VMOVUPD      Y9, 544(SP)
-	VMOVUPD      32(AX)(BX*4), Y3
-	VMOVUPD      32(DX)(BX*4), Y12
-	VMOVUPD      32(AX)(R8*1), Y15
-	VMOVUPD      32(DX)(R8*1), Y7
+	VMOVUPD      32(AX)(SI*4), Y3
+	VMOVUPD      32(DX)(SI*4), Y12
+	VMOVUPD      32(AX)(R9*1), Y15
+	VMOVUPD      32(DX)(R9*1), Y7
 	VADDPD       Y15, Y3, Y2
 	VSUBPD       Y15, Y3, Y3
 	VADDPD       Y7, Y12, Y8
@@ -7055,10 +7258,10 @@ loop2:
 	VMOVUPD      Y8, 608(SP)
 	VMOVUPD      Y3, 640(SP)
 	VMOVUPD      Y12, 672(SP)
-	VMOVUPD      32(AX)(DI*1), Y9
-	VMOVUPD      32(DX)(DI*1), Y15
-	VMOVUPD      32(AX)(SI*2), Y7
-	VMOVUPD      32(DX)(SI*2), Y2
+	VMOVUPD      32(AX)(R8*1), Y9
+	VMOVUPD      32(DX)(R8*1), Y15
+	VMOVUPD      32(AX)(DI*2), Y7
+	VMOVUPD      32(DX)(DI*2), Y2
 	VADDPD       Y7, Y9, Y8
 	VSUBPD       Y7, Y9, Y9
 	VADDPD       Y2, Y15, Y3
@@ -7117,22 +7320,22 @@ loop2:
 	VSUBPD       Y12, Y2, Y2
 	VADDPD       Y15, Y8, Y7
 	VSUBPD       Y15, Y8, Y8
-	VBROADCASTSD (R10), Y3
-	VBROADCASTSD 8(R10), Y12
+	VBROADCASTSD (R11), Y3
+	VBROADCASTSD 8(R11), Y12
 	VMULPD       Y12, Y7, Y15
 	VMULPD       Y2, Y12, Y12
 	VFMSUB213PD  Y15, Y3, Y2
 	VFMADD213PD  Y12, Y3, Y7
-	VMOVUPD      Y2, 32(AX)(BX*1)
-	VMOVUPD      Y7, 32(DX)(BX*1)
-	VBROADCASTSD 144(R10), Y15
-	VBROADCASTSD 152(R10), Y3
+	VMOVUPD      Y2, 32(AX)(SI*1)
+	VMOVUPD      Y7, 32(DX)(SI*1)
+	VBROADCASTSD 144(R11), Y15
+	VBROADCASTSD 152(R11), Y3
 	VMULPD       Y3, Y8, Y12
 	VMULPD       Y9, Y3, Y3
 	VFMSUB213PD  Y12, Y15, Y9
 	VFMADD213PD  Y3, Y15, Y8
-	VMOVUPD      Y9, 32(AX)(DI*2)
-	VMOVUPD      Y8, 32(DX)(DI*2)
+	VMOVUPD      Y9, 32(AX)(R8*2)
+	VMOVUPD      Y8, 32(DX)(R8*2)
 	VMOVUPD      Y11, Y2
 	VMOVUPD      Y10, Y7
 	VBROADCASTSD roots11<>+32(SB), Y12
@@ -7169,22 +7372,22 @@ loop2:
 	VSUBPD       Y9, Y2, Y2
 	VADDPD       Y3, Y7, Y8
 	VSUBPD       Y3, Y7, Y7
-	VBROADCASTSD 16(R10), Y12
-	VBROADCASTSD 24(R10), Y9
+	VBROADCASTSD 16(R11), Y12
+	VBROADCASTSD 24(R11), Y9
 	VMULPD       Y9, Y8, Y3
 	VMULPD       Y2, Y9, Y9
 	VFMSUB213PD  Y3, Y12, Y2
 	VFMADD213PD  Y9, Y12, Y8
-	VMOVUPD      Y2, 32(AX)(BX*2)
-	VMOVUPD      Y8, 32(DX)(BX*2)
-	VBROADCASTSD 128(R10), Y3
-	VBROADCASTSD 136(R10), Y12
+	VMOVUPD      Y2, 32(AX)(SI*2)
+	VMOVUPD      Y8, 32(DX)(SI*2)
+	VBROADCASTSD 128(R11), Y3
+	VBROADCASTSD 136(R11), Y12
 	VMULPD       Y12, Y7, Y9
 	VMULPD       Y15, Y12, Y12
 	VFMSUB213PD  Y9, Y3, Y15
 	VFMADD213PD  Y12, Y3, Y7
-	VMOVUPD      Y15, 32(AX)(R9*1)
-	VMOVUPD      Y7, 32(DX)(R9*1)
+	VMOVUPD      Y15, 32(AX)(R10*1)
+	VMOVUPD      Y7, 32(DX)(R10*1)
 	VMOVUPD      Y11, Y2
 	VMOVUPD      Y10, Y8
 	VBROADCASTSD roots11<>+48(SB), Y9
@@ -7221,22 +7424,22 @@ loop2:
 	VSUBPD       Y15, Y2, Y2
 	VADDPD       Y12, Y8, Y7
 	VSUBPD       Y12, Y8, Y8
-	VBROADCASTSD 32(R10), Y9
-	VBROADCASTSD 40(R10), Y15
+	VBROADCASTSD 32(R11), Y9
+	VBROADCASTSD 40(R11), Y15
 	VMULPD       Y15, Y7, Y12
 	VMULPD       Y2, Y15, Y15
 	VFMSUB213PD  Y12, Y9, Y2
 	VFMADD213PD  Y15, Y9, Y7
-	VMOVUPD      Y2, 32(AX)(SI*1)
-	VMOVUPD      Y7, 32(DX)(SI*1)
-	VBROADCASTSD 112(R10), Y12
-	VBROADCASTSD 120(R10), Y9
+	VMOVUPD      Y2, 32(AX)(DI*1)
+	VMOVUPD      Y7, 32(DX)(DI*1)
+	VBROADCASTSD 112(R11), Y12
+	VBROADCASTSD 120(R11), Y9
 	VMULPD       Y9, Y8, Y15
 	VMULPD       Y3, Y9, Y9
 	VFMSUB213PD  Y15, Y12, Y3
 	VFMADD213PD  Y9, Y12, Y8
-	VMOVUPD      Y3, 32(AX)(BX*8)
-	VMOVUPD      Y8, 32(DX)(BX*8)
+	VMOVUPD      Y3, 32(AX)(SI*8)
+	VMOVUPD      Y8, 32(DX)(SI*8)
 	VMOVUPD      Y11, Y2
 	VMOVUPD      Y10, Y7
 	VBROADCASTSD roots11<>+64(SB), Y15
@@ -7273,22 +7476,22 @@ loop2:
 	VSUBPD       Y3, Y2, Y2
 	VADDPD       Y9, Y7, Y8
 	VSUBPD       Y9, Y7, Y7
-	VBROADCASTSD 48(R10), Y15
-	VBROADCASTSD 56(R10), Y3
+	VBROADCASTSD 48(R11), Y15
+	VBROADCASTSD 56(R11), Y3
 	VMULPD       Y3, Y8, Y9
 	VMULPD       Y2, Y3, Y3
 	VFMSUB213PD  Y9, Y15, Y2
 	VFMADD213PD  Y3, Y15, Y8
-	VMOVUPD      Y2, 32(AX)(BX*4)
-	VMOVUPD      Y8, 32(DX)(BX*4)
-	VBROADCASTSD 96(R10), Y9
-	VBROADCASTSD 104(R10), Y15
+	VMOVUPD      Y2, 32(AX)(SI*4)
+	VMOVUPD      Y8, 32(DX)(SI*4)
+	VBROADCASTSD 96(R11), Y9
+	VBROADCASTSD 104(R11), Y15
 	VMULPD       Y15, Y7, Y3
 	VMULPD       Y12, Y15, Y15
 	VFMSUB213PD  Y3, Y9, Y12
 	VFMADD213PD  Y15, Y9, Y7
-	VMOVUPD      Y12, 32(AX)(R8*1)
-	VMOVUPD      Y7, 32(DX)(R8*1)
+	VMOVUPD      Y12, 32(AX)(R9*1)
+	VMOVUPD      Y7, 32(DX)(R9*1)
 	VMOVUPD      Y11, Y2
 	VMOVUPD      Y10, Y8
 	VBROADCASTSD roots11<>+80(SB), Y3
@@ -7325,71 +7528,77 @@ loop2:
 	VSUBPD       Y12, Y2, Y2
 	VADDPD       Y15, Y8, Y7
 	VSUBPD       Y15, Y8, Y8
-	VBROADCASTSD 64(R10), Y3
-	VBROADCASTSD 72(R10), Y12
+	VBROADCASTSD 64(R11), Y3
+	VBROADCASTSD 72(R11), Y12
 	VMULPD       Y12, Y7, Y15
 	VMULPD       Y2, Y12, Y12
 	VFMSUB213PD  Y15, Y3, Y2
 	VFMADD213PD  Y12, Y3, Y7
-	VMOVUPD      Y2, 32(AX)(DI*1)
-	VMOVUPD      Y7, 32(DX)(DI*1)
-	VBROADCASTSD 80(R10), Y15
-	VBROADCASTSD 88(R10), Y3
+	VMOVUPD      Y2, 32(AX)(R8*1)
+	VMOVUPD      Y7, 32(DX)(R8*1)
+	VBROADCASTSD 80(R11), Y15
+	VBROADCASTSD 88(R11), Y3
 	VMULPD       Y3, Y8, Y12
 	VMULPD       Y9, Y3, Y3
 	VFMSUB213PD  Y12, Y15, Y9
 	VFMADD213PD  Y3, Y15, Y8
-	VMOVUPD      Y9, 32(AX)(SI*2)
-	VMOVUPD      Y8, 32(DX)(SI*2)
+	VMOVUPD      Y9, 32(AX)(DI*2)
+	VMOVUPD      Y8, 32(DX)(DI*2)
+	PREFETCHT1   (BX)
+	PREFETCHT1   64(BX)
+	PREFETCHT1   128(BX)
+	PREFETCHT1   192(BX)
+	ADDQ         $+256, BX
 	ADDQ         $+64, AX
 	ADDQ         $+64, DX
-	ADDQ         $+160, R10
-	CMPQ         AX, R11
+	ADDQ         $+160, R11
+	CMPQ         AX, R12
 	JCS          loop2
-	LEAQ         (AX)(DI*2), AX
-	LEAQ         (DX)(DI*2), DX
+	LEAQ         (AX)(R8*2), AX
+	LEAQ         (DX)(R8*2), DX
 	CMPQ         AX, CX
 	JCS          loop1
 	VZEROUPPER
 	RET
 
-// func merge11AVX2(re []float64, im []float64, twiddles []float64, stride int)
-// Requires: AVX, FMA3
-TEXT ·merge11AVX2(SB), $832-80
+// func merge11AVX2(re []float64, im []float64, twiddles []float64, stride int, ahead *float64)
+// Requires: AVX, FMA3, MMX+
+TEXT ·merge11AVX2(SB), $832-88
 	MOVQ   re_base+0(FP), AX
 	MOVQ   re_len+8(FP), CX
 	LEAQ   (AX)(CX*8), CX
 	MOVQ   im_base+24(FP), DX
-	MOVQ   stride+72(FP), BX
-	IMUL3Q $0x00000040, BX, BX
+	MOVQ   ahead+80(FP), BX
 	MOVQ   stride+72(FP), SI
-	IMUL3Q $0x000000c0, SI, SI
+	IMUL3Q $0x00000040, SI, SI
 	MOVQ   stride+72(FP), DI
-	IMUL3Q $0x00000140, DI, DI
+	IMUL3Q $0x000000c0, DI, DI
 	MOVQ   stride+72(FP), R8
-	IMUL3Q $0x000001c0, R8, R8
+	IMUL3Q $0x00000140, R8, R8
 	MOVQ   stride+72(FP), R9
-	IMUL3Q $0x00000240, R9, R9
+	IMUL3Q $0x000001c0, R9, R9
+	MOVQ   stride+72(FP), R10
+	IMUL3Q $0x00000240, R10, R10
 
 loop1:
-	MOVQ twiddles_base+48(FP), R10
-	LEAQ (AX)(BX*1), R11
+	MOVQ twiddles_base+48(FP), R11
+	LEAQ (AX)(SI*1), R12
 
 loop2:
 	VMOVUPD      (AX), Y0
 	VMOVUPD      (DX), Y1
-	VMOVUPD      (AX)(BX*1), Y2
-	VMOVUPD      (DX)(BX*1), Y3
-	VBROADCASTSD (R10), Y4
-	VBROADCASTSD 8(R10), Y5
+	VMOVUPD      (AX)(SI*1), Y2
+	VMOVUPD      (DX)(SI*1), Y3
+	VBROADCASTSD (R11), Y4
+	VBROADCASTSD 8(R11), Y5
 	VMULPD       Y5, Y3, Y6
 	VMULPD       Y2, Y5, Y5
 	VFMSUB213PD  Y6, Y4, Y2
 	VFMADD213PD  Y5, Y4, Y3
-	VMOVUPD      (AX)(DI*2), Y7
-	VMOVUPD      (DX)(DI*2), Y8
-	VBROADCASTSD 144(R10), Y9
-	VBROADCASTSD 152(R10), Y10
+	VMOVUPD      (AX)(R8*2), Y7
+	VMOVUPD      (DX)(R8*2), Y8
+	VBROADCASTSD 144(R11), Y9
+	VBROADCASTSD 152(R11), Y10
 	VMULPD       Y10, Y8, Y11
 	VMULPD       Y7, Y10, Y10
 	VFMSUB213PD  Y11, Y9, Y7
@@ -7398,18 +7607,18 @@ loop2:
 	VSUBPD       Y7, Y2, Y2
 	VADDPD       Y8, Y3, Y13
 	VSUBPD       Y8, Y3, Y3
-	VMOVUPD      (AX)(BX*2), Y14
-	VMOVUPD      (DX)(BX*2), Y15
-	VBROADCASTSD 16(R10), Y6
-	VBROADCASTSD 24(R10), Y4
+	VMOVUPD      (AX)(SI*2), Y14
+	VMOVUPD      (DX)(SI*2), Y15
+	VBROADCASTSD 16(R11), Y6
+	VBROADCASTSD 24(R11), Y4
 	VMULPD       Y4, Y15, Y5
 	VMULPD       Y14, Y4, Y4
 	VFMSUB213PD  Y5, Y6, Y14
 	VFMADD213PD  Y4, Y6, Y15
-	VMOVUPD      (AX)(R9*1), Y11
-	VMOVUPD      (DX)(R9*1), Y9
-	VBROADCASTSD 128(R10), Y10
-	VBROADCASTSD 136(R10), Y7
+	VMOVUPD      (AX)(R10*1), Y11
+	VMOVUPD      (DX)(R10*1), Y9
+	VBROADCASTSD 128(R11), Y10
+	VBROADCASTSD 136(R11), Y7
 	VMULPD       Y7, Y9, Y8
 	VMULPD       Y11, Y7, Y7
 	VFMSUB213PD  Y8, Y10, Y11
@@ -7419,18 +7628,18 @@ loop2:
 	VADDPD       Y9, Y15, Y6
 	VSUBPD       Y9, Y15, Y15
 	VMOVUPD      Y5, (SP)
-	VMOVUPD      (AX)(SI*1), Y4
-	VMOVUPD      (DX)(SI*1), Y8
-	VBROADCASTSD 32(R10), Y10
-	VBROADCASTSD 40(R10), Y7
+	VMOVUPD      (AX)(DI*1), Y4
+	VMOVUPD      (DX)(DI*1), Y8
+	VBROADCASTSD 32(R11), Y10
+	VBROADCASTSD 40(R11), Y7
 	VMULPD       Y7, Y8, Y11
 	VMULPD       Y4, Y7, Y7
 	VFMSUB213PD  Y11, Y10, Y4
 	VFMADD213PD  Y7, Y10, Y8
-	VMOVUPD      (AX)(BX*8), Y9
-	VMOVUPD      (DX)(BX*8), Y5
-	VBROADCASTSD 112(R10), Y11
-	VBROADCASTSD 120(R10), Y10
+	VMOVUPD      (AX)(SI*8), Y9
+	VMOVUPD      (DX)(SI*8), Y5
+	VBROADCASTSD 112(R11), Y11
+	VBROADCASTSD 120(R11), Y10
 	VMULPD       Y10, Y5, Y7
 	VMULPD       Y9, Y10, Y10
 	VFMSUB213PD  Y7, Y11, Y9
@@ -7443,18 +7652,18 @@ loop2:
 	VMOVUPD      Y11, 64(SP)
 	VMOVUPD      Y4, 96(SP)
 	VMOVUPD      Y8, 128(SP)
-	VMOVUPD      (AX)(BX*4), Y10
-	VMOVUPD      (DX)(BX*4), Y9
-	VBROADCASTSD 48(R10), Y5
-	VBROADCASTSD 56(R10), Y7
+	VMOVUPD      (AX)(SI*4), Y10
+	VMOVUPD      (DX)(SI*4), Y9
+	VBROADCASTSD 48(R11), Y5
+	VBROADCASTSD 56(R11), Y7
 	VMULPD       Y7, Y9, Y11
 	VMULPD       Y10, Y7, Y7
 	VFMSUB213PD  Y11, Y5, Y10
 	VFMADD213PD  Y7, Y5, Y9
-	VMOVUPD      (AX)(R8*1), Y4
-	VMOVUPD      (DX)(R8*1), Y8
-	VBROADCASTSD 96(R10), Y11
-	VBROADCASTSD 104(R10), Y5
+	VMOVUPD      (AX)(R9*1), Y4
+	VMOVUPD      (DX)(R9*1), Y8
+	VBROADCASTSD 96(R11), Y11
+	VBROADCASTSD 104(R11), Y5
 	VMULPD       Y5, Y8, Y7
 	VMULPD       Y4, Y5, Y5
 	VFMSUB213PD  Y7, Y11, Y4
@@ -7467,18 +7676,18 @@ loop2:
 	VMOVUPD      Y11, 192(SP)
 	VMOVUPD      Y10, 224(SP)
 	VMOVUPD      Y9, 256(SP)
-	VMOVUPD      (AX)(DI*1), Y5
-	VMOVUPD      (DX)(DI*1), Y4
-	VBROADCASTSD 64(R10), Y8
-	VBROADCASTSD 72(R10), Y7
+	VMOVUPD      (AX)(R8*1), Y5
+	VMOVUPD      (DX)(R8*1), Y4
+	VBROADCASTSD 64(R11), Y8
+	VBROADCASTSD 72(R11), Y7
 	VMULPD       Y7, Y4, Y11
 	VMULPD       Y5, Y7, Y7
 	VFMSUB213PD  Y11, Y8, Y5
 	VFMADD213PD  Y7, Y8, Y4
-	VMOVUPD      (AX)(SI*2), Y10
-	VMOVUPD      (DX)(SI*2), Y9
-	VBROADCASTSD 80(R10), Y11
-	VBROADCASTSD 88(R10), Y8
+	VMOVUPD      (AX)(DI*2), Y10
+	VMOVUPD      (DX)(DI*2), Y9
+	VBROADCASTSD 80(R11), Y11
+	VBROADCASTSD 88(R11), Y8
 	VMULPD       Y8, Y9, Y7
 	VMULPD       Y10, Y8, Y8
 	VFMSUB213PD  Y7, Y11, Y10
@@ -7541,10 +7750,10 @@ loop2:
 	VSUBPD       Y8, Y9, Y9
 	VADDPD       Y4, Y7, Y10
 	VSUBPD       Y4, Y7, Y7
-	VMOVUPD      Y9, (AX)(BX*1)
-	VMOVUPD      Y10, (DX)(BX*1)
-	VMOVUPD      Y5, (AX)(DI*2)
-	VMOVUPD      Y7, (DX)(DI*2)
+	VMOVUPD      Y9, (AX)(SI*1)
+	VMOVUPD      Y10, (DX)(SI*1)
+	VMOVUPD      Y5, (AX)(R8*2)
+	VMOVUPD      Y7, (DX)(R8*2)
 	VMOVUPD      Y0, Y11
 	VMOVUPD      Y1, Y8
 	VBROADCASTSD roots11<>+32(SB), Y4
@@ -7581,10 +7790,10 @@ loop2:
 	VSUBPD       Y5, Y11, Y11
 	VADDPD       Y10, Y8, Y7
 	VSUBPD       Y10, Y8, Y8
-	VMOVUPD      Y11, (AX)(BX*2)
-	VMOVUPD      Y7, (DX)(BX*2)
-	VMOVUPD      Y9, (AX)(R9*1)
-	VMOVUPD      Y8, (DX)(R9*1)
+	VMOVUPD      Y11, (AX)(SI*2)
+	VMOVUPD      Y7, (DX)(SI*2)
+	VMOVUPD      Y9, (AX)(R10*1)
+	VMOVUPD      Y8, (DX)(R10*1)
 	VMOVUPD      Y0, Y4
 	VMOVUPD      Y1, Y5
 	VBROADCASTSD roots11<>+48(SB), Y10
@@ -7621,10 +7830,10 @@ loop2:
 	VSUBPD       Y9, Y4, Y4
 	VADDPD       Y7, Y5, Y8
 	VSUBPD       Y7, Y5, Y5
-	VMOVUPD      Y4, (AX)(SI*1)
-	VMOVUPD      Y8, (DX)(SI*1)
-	VMOVUPD      Y11, (AX)(BX*8)
-	VMOVUPD      Y5, (DX)(BX*8)
+	VMOVUPD      Y4, (AX)(DI*1)
+	VMOVUPD      Y8, (DX)(DI*1)
+	VMOVUPD      Y11, (AX)(SI*8)
+	VMOVUPD      Y5, (DX)(SI*8)
 	VMOVUPD      Y0, Y10
 	VMOVUPD      Y1, Y9
 	VBROADCASTSD roots11<>+64(SB), Y7
@@ -7661,10 +7870,10 @@ loop2:
 	VSUBPD       Y11, Y10, Y10
 	VADDPD       Y8, Y9, Y5
 	VSUBPD       Y8, Y9, Y9
-	VMOVUPD      Y10, (AX)(BX*4)
-	VMOVUPD      Y5, (DX)(BX*4)
-	VMOVUPD      Y4, (AX)(R8*1)
-	VMOVUPD      Y9, (DX)(R8*1)
+	VMOVUPD      Y10, (AX)(SI*4)
+	VMOVUPD      Y5, (DX)(SI*4)
+	VMOVUPD      Y4, (AX)(R9*1)
+	VMOVUPD      Y9, (DX)(R9*1)
 	VMOVUPD      Y0, Y7
 	VMOVUPD      Y1, Y11
 	VBROADCASTSD roots11<>+80(SB), Y8
@@ -7701,24 +7910,24 @@ loop2:
 	VSUBPD       Y4, Y7, Y7
 	VADDPD       Y5, Y11, Y9
 	VSUBPD       Y5, Y11, Y11
-	VMOVUPD      Y7, (AX)(DI*1)
-	VMOVUPD      Y9, (DX)(DI*1)
-	VMOVUPD      Y10, (AX)(SI*2)
-	VMOVUPD      Y11, (DX)(SI*2)
+	VMOVUPD      Y7, (AX)(R8*1)
+	VMOVUPD      Y9, (DX)(R8*1)
+	VMOVUPD      Y10, (AX)(DI*2)
+	VMOVUPD      Y11, (DX)(DI*2)
 	VMOVUPD      32(AX), Y8
 	VMOVUPD      32(DX), Y4
-	VMOVUPD      32(AX)(BX*1), Y5
-	VMOVUPD      32(DX)(BX*1), Y7
-	VBROADCASTSD (R10), Y9
-	VBROADCASTSD 8(R10), Y10
+	VMOVUPD      32(AX)(SI*1), Y5
+	VMOVUPD      32(DX)(SI*1), Y7
+	VBROADCASTSD (R11), Y9
+	VBROADCASTSD 8(R11), Y10
 	VMULPD       Y10, Y7, Y11
 	VMULPD       Y5, Y10, Y10
 	VFMSUB213PD  Y11, Y9, Y5
 	VFMADD213PD  Y10, Y9, Y7
-	VMOVUPD      32(AX)(DI*2), Y0
-	VMOVUPD      32(DX)(DI*2), Y1
-	VBROADCASTSD 144(R10), Y12
-	VBROADCASTSD 152(R10), Y13
+	VMOVUPD      32(AX)(R8*2), Y0
+	VMOVUPD      32(DX)(R8*2), Y1
+	VBROADCASTSD 144(R11), Y12
+	VBROADCASTSD 152(R11), Y13
 	VMULPD       Y13, Y1, Y2
 	VMULPD       Y0, Y13, Y13
 	VFMSUB213PD  Y2, Y12, Y0
@@ -7727,18 +7936,18 @@ loop2:
 	VSUBPD       Y0, Y5, Y5
 	VADDPD       Y1, Y7, Y6
 	VSUBPD       Y1, Y7, Y7
-	VMOVUPD      32(AX)(BX*2), Y14
-	VMOVUPD      32(DX)(BX*2), Y15
-	VBROADCASTSD 16(R10), Y11
-	VBROADCASTSD 24(R10), Y9
+	VMOVUPD      32(AX)(SI*2), Y14
+	VMOVUPD      32(DX)(SI*2), Y15
+	VBROADCASTSD 16(R11), Y11
+	VBROADCASTSD 24(R11), Y9
 	VMULPD       Y9, Y15, Y10
 	VMULPD       Y14, Y9, Y9
 	VFMSUB213PD  Y10, Y11, Y14
 	VFMADD213PD  Y9, Y11, Y15
-	VMOVUPD      32(AX)(R9*1), Y2
-	VMOVUPD      32(DX)(R9*1), Y12
-	VBROADCASTSD 128(R10), Y13
-	VBROADCASTSD 136(R10), Y0
+	VMOVUPD      32(AX)(R10*1), Y2
+	VMOVUPD      32(DX)(R10*1), Y12
+	VBROADCASTSD 128(R11), Y13
+	VBROADCASTSD 136(R11), Y0
 	VMULPD       Y0, Y12, Y1
 	VMULPD       Y2, Y0, Y0
 	VFMSUB213PD  Y1, Y13, Y2
@@ -7748,18 +7957,18 @@ loop2:
 	VADDPD       Y12, Y15, Y11
 	VSUBPD       Y12, Y15, Y15
 	VMOVUPD      Y10, 416(SP)
-	VMOVUPD      32(AX)(SI*1), Y9
-	VMOVUPD      32(DX)(SI*1), Y1
-	VBROADCASTSD 32(R10), Y13
-	VBROADCASTSD 40(R10), Y0
+	VMOVUPD      32(AX)(DI*1), Y9
+	VMOVUPD      32(DX)(DI*1), Y1
+	VBROADCASTSD 32(R11), Y13
+	VBROADCASTSD 40(R11), Y0
 	VMULPD       Y0, Y1, Y2
 	VMULPD       Y9, Y0, Y0
 	VFMSUB213PD  Y2, Y13, Y9
 	VFMADD213PD  Y0, Y13, Y1
-	VMOVUPD      32(AX)(BX*8), Y12
-	VMOVUPD      32(DX)(BX*8), Y10
-	VBROADCASTSD 112(R10), Y2
-	VBROADCASTSD 120(R10), Y13
+	VMOVUPD      32(AX)(SI*8), Y12
+	VMOVUPD      32(DX)(SI*8), Y10
+	VBROADCASTSD 112(R11), Y2
+	VBROADCASTSD 120(R11), Y13
 	VMULPD       Y13, Y10, Y0
 	VMULPD       Y12, Y13, Y13
 	VFMSUB213PD  Y0, Y2, Y12
@@ -7772,18 +7981,18 @@ loop2:
 	VMOVUPD      Y2, 480(SP)
 	VMOVUPD      Y9, 512(SP)
 	VMOVUPD      Y1, 544(SP)
-	VMOVUPD      32(AX)(BX*4), Y13
-	VMOVUPD      32(DX)(BX*4), Y12
-	VBROADCASTSD 48(R10), Y10
-	VBROADCASTSD 56(R10), Y0
+	VMOVUPD      32(AX)(SI*4), Y13
+	VMOVUPD      32(DX)(SI*4), Y12
+	VBROADCASTSD 48(R11), Y10
+	VBROADCASTSD 56(R11), Y0
 	VMULPD       Y0, Y12, Y2
 	VMULPD       Y13, Y0, Y0
 	VFMSUB213PD  Y2, Y10, Y13
 	VFMADD213PD  Y0, Y10, Y12
-	VMOVUPD      32(AX)(R8*1), Y9
-	VMOVUPD      32(DX)(R8*1), Y1
-	VBROADCASTSD 96(R10), Y2
-	VBROADCASTSD 104(R10), Y10
+	VMOVUPD      32(AX)(R9*1), Y9
+	VMOVUPD      32(DX)(R9*1), Y1
+	VBROADCASTSD 96(R11), Y2
+	VBROADCASTSD 104(R11), Y10
 	VMULPD       Y10, Y1, Y0
 	VMULPD       Y9, Y10, Y10
 	VFMSUB213PD  Y0, Y2, Y9
@@ -7796,18 +8005,18 @@ loop2:
 	VMOVUPD      Y2, 608(SP)
 	VMOVUPD      Y13, 640(SP)
 	VMOVUPD      Y12, 672(SP)
-	VMOVUPD      32(AX)(DI*1), Y10
-	VMOVUPD      32(DX)(DI*1), Y9
-	VBROADCASTSD 64(R10), Y1
-	VBROADCASTSD 72(R10), Y0
+	VMOVUPD      32(AX)(R8*1), Y10
+	VMOVUPD      32(DX)(R8*1), Y9
+	VBROADCASTSD 64(R11), Y1
+	VBROADCASTSD 72(R11), Y0
 	VMULPD       Y0, Y9, Y2
 	VMULPD       Y10, Y0, Y0
 	VFMSUB213PD  Y2, Y1, Y10
 	VFMADD213PD  Y0, Y1, Y9
-	VMOVUPD      32(AX)(SI*2), Y13
-	VMOVUPD      32(DX)(SI*2), Y12
-	VBROADCASTSD 80(R10), Y2
-	VBROADCASTSD 88(R10), Y1
+	VMOVUPD      32(AX)(DI*2), Y13
+	VMOVUPD      32(DX)(DI*2), Y12
+	VBROADCASTSD 80(R11), Y2
+	VBROADCASTSD 88(R11), Y1
 	VMULPD       Y1, Y12, Y0
 	VMULPD       Y13, Y1, Y1
 	VFMSUB213PD  Y0, Y2, Y13
@@ -7870,10 +8079,10 @@ loop2:
 	VSUBPD       Y1, Y12, Y12
 	VADDPD       Y9, Y0, Y13
 	VSUBPD       Y9, Y0, Y0
-	VMOVUPD      Y12, 32(AX)(BX*1)
-	VMOVUPD      Y13, 32(DX)(BX*1)
-	VMOVUPD      Y10, 32(AX)(DI*2)
-	VMOVUPD      Y0, 32(DX)(DI*2)
+	VMOVUPD      Y12, 32(AX)(SI*1)
+	VMOVUPD      Y13, 32(DX)(SI*1)
+	VMOVUPD      Y10, 32(AX)(R8*2)
+	VMOVUPD      Y0, 32(DX)(R8*2)
 	VMOVUPD      Y8, Y2
 	VMOVUPD      Y4, Y1
 	VBROADCASTSD roots11<>+32(SB), Y9
@@ -7910,10 +8119,10 @@ loop2:
 	VSUBPD       Y10, Y2, Y2
 	VADDPD       Y13, Y1, Y0
 	VSUBPD       Y13, Y1, Y1
-	VMOVUPD      Y2, 32(AX)(BX*2)
-	VMOVUPD      Y0, 32(DX)(BX*2)
-	VMOVUPD      Y12, 32(AX)(R9*1)
-	VMOVUPD      Y1, 32(DX)(R9*1)
+	VMOVUPD      Y2, 32(AX)(SI*2)
+	VMOVUPD      Y0, 32(DX)(SI*2)
+	VMOVUPD      Y12, 32(AX)(R10*1)
+	VMOVUPD      Y1, 32(DX)(R10*1)
 	VMOVUPD      Y8, Y9
 	VMOVUPD      Y4, Y10
 	VBROADCASTSD roots11<>+48(SB), Y13
@@ -7950,10 +8159,10 @@ loop2:
 	VSUBPD       Y12, Y9, Y9
 	VADDPD       Y0, Y10, Y1
 	VSUBPD       Y0, Y10, Y10
-	VMOVUPD      Y9, 32(AX)(SI*1)
-	VMOVUPD      Y1, 32(DX)(SI*1)
-	VMOVUPD      Y2, 32(AX)(BX*8)
-	VMOVUPD      Y10, 32(DX)(BX*8)
+	VMOVUPD      Y9, 32(AX)(DI*1)
+	VMOVUPD      Y1, 32(DX)(DI*1)
+	VMOVUPD      Y2, 32(AX)(SI*8)
+	VMOVUPD      Y10, 32(DX)(SI*8)
 	VMOVUPD      Y8, Y13
 	VMOVUPD      Y4, Y12
 	VBROADCASTSD roots11<>+64(SB), Y0
@@ -7990,10 +8199,10 @@ loop2:
 	VSUBPD       Y2, Y13, Y13
 	VADDPD       Y1, Y12, Y10
 	VSUBPD       Y1, Y12, Y12
-	VMOVUPD      Y13, 32(AX)(BX*4)
-	VMOVUPD      Y10, 32(DX)(BX*4)
-	VMOVUPD      Y9, 32(AX)(R8*1)
-	VMOVUPD      Y12, 32(DX)(R8*1)
+	VMOVUPD      Y13, 32(AX)(SI*4)
+	VMOVUPD      Y10, 32(DX)(SI*4)
+	VMOVUPD      Y9, 32(AX)(R9*1)
+	VMOVUPD      Y12, 32(DX)(R9*1)
 	VMOVUPD      Y8, Y0
 	VMOVUPD      Y4, Y2
 	VBROADCASTSD roots11<>+80(SB), Y1
@@ -8030,70 +8239,76 @@ loop2:
 	VSUBPD       Y9, Y0, Y0
 	VADDPD       Y10, Y2, Y12
 	VSUBPD       Y10, Y2, Y2
-	VMOVUPD      Y0, 32(AX)(DI*1)
-	VMOVUPD      Y12, 32(DX)(DI*1)
-	VMOVUPD      Y13, 32(AX)(SI*2)
-	VMOVUPD      Y2, 32(DX)(SI*2)
+	VMOVUPD      Y0, 32(AX)(R8*1)
+	VMOVUPD      Y12, 32(DX)(R8*1)
+	VMOVUPD      Y13, 32(AX)(DI*2)
+	VMOVUPD      Y2, 32(DX)(DI*2)
+	PREFETCHT1   (BX)
+	PREFETCHT1   64(BX)
+	PREFETCHT1   128(BX)
+	PREFETCHT1   192(BX)
+	ADDQ         $+256, BX
 	ADDQ         $+64, AX
 	ADDQ         $+64, DX
-	ADDQ         $+160, R10
-	CMPQ         AX, R11
+	ADDQ         $+160, R11
+	CMPQ         AX, R12
 	JCS          loop2
-	LEAQ         (AX)(DI*2), AX
-	LEAQ         (DX)(DI*2), DX
+	LEAQ         (AX)(R8*2), AX
+	LEAQ         (DX)(R8*2), DX
 	CMPQ         AX, CX
 	JCS          loop1
 	VZEROUPPER
 	RET
 
-// func split13AVX2(re []float64, im []float64, twiddles []float64, stride int)
-// Requires: AVX, FMA3
-TEXT ·split13AVX2(SB), $1088-80
+// func split13AVX2(re []float64, im []float64, twiddles []float64, stride int, ahead *float64)
+// Requires: AVX, FMA3, MMX+
+TEXT ·split13AVX2(SB), $1088-88
 	MOVQ   re_base+0(FP), AX
 	MOVQ   re_len+8(FP), CX
 	LEAQ   (AX)(CX*8), CX
 	MOVQ   im_base+24(FP), DX
-	MOVQ   stride+72(FP), BX
-	IMUL3Q $0x00000040, BX, BX
+	MOVQ   ahead+80(FP), BX
 	MOVQ   stride+72(FP), SI
-	IMUL3Q $0x000000c0, SI, SI
+	IMUL3Q $0x00000040, SI, SI
 	MOVQ   stride+72(FP), DI
-	IMUL3Q $0x00000140, DI, DI
+	IMUL3Q $0x000000c0, DI, DI
 	MOVQ   stride+72(FP), R8
-	IMUL3Q $0x000001c0, R8, R8
+	IMUL3Q $0x00000140, R8, R8
 	MOVQ   stride+72(FP), R9
-	IMUL3Q $0x00000240, R9, R9
+	IMUL3Q $0x000001c0, R9, R9
 	MOVQ   stride+72(FP), R10
-	IMUL3Q $0x000002c0, R10, R10
+	IMUL3Q $0x00000240, R10, R10
+	MOVQ   stride+72(FP), R11
+	IMUL3Q $0x000002c0, R11, R11
 
 loop1:
-	MOVQ twiddles_base+48(FP), R11
-	LEAQ (AX)(BX*1), R12
+	MOVQ twiddles_base+48(FP), R12
+	LEAQ (AX)(SI*1), R13
 
 loop2:
 	VMOVUPD      (AX), Y0
 	VMOVUPD      (DX), Y1
-	VMOVUPD      (AX)(BX*1), Y2
-	VMOVUPD      (DX)(BX*1), Y3
-	VMOVUPD      (AX)(SI*4), Y4
-	VMOVUPD      (DX)(SI*4), Y5
+	VMOVUPD      (AX)(SI*1), Y2
+	VMOVUPD      (DX)(SI*1), Y3
+	VMOVUPD      (AX)(DI*4), Y4
+	VMOVUPD      (DX)(DI*4), Y5
 	VADDPD       Y4, Y2, Y6
 	VSUBPD       Y4, Y2, Y2
 	VADDPD       Y5, Y3, Y7
 	VSUBPD       Y5, Y3, Y3
-	VMOVUPD      (AX)(BX*2), Y8
-	VMOVUPD      (DX)(BX*2), Y9
-	VMOVUPD      (AX)(R10*1), Y10
-	VMOVUPD      (DX)(R10*1), Y11
+	VMOVUPD      (AX)(SI*2), Y8
+	VMOVUPD      (DX)(SI*2), Y9
+	VMOVUPD      (AX)(R11*1), Y10
+	VMOVUPD      (DX)(R11*1), Y11
 	VADDPD       Y10, Y8, Y12
 	VSUBPD       Y10, Y8, Y8
 	VADDPD       Y11, Y9, Y13
 	VSUBPD       Y11, Y9, Y9
 	VMOVUPD      Y12, (SP)
-	VMOVUPD      (AX)(SI*1), Y14
-	VMOVUPD      (DX)(SI*1), Y15
-	VMOVUPD      (AX)(DI*2), Y4
-	VMOVUPD      (DX)(DI*2), Y5
+	VMOVUPD      (AX)(DI*1), Y14
+	VMOVUPD      (DX)(DI*1), Y15
+	VMOVUPD      (AX)(R8*2), Y4
+	VMOVUPD      (DX)(R8*2), Y5
 	VADDPD       Y4, Y14, Y10
 	VSUBPD       Y4, Y14, Y14
 	VADDPD       Y5, Y15, Y11
@@ -8102,10 +8317,10 @@ loop2:
 	VMOVUPD      Y11, 64(SP)
 	VMOVUPD      Y14, 96(SP)
 	VMOVUPD      Y15, 128(SP)
-	VMOVUPD      (AX)(BX*4), Y12
-	VMOVUPD      (DX)(BX*4), Y4
-	VMOVUPD      (AX)(R9*1), Y5
-	VMOVUPD      (DX)(R9*1), Y10
+	VMOVUPD      (AX)(SI*4), Y12
+	VMOVUPD      (DX)(SI*4), Y4
+	VMOVUPD      (AX)(R10*1), Y5
+	VMOVUPD      (DX)(R10*1), Y10
 	VADDPD       Y5, Y12, Y11
 	VSUBPD       Y5, Y12, Y12
 	VADDPD       Y10, Y4, Y14
@@ -8114,10 +8329,10 @@ loop2:
 	VMOVUPD      Y14, 192(SP)
 	VMOVUPD      Y12, 224(SP)
 	VMOVUPD      Y4, 256(SP)
-	VMOVUPD      (AX)(DI*1), Y15
-	VMOVUPD      (DX)(DI*1), Y5
-	VMOVUPD      (AX)(BX*8), Y10
-	VMOVUPD      (DX)(BX*8), Y11
+	VMOVUPD      (AX)(R8*1), Y15
+	VMOVUPD      (DX)(R8*1), Y5
+	VMOVUPD      (AX)(SI*8), Y10
+	VMOVUPD      (DX)(SI*8), Y11
 	VADDPD       Y10, Y15, Y14
 	VSUBPD       Y10, Y15, Y15
 	VADDPD       Y11, Y5, Y12
@@ -8126,10 +8341,10 @@ loop2:
 	VMOVUPD      Y12, 320(SP)
 	VMOVUPD      Y15, 352(SP)
 	VMOVUPD      Y5, 384(SP)
-	VMOVUPD      (AX)(SI*2), Y4
-	VMOVUPD      (DX)(SI*2), Y10
-	VMOVUPD      (AX)(R8*1), Y11
-	VMOVUPD      (DX)(R8*1), Y14
+	VMOVUPD      (AX)(DI*2), Y4
+	VMOVUPD      (DX)(DI*2), Y10
+	VMOVUPD      (AX)(R9*1), Y11
+	VMOVUPD      (DX)(R9*1), Y14
 	VADDPD       Y11, Y4, Y12
 	VSUBPD       Y11, Y4, Y4
 	VADDPD       Y14, Y10, Y15
@@ -8196,22 +8411,22 @@ loop2:
 	VSUBPD       Y5, Y14, Y14
 	VADDPD       Y10, Y12, Y4
 	VSUBPD       Y10, Y12, Y12
-	VBROADCASTSD (R11), Y11
-	VBROADCASTSD 8(R11), Y5
+	VBROADCASTSD (R12), Y11
+	VBROADCASTSD 8(R12), Y5
 	VMULPD       Y5, Y4, Y10
 	VMULPD       Y14, Y5, Y5
 	VFMSUB213PD  Y10, Y11, Y14
 	VFMADD213PD  Y5, Y11, Y4
-	VMOVUPD      Y14, (AX)(BX*1)
-	VMOVUPD      Y4, (DX)(BX*1)
-	VBROADCASTSD 176(R11), Y10
-	VBROADCASTSD 184(R11), Y11
+	VMOVUPD      Y14, (AX)(SI*1)
+	VMOVUPD      Y4, (DX)(SI*1)
+	VBROADCASTSD 176(R12), Y10
+	VBROADCASTSD 184(R12), Y11
 	VMULPD       Y11, Y12, Y5
 	VMULPD       Y15, Y11, Y11
 	VFMSUB213PD  Y5, Y10, Y15
 	VFMADD213PD  Y11, Y10, Y12
-	VMOVUPD      Y15, (AX)(SI*4)
-	VMOVUPD      Y12, (DX)(SI*4)
+	VMOVUPD      Y15, (AX)(DI*4)
+	VMOVUPD      Y12, (DX)(DI*4)
 	VMOVUPD      Y0, Y14
 	VMOVUPD      Y1, Y4
 	VBROADCASTSD roots13<>+32(SB), Y5
@@ -8254,22 +8469,22 @@ loop2:
 	VSUBPD       Y15, Y14, Y14
 	VADDPD       Y11, Y4, Y10
 	VSUBPD       Y11, Y4, Y4
-	VBROADCASTSD 16(R11), Y12
-	VBROADCASTSD 24(R11), Y15
+	VBROADCASTSD 16(R12), Y12
+	VBROADCASTSD 24(R12), Y15
 	VMULPD       Y15, Y10, Y11
 	VMULPD       Y14, Y15, Y15
 	VFMSUB213PD  Y11, Y12, Y14
 	VFMADD213PD  Y15, Y12, Y10
-	VMOVUPD      Y14, (AX)(BX*2)
-	VMOVUPD      Y10, (DX)(BX*2)
-	VBROADCASTSD 160(R11), Y11
-	VBROADCASTSD 168(R11), Y12
+	VMOVUPD      Y14, (AX)(SI*2)
+	VMOVUPD      Y10, (DX)(SI*2)
+	VBROADCASTSD 160(R12), Y11
+	VBROADCASTSD 168(R12), Y12
 	VMULPD       Y12, Y4, Y15
 	VMULPD       Y5, Y12, Y12
 	VFMSUB213PD  Y15, Y11, Y5
 	VFMADD213PD  Y12, Y11, Y4
-	VMOVUPD      Y5, (AX)(R10*1)
-	VMOVUPD      Y4, (DX)(R10*1)
+	VMOVUPD      Y5, (AX)(R11*1)
+	VMOVUPD      Y4, (DX)(R11*1)
 	VMOVUPD      Y0, Y14
 	VMOVUPD      Y1, Y10
 	VBROADCASTSD roots13<>+48(SB), Y15
@@ -8312,22 +8527,22 @@ loop2:
 	VSUBPD       Y5, Y14, Y14
 	VADDPD       Y12, Y10, Y11
 	VSUBPD       Y12, Y10, Y10
-	VBROADCASTSD 32(R11), Y4
-	VBROADCASTSD 40(R11), Y5
+	VBROADCASTSD 32(R12), Y4
+	VBROADCASTSD 40(R12), Y5
 	VMULPD       Y5, Y11, Y12
 	VMULPD       Y14, Y5, Y5
 	VFMSUB213PD  Y12, Y4, Y14
 	VFMADD213PD  Y5, Y4, Y11
-	VMOVUPD      Y14, (AX)(SI*1)
-	VMOVUPD      Y11, (DX)(SI*1)
-	VBROADCASTSD 144(R11), Y12
-	VBROADCASTSD 152(R11), Y4
+	VMOVUPD      Y14, (AX)(DI*1)
+	VMOVUPD      Y11, (DX)(DI*1)
+	VBROADCASTSD 144(R12), Y12
+	VBROADCASTSD 152(R12), Y4
 	VMULPD       Y4, Y10, Y5
 	VMULPD       Y15, Y4, Y4
 	VFMSUB213PD  Y5, Y12, Y15
 	VFMADD213PD  Y4, Y12, Y10
-	VMOVUPD      Y15, (AX)(DI*2)
-	VMOVUPD      Y10, (DX)(DI*2)
+	VMOVUPD      Y15, (AX)(R8*2)
+	VMOVUPD      Y10, (DX)(R8*2)
 	VMOVUPD      Y0, Y14
 	VMOVUPD      Y1, Y11
 	VBROADCASTSD roots13<>+64(SB), Y5
@@ -8370,22 +8585,22 @@ loop2:
 	VSUBPD       Y15, Y14, Y14
 	VADDPD       Y4, Y11, Y12
 	VSUBPD       Y4, Y11, Y11
-	VBROADCASTSD 48(R11), Y10
-	VBROADCASTSD 56(R11), Y15
+	VBROADCASTSD 48(R12), Y10
+	VBROADCASTSD 56(R12), Y15
 	VMULPD       Y15, Y12, Y4
 	VMULPD       Y14, Y15, Y15
 	VFMSUB213PD  Y4, Y10, Y14
 	VFMADD213PD  Y15, Y10, Y12
-	VMOVUPD      Y14, (AX)(BX*4)
-	VMOVUPD      Y12, (DX)(BX*4)
-	VBROADCASTSD 128(R11), Y4
-	VBROADCASTSD 136(R11), Y10
+	VMOVUPD      Y14, (AX)(SI*4)
+	VMOVUPD      Y12, (DX)(SI*4)
+	VBROADCASTSD 128(R12), Y4
+	VBROADCASTSD 136(R12), Y10
 	VMULPD       Y10, Y11, Y15
 	VMULPD       Y5, Y10, Y10
 	VFMSUB213PD  Y15, Y4, Y5
 	VFMADD213PD  Y10, Y4, Y11
-	VMOVUPD      Y5, (AX)(R9*1)
-	VMOVUPD      Y11, (DX)(R9*1)
+	VMOVUPD      Y5, (AX)(R10*1)
+	VMOVUPD      Y11, (DX)(R10*1)
 	VMOVUPD      Y0, Y14
 	VMOVUPD      Y1, Y12
 	VBROADCASTSD roots13<>+80(SB), Y15
@@ -8428,22 +8643,22 @@ loop2:
 	VSUBPD       Y5, Y14, Y14
 	VADDPD       Y10, Y12, Y4
 	VSUBPD       Y10, Y12, Y12
-	VBROADCASTSD 64(R11), Y11
-	VBROADCASTSD 72(R11), Y5
+	VBROADCASTSD 64(R12), Y11
+	VBROADCASTSD 72(R12), Y5
 	VMULPD       Y5, Y4, Y10
 	VMULPD       Y14, Y5, Y5
 	VFMSUB213PD  Y10, Y11, Y14
 	VFMADD213PD  Y5, Y11, Y4
-	VMOVUPD      Y14, (AX)(DI*1)
-	VMOVUPD      Y4, (DX)(DI*1)
-	VBROADCASTSD 112(R11), Y10
-	VBROADCASTSD 120(R11), Y11
+	VMOVUPD      Y14, (AX)(R8*1)
+	VMOVUPD      Y4, (DX)(R8*1)
+	VBROADCASTSD 112(R12), Y10
+	VBROADCASTSD 120(R12), Y11
 	VMULPD       Y11, Y12, Y5
 	VMULPD       Y15, Y11, Y11
 	VFMSUB213PD  Y5, Y10, Y15
 	VFMADD213PD  Y11, Y10, Y12
-	VMOVUPD      Y15, (AX)(BX*8)
-	VMOVUPD      Y12, (DX)(BX*8)
+	VMOVUPD      Y15, (AX)(SI*8)
+	VMOVUPD      Y12, (DX)(SI*8)
 	VMOVUPD      Y0, Y14
 	VMOVUPD      Y1, Y4
 	VBROADCASTSD roots13<>+96(SB), Y5
@@ -8486,45 +8701,45 @@ loop2:
 	VSUBPD       Y15, Y14, Y14
 	VADDPD       Y11, Y4, Y10
 	VSUBPD       Y11, Y4, Y4
-	VBROADCASTSD 80(R11), Y12
-	VBROADCASTSD 88(R11), Y15
+	VBROADCASTSD 80(R12), Y12
+	VBROADCASTSD 88(R12), Y15
 	VMULPD       Y15, Y10, Y11
 	VMULPD       Y14, Y15, Y15
 	VFMSUB213PD  Y11, Y12, Y14
 	VFMADD213PD  Y15, Y12, Y10
-	VMOVUPD      Y14, (AX)(SI*2)
-	VMOVUPD      Y10, (DX)(SI*2)
-	VBROADCASTSD 96(R11), Y11
-	VBROADCASTSD 104(R11), Y12
+	VMOVUPD      Y14, (AX)(DI*2)
+	VMOVUPD      Y10, (DX)(DI*2)
+	VBROADCASTSD 96(R12), Y11
+	VBROADCASTSD 104(R12), Y12
 	VMULPD       Y12, Y4, Y15
 	VMULPD       Y5, Y12, Y12
 	VFMSUB213PD  Y15, Y11, Y5
 	VFMADD213PD  Y12, Y11, Y4
-	VMOVUPD      Y5, (AX)(R8*1)
-	VMOVUPD      Y4, (DX)(R8*1)
+	VMOVUPD      Y5, (AX)(R9*1)
+	VMOVUPD      Y4, (DX)(R9*1)
 	VMOVUPD      32(AX), Y14
 	VMOVUPD      32(DX), Y10
-	VMOVUPD      32(AX)(BX*1), Y15
-	VMOVUPD      32(DX)(BX*1), Y11
-	VMOVUPD      32(AX)(SI*4), Y12
-	VMOVUPD      32(DX)(SI*4), Y5
+	VMOVUPD      32(AX)(SI*1), Y15
+	VMOVUPD      32(DX)(SI*1), Y11
+	VMOVUPD      32(AX)(DI*4), Y12
+	VMOVUPD      32(DX)(DI*4), Y5
 	VADDPD       Y12, Y15, Y4
 	VSUBPD       Y12, Y15, Y15
 	VADDPD       Y5, Y11, Y0
 	VSUBPD       Y5, Y11, Y11
-	VMOVUPD      32(AX)(BX*2), Y1
-	VMOVUPD      32(DX)(BX*2), Y6
-	VMOVUPD      32(AX)(R10*1), Y7
-	VMOVUPD      32(DX)(R10*1), Y2
+	VMOVUPD      32(AX)(SI*2), Y1
+	VMOVUPD      32(DX)(SI*2), Y6
+	VMOVUPD      32(AX)(R11*1), Y7
+	VMOVUPD      32(DX)(R11*1), Y2
 	VADDPD       Y7, Y1, Y3
 	VSUBPD       Y7, Y1, Y1
 	VADDPD       Y2, Y6, Y13
 	VSUBPD       Y2, Y6, Y6
 	VMOVUPD      Y3, 544(SP)
-	VMOVUPD      32(AX)(SI*1), Y8
-	VMOVUPD      32(DX)(SI*1), Y9
-	VMOVUPD      32(AX)(DI*2), Y12
-	VMOVUPD      32(DX)(DI*2), Y5
+	VMOVUPD      32(AX)(DI*1), Y8
+	VMOVUPD      32(DX)(DI*1), Y9
+	VMOVUPD      32(AX)(R8*2), Y12
+	VMOVUPD      32(DX)(R8*2), Y5
 	VADDPD       Y12, Y8, Y7
 	VSUBPD       Y12, Y8, Y8
 	VADDPD       Y5, Y9, Y2
@@ -8533,10 +8748,10 @@ loop2:
 	VMOVUPD      Y2, 608(SP)
 	VMOVUPD      Y8, 640(SP)
 	VMOVUPD      Y9, 672(SP)
-	VMOVUPD      32(AX)(BX*4), Y3
-	VMOVUPD      32(DX)(BX*4), Y12
-	VMOVUPD      32(AX)(R9*1), Y5
-	VMOVUPD      32(DX)(R9*1), Y7
+	VMOVUPD      32(AX)(SI*4), Y3
+	VMOVUPD      32(DX)(SI*4), Y12
+	VMOVUPD      32(AX)(R10*1), Y5
+	VMOVUPD      32(DX)(R10*1), Y7
 	VADDPD       Y5, Y3, Y2
 	VSUBPD       Y5, Y3, Y3
 	VADDPD       Y7, Y12, Y8
@@ -8545,10 +8760,10 @@ loop2:
 	VMOVUPD      Y8, 736(SP)
 	VMOVUPD      Y3, 768(SP)
 	VMOVUPD      Y12, 800(SP)
-	VMOVUPD      32(AX)(DI*1), Y9
-	VMOVUPD      32(DX)(DI*1), Y5
-	VMOVUPD      32(AX)(BX*8), Y7
-	VMOVUPD      32(DX)(BX*8), Y2
+	VMOVUPD      32(AX)(R8*1), Y9
+	VMOVUPD      32(DX)(R8*1), Y5
+	VMOVUPD      32(AX)(SI*8), Y7
+	VMOVUPD      32(DX)(SI*8), Y2
 	VADDPD       Y7, Y9, Y8
 	VSUBPD       Y7, Y9, Y9
 	VADDPD       Y2, Y5, Y3
@@ -8557,10 +8772,10 @@ loop2:
 	VMOVUPD      Y3, 864(SP)
 	VMOVUPD      Y9, 896(SP)
 	VMOVUPD      Y5, 928(SP)
-	VMOVUPD      32(AX)(SI*2), Y12
-	VMOVUPD      32(DX)(SI*2), Y7
-	VMOVUPD      32(AX)(R8*1), Y2
-	VMOVUPD      32(DX)(R8*1), Y8
+	VMOVUPD      32(AX)(DI*2), Y12
+	VMOVUPD      32(DX)(DI*2), Y7
+	VMOVUPD      32(AX)(R9*1), Y2
+	VMOVUPD      32(DX)(R9*1), Y8
 	VADDPD       Y2, Y12, Y3
 	VSUBPD       Y2, Y12, Y12
 	VADDPD       Y8, Y7, Y9
@@ -8627,22 +8842,22 @@ loop2:
 	VSUBPD       Y5, Y8, Y8
 	VADDPD       Y7, Y3, Y12
 	VSUBPD       Y7, Y3, Y3
-	VBROADCASTSD (R11), Y2
-	VBROADCASTSD 8(R11), Y5
+	VBROADCASTSD (R12), Y2
+	VBROADCASTSD 8(R12), Y5
 	VMULPD       Y5, Y12, Y7
 	VMULPD       Y8, Y5, Y5
 	VFMSUB213PD  Y7, Y2, Y8
 	VFMADD213PD  Y5, Y2, Y12
-	VMOVUPD      Y8, 32(AX)(BX*1)
-	VMOVUPD      Y12, 32(DX)(BX*1)
-	VBROADCASTSD 176(R11), Y7
-	VBROADCASTSD 184(R11), Y2
+	VMOVUPD      Y8, 32(AX)(SI*1)
+	VMOVUPD      Y12, 32(DX)(SI*1)
+	VBROADCASTSD 176(R12), Y7
+	VBROADCASTSD 184(R12), Y2
 	VMULPD       Y2, Y3, Y5
 	VMULPD       Y9, Y2, Y2
 	VFMSUB213PD  Y5, Y7, Y9
 	VFMADD213PD  Y2, Y7, Y3
-	VMOVUPD      Y9, 32(AX)(SI*4)
-	VMOVUPD      Y3, 32(DX)(SI*4)
+	VMOVUPD      Y9, 32(AX)(DI*4)
+	VMOVUPD      Y3, 32(DX)(DI*4)
 	VMOVUPD      Y14, Y8
 	VMOVUPD      Y10, Y12
 	VBROADCASTSD roots13<>+32(SB), Y5
@@ -8685,22 +8900,22 @@ loop2:
 	VSUBPD       Y9, Y8, Y8
 	VADDPD       Y2, Y12, Y7
 	VSUBPD       Y2, Y12, Y12
-	VBROADCASTSD 16(R11), Y3
-	VBROADCASTSD 24(R11), Y9
+	VBROADCASTSD 16(R12), Y3
+	VBROADCASTSD 24(R12), Y9
 	VMULPD       Y9, Y7, Y2
 	VMULPD       Y8, Y9, Y9
 	VFMSUB213PD  Y2, Y3, Y8
 	VFMADD213PD  Y9, Y3, Y7
-	VMOVUPD      Y8, 32(AX)(BX*2)
-	VMOVUPD      Y7, 32(DX)(BX*2)
-	VBROADCASTSD 160(R11), Y2
-	VBROADCASTSD 168(R11), Y3
+	VMOVUPD      Y8, 32(AX)(SI*2)
+	VMOVUPD      Y7, 32(DX)(SI*2)
+	VBROADCASTSD 160(R12), Y2
+	VBROADCASTSD 168(R12), Y3
 	VMULPD       Y3, Y12, Y9
 	VMULPD       Y5, Y3, Y3
 	VFMSUB213PD  Y9, Y2, Y5
 	VFMADD213PD  Y3, Y2, Y12
-	VMOVUPD      Y5, 32(AX)(R10*1)
-	VMOVUPD      Y12, 32(DX)(R10*1)
+	VMOVUPD      Y5, 32(AX)(R11*1)
+	VMOVUPD      Y12, 32(DX)(R11*1)
 	VMOVUPD      Y14, Y8
 	VMOVUPD      Y10, Y7
 	VBROADCASTSD roots13<>+48(SB), Y9
@@ -8743,22 +8958,22 @@ loop2:
 	VSUBPD       Y5, Y8, Y8
 	VADDPD       Y3, Y7, Y2
 	VSUBPD       Y3, Y7, Y7
-	VBROADCASTSD 32(R11), Y12
-	VBROADCASTSD 40(R11), Y5
+	VBROADCASTSD 32(R12), Y12
+	VBROADCASTSD 40(R12), Y5
 	VMULPD       Y5, Y2, Y3
 	VMULPD       Y8, Y5, Y5
 	VFMSUB213PD  Y3, Y12, Y8
 	VFMADD213PD  Y5, Y12, Y2
-	VMOVUPD      Y8, 32(AX)(SI*1)
-	VMOVUPD      Y2, 32(DX)(SI*1)
-	VBROADCASTSD 144(R11), Y3
-	VBROADCASTSD 152(R11), Y12
+	VMOVUPD      Y8, 32(AX)(DI*1)
+	VMOVUPD      Y2, 32(DX)(DI*1)
+	VBROADCASTSD 144(R12), Y3
+	VBROADCASTSD 152(R12), Y12
 	VMULPD       Y12, Y7, Y5
 	VMULPD       Y9, Y12, Y12
 	VFMSUB213PD  Y5, Y3, Y9
 	VFMADD213PD  Y12, Y3, Y7
-	VMOVUPD      Y9, 32(AX)(DI*2)
-	VMOVUPD      Y7, 32(DX)(DI*2)
+	VMOVUPD      Y9, 32(AX)(R8*2)
+	VMOVUPD      Y7, 32(DX)(R8*2)
 	VMOVUPD      Y14, Y8
 	VMOVUPD      Y10, Y2
 	VBROADCASTSD roots13<>+64(SB), Y5
@@ -8801,22 +9016,22 @@ loop2:
 	VSUBPD       Y9, Y8, Y8
 	VADDPD       Y12, Y2, Y3
 	VSUBPD       Y12, Y2, Y2
-	VBROADCASTSD 48(R11), Y7
-	VBROADCASTSD 56(R11), Y9
+	VBROADCASTSD 48(R12), Y7
+	VBROADCASTSD 56(R12), Y9
 	VMULPD       Y9, Y3, Y12
 	VMULPD       Y8, Y9, Y9
 	VFMSUB213PD  Y12, Y7, Y8
 	VFMADD213PD  Y9, Y7, Y3
-	VMOVUPD      Y8, 32(AX)(BX*4)
-	VMOVUPD      Y3, 32(DX)(BX*4)
-	VBROADCASTSD 128(R11), Y12
-	VBROADCASTSD 136(R11), Y7
+	VMOVUPD      Y8, 32(AX)(SI*4)
+	VMOVUPD      Y3, 32(DX)(SI*4)
+	VBROADCASTSD 128(R12), Y12
+	VBROADCASTSD 136(R12), Y7
 	VMULPD       Y7, Y2, Y9
 	VMULPD       Y5, Y7, Y7
 	VFMSUB213PD  Y9, Y12, Y5
 	VFMADD213PD  Y7, Y12, Y2
-	VMOVUPD      Y5, 32(AX)(R9*1)
-	VMOVUPD      Y2, 32(DX)(R9*1)
+	VMOVUPD      Y5, 32(AX)(R10*1)
+	VMOVUPD      Y2, 32(DX)(R10*1)
 	VMOVUPD      Y14, Y8
 	VMOVUPD      Y10, Y3
 	VBROADCASTSD roots13<>+80(SB), Y9
@@ -8859,22 +9074,22 @@ loop2:
 	VSUBPD       Y5, Y8, Y8
 	VADDPD       Y7, Y3, Y12
 	VSUBPD       Y7, Y3, Y3
-	VBROADCASTSD 64(R11), Y2
-	VBROADCASTSD 72(R11), Y5
+	VBROADCASTSD 64(R12), Y2
+	VBROADCASTSD 72(R12), Y5
 	VMULPD       Y5, Y12, Y7
 	VMULPD       Y8, Y5, Y5
 	VFMSUB213PD  Y7, Y2, Y8
 	VFMADD213PD  Y5, Y2, Y12
-	VMOVUPD      Y8, 32(AX)(DI*1)
-	VMOVUPD      Y12, 32(DX)(DI*1)
-	VBROADCASTSD 112(R11), Y7
-	VBROADCASTSD 120(R11), Y2
+	VMOVUPD      Y8, 32(AX)(R8*1)
+	VMOVUPD      Y12, 32(DX)(R8*1)
+	VBROADCASTSD 112(R12), Y7
+	VBROADCASTSD 120(R12), Y2
 	VMULPD       Y2, Y3, Y5
 	VMULPD       Y9, Y2, Y2
 	VFMSUB213PD  Y5, Y7, Y9
 	VFMADD213PD  Y2, Y7, Y3
-	VMOVUPD      Y9, 32(AX)(BX*8)
-	VMOVUPD      Y3, 32(DX)(BX*8)
+	VMOVUPD      Y9, 32(AX)(SI*8)
+	VMOVUPD      Y3, 32(DX)(SI*8)
 	VMOVUPD      Y14, Y8
 	VMOVUPD      Y10, Y12
 	VBROADCASTSD roots13<>+96(SB), Y5
@@ -8917,73 +9132,79 @@ loop2:
 	VSUBPD       Y9, Y8, Y8
 	VADDPD       Y2, Y12, Y7
 	VSUBPD       Y2, Y12, Y12
-	VBROADCASTSD 80(R11), Y3
-	VBROADCASTSD 88(R11), Y9
+	VBROADCASTSD 80(R12), Y3
+	VBROADCASTSD 88(R12), Y9
 	VMULPD       Y9, Y7, Y2
 	VMULPD       Y8, Y9, Y9
 	VFMSUB213PD  Y2, Y3, Y8
 	VFMADD213PD  Y9, Y3, Y7
-	VMOVUPD      Y8, 32(AX)(SI*2)
-	VMOVUPD      Y7, 32(DX)(SI*2)
-	VBROADCASTSD 96(R11), Y2
-	VBROADCASTSD 104(R11), Y3
+	VMOVUPD      Y8, 32(AX)(DI*2)
+	VMOVUPD      Y7, 32(DX)(DI*2)
+	VBROADCASTSD 96(R12), Y2
+	VBROADCASTSD 104(R12), Y3
 	VMULPD       Y3, Y12, Y9
 	VMULPD       Y5, Y3, Y3
 	VFMSUB213PD  Y9, Y2, Y5
 	VFMADD213PD  Y3, Y2, Y12
-	VMOVUPD      Y5, 32(AX)(R8*1)
-	VMOVUPD      Y12, 32(DX)(R8*1)
+	VMOVUPD      Y5, 32(AX)(R9*1)
+	VMOVUPD      Y12, 32(DX)(R9*1)
+	PREFETCHT1   (BX)
+	PREFETCHT1   64(BX)
+	PREFETCHT1   128(BX)
+	PREFETCHT1   192(BX)
+	ADDQ         $+256, BX
 	ADDQ         $+64, AX
 	ADDQ         $+64, DX
-	ADDQ         $+192, R11
-	CMPQ         AX, R12
+	ADDQ         $+192, R12
+	CMPQ         AX, R13
 	JCS          loop2
-	LEAQ         (AX)(SI*4), AX
-	LEAQ         (DX)(SI*4), DX
+	LEAQ         (AX)(DI*4), AX
+	LEAQ         (DX)(DI*4), DX
 	CMPQ         AX, CX
 	JCS          loop1
 	VZEROUPPER
 	RET
 
-// func merge13AVX2(re []float64, im []float64, twiddles []float64, stride int)
-// Requires: AVX, FMA3
-TEXT ·merge13AVX2(SB), $1088-80
+// func merge13AVX2(re []float64, im []float64, twiddles []float64, stride int, ahead *float64)
+// Requires: AVX, FMA3, MMX+
+TEXT ·merge13AVX2(SB), $1088-88
 	MOVQ   re_base+0(FP), AX
 	MOVQ   re_len+8(FP), CX
 	LEAQ   (AX)(CX*8), CX
 	MOVQ   im_base+24(FP), DX
-	MOVQ   stride+72(FP), BX
-	IMUL3Q $0x00000040, BX, BX
+	MOVQ   ahead+80(FP), BX
 	MOVQ   stride+72(FP), SI
-	IMUL3Q $0x000000c0, SI, SI
+	IMUL3Q $0x00000040, SI, SI
 	MOVQ   stride+72(FP), DI
-	IMUL3Q $0x00000140, DI, DI
+	IMUL3Q $0x000000c0, DI, DI
 	MOVQ   stride+72(FP), R8
-	IMUL3Q $0x000001c0, R8, R8
+	IMUL3Q $0x00000140, R8, R8
 	MOVQ   stride+72(FP), R9
-	IMUL3Q $0x00000240, R9, R9
+	IMUL3Q $0x000001c0, R9, R9
 	MOVQ   stride+72(FP), R10
-	IMUL3Q $0x000002c0, R10, R10
+	IMUL3Q $0x00000240, R10, R10
+	MOVQ   stride+72(FP), R11
+	IMUL3Q $0x000002c0, R11, R11
 
 loop1:
-	MOVQ twiddles_base+48(FP), R11
-	LEAQ (AX)(BX*1), R12
+	MOVQ twiddles_base+48(FP), R12
+	LEAQ (AX)(SI*1), R13
 
 loop2:
 	VMOVUPD      (AX), Y0
 	VMOVUPD      (DX), Y1
-	VMOVUPD      (AX)(BX*1), Y2
-	VMOVUPD      (DX)(BX*1), Y3
-	VBROADCASTSD (R11), Y4
-	VBROADCASTSD 8(R11), Y5
+	VMOVUPD      (AX)(SI*1), Y2
+	VMOVUPD      (DX)(SI*1), Y3
+	VBROADCASTSD (R12), Y4
+	VBROADCASTSD 8(R12), Y5
 	VMULPD       Y5, Y3, Y6
 	VMULPD       Y2, Y5, Y5
 	VFMSUB213PD  Y6, Y4, Y2
 	VFMADD213PD  Y5, Y4, Y3
-	VMOVUPD      (AX)(SI*4), Y7
-	VMOVUPD      (DX)(SI*4), Y8
-	VBROADCASTSD 176(R11), Y9
-	VBROADCASTSD 184(R11), Y10
+	VMOVUPD      (AX)(DI*4), Y7
+	VMOVUPD      (DX)(DI*4), Y8
+	VBROADCASTSD 176(R12), Y9
+	VBROADCASTSD 184(R12), Y10
 	VMULPD       Y10, Y8, Y11
 	VMULPD       Y7, Y10, Y10
 	VFMSUB213PD  Y11, Y9, Y7
@@ -8992,18 +9213,18 @@ loop2:
 	VSUBPD       Y7, Y2, Y2
 	VADDPD       Y8, Y3, Y13
 	VSUBPD       Y8, Y3, Y3
-	VMOVUPD      (AX)(BX*2), Y14
-	VMOVUPD      (DX)(BX*2), Y15
-	VBROADCASTSD 16(R11), Y6
-	VBROADCASTSD 24(R11), Y4
+	VMOVUPD      (AX)(SI*2), Y14
+	VMOVUPD      (DX)(SI*2), Y15
+	VBROADCASTSD 16(R12), Y6
+	VBROADCASTSD 24(R12), Y4
 	VMULPD       Y4, Y15, Y5
 	VMULPD       Y14, Y4, Y4
 	VFMSUB213PD  Y5, Y6, Y14
 	VFMADD213PD  Y4, Y6, Y15
-	VMOVUPD      (AX)(R10*1), Y11
-	VMOVUPD      (DX)(R10*1), Y9
-	VBROADCASTSD 160(R11), Y10
-	VBROADCASTSD 168(R11), Y7
+	VMOVUPD      (AX)(R11*1), Y11
+	VMOVUPD      (DX)(R11*1), Y9
+	VBROADCASTSD 160(R12), Y10
+	VBROADCASTSD 168(R12), Y7
 	VMULPD       Y7, Y9, Y8
 	VMULPD       Y11, Y7, Y7
 	VFMSUB213PD  Y8, Y10, Y11
@@ -9013,18 +9234,18 @@ loop2:
 	VADDPD       Y9, Y15, Y6
 	VSUBPD       Y9, Y15, Y15
 	VMOVUPD      Y5, (SP)
-	VMOVUPD      (AX)(SI*1), Y4
-	VMOVUPD      (DX)(SI*1), Y8
-	VBROADCASTSD 32(R11), Y10
-	VBROADCASTSD 40(R11), Y7
+	VMOVUPD      (AX)(DI*1), Y4
+	VMOVUPD      (DX)(DI*1), Y8
+	VBROADCASTSD 32(R12), Y10
+	VBROADCASTSD 40(R12), Y7
 	VMULPD       Y7, Y8, Y11
 	VMULPD       Y4, Y7, Y7
 	VFMSUB213PD  Y11, Y10, Y4
 	VFMADD213PD  Y7, Y10, Y8
-	VMOVUPD      (AX)(DI*2), Y9
-	VMOVUPD      (DX)(DI*2), Y5
-	VBROADCASTSD 144(R11), Y11
-	VBROADCASTSD 152(R11), Y10
+	VMOVUPD      (AX)(R8*2), Y9
+	VMOVUPD      (DX)(R8*2), Y5
+	VBROADCASTSD 144(R12), Y11
+	VBROADCASTSD 152(R12), Y10
 	VMULPD       Y10, Y5, Y7
 	VMULPD       Y9, Y10, Y10
 	VFMSUB213PD  Y7, Y11, Y9
@@ -9037,18 +9258,18 @@ loop2:
 	VMOVUPD      Y11, 64(SP)
 	VMOVUPD      Y4, 96(SP)
 	VMOVUPD      Y8, 128(SP)
-	VMOVUPD      (AX)(BX*4), Y10
-	VMOVUPD      (DX)(BX*4), Y9
-	VBROADCASTSD 48(R11), Y5
-	VBROADCASTSD 56(R11), Y7
+	VMOVUPD      (AX)(SI*4), Y10
+	VMOVUPD      (DX)(SI*4), Y9
+	VBROADCASTSD 48(R12), Y5
+	VBROADCASTSD 56(R12), Y7
 	VMULPD       Y7, Y9, Y11
 	VMULPD       Y10, Y7, Y7
 	VFMSUB213PD  Y11, Y5, Y10
 	VFMADD213PD  Y7, Y5, Y9
-	VMOVUPD      (AX)(R9*1), Y4
-	VMOVUPD      (DX)(R9*1), Y8
-	VBROADCASTSD 128(R11), Y11
-	VBROADCASTSD 136(R11), Y5
+	VMOVUPD      (AX)(R10*1), Y4
+	VMOVUPD      (DX)(R10*1), Y8
+	VBROADCASTSD 128(R12), Y11
+	VBROADCASTSD 136(R12), Y5
 	VMULPD       Y5, Y8, Y7
 	VMULPD       Y4, Y5, Y5
 	VFMSUB213PD  Y7, Y11, Y4
@@ -9061,18 +9282,18 @@ loop2:
 	VMOVUPD      Y11, 192(SP)
 	VMOVUPD      Y10, 224(SP)
 	VMOVUPD      Y9, 256(SP)
-	VMOVUPD      (AX)(DI*1), Y5
-	VMOVUPD      (DX)(DI*1), Y4
-	VBROADCASTSD 64(R11), Y8
-	VBROADCASTSD 72(R11), Y7
+	VMOVUPD      (AX)(R8*1), Y5
+	VMOVUPD      (DX)(R8*1), Y4
+	VBROADCASTSD 64(R12), Y8
+	VBROADCASTSD 72(R12), Y7
 	VMULPD       Y7, Y4, Y11
 	VMULPD       Y5, Y7, Y7
 	VFMSUB213PD  Y11, Y8, Y5
 	VFMADD213PD  Y7, Y8, Y4
-	VMOVUPD      (AX)(BX*8), Y10
-	VMOVUPD      (DX)(BX*8), Y9
-	VBROADCASTSD 112(R11), Y11
-	VBROADCASTSD 120(R11), Y8
+	VMOVUPD      (AX)(SI*8), Y10
+	VMOVUPD      (DX)(SI*8), Y9
+	VBROADCASTSD 112(R12), Y11
+	VBROADCASTSD 120(R12), Y8
 	VMULPD       Y8, Y9, Y7
 	VMULPD       Y10, Y8, Y8
 	VFMSUB213PD  Y7, Y11, Y10
@@ -9085,18 +9306,18 @@ loop2:
 	VMOVUPD      Y11, 320(SP)
 	VMOVUPD      Y5, 352(SP)
 	VMOVUPD      Y4, 384(SP)
-	VMOVUPD      (AX)(SI*2), Y8
-	VMOVUPD      (DX)(SI*2), Y10
-	VBROADCASTSD 80(R11), Y9
-	VBROADCASTSD 88(R11), Y7
+	VMOVUPD      (AX)(DI*2), Y8
+	VMOVUPD      (DX)(DI*2), Y10
+	VBROADCASTSD 80(R12), Y9
+	VBROADCASTSD 88(R12), Y7
 	VMULPD       Y7, Y10, Y11
 	VMULPD       Y8, Y7, Y7
 	VFMSUB213PD  Y11, Y9, Y8
 	VFMADD213PD  Y7, Y9, Y10
-	VMOVUPD      (AX)(R8*1), Y5
-	VMOVUPD      (DX)(R8*1), Y4
-	VBROADCASTSD 96(R11), Y11
-	VBROADCASTSD 104(R11), Y9
+	VMOVUPD      (AX)(R9*1), Y5
+	VMOVUPD      (DX)(R9*1), Y4
+	VBROADCASTSD 96(R12), Y11
+	VBROADCASTSD 104(R12), Y9
 	VMULPD       Y9, Y4, Y7
 	VMULPD       Y5, Y9, Y9
 	VFMSUB213PD  Y7, Y11, Y5
@@ -9167,10 +9388,10 @@ loop2:
 	VSUBPD       Y9, Y4, Y4
 	VADDPD       Y10, Y7, Y8
 	VSUBPD       Y10, Y7, Y7
-	VMOVUPD      Y4, (AX)(BX*1)
-	VMOVUPD      Y8, (DX)(BX*1)
-	VMOVUPD      Y11, (AX)(SI*4)
-	VMOVUPD      Y7, (DX)(SI*4)
+	VMOVUPD      Y4, (AX)(SI*1)
+	VMOVUPD      Y8, (DX)(SI*1)
+	VMOVUPD      Y11, (AX)(DI*4)
+	VMOVUPD      Y7, (DX)(DI*4)
 	VMOVUPD      Y0, Y5
 	VMOVUPD      Y1, Y9
 	VBROADCASTSD roots13<>+32(SB), Y10
@@ -9213,10 +9434,10 @@ loop2:
 	VSUBPD       Y11, Y5, Y5
 	VADDPD       Y8, Y9, Y4
 	VSUBPD       Y8, Y9, Y9
-	VMOVUPD      Y5, (AX)(BX*2)
-	VMOVUPD      Y4, (DX)(BX*2)
-	VMOVUPD      Y10, (AX)(R10*1)
-	VMOVUPD      Y9, (DX)(R10*1)
+	VMOVUPD      Y5, (AX)(SI*2)
+	VMOVUPD      Y4, (DX)(SI*2)
+	VMOVUPD      Y10, (AX)(R11*1)
+	VMOVUPD      Y9, (DX)(R11*1)
 	VMOVUPD      Y0, Y7
 	VMOVUPD      Y1, Y11
 	VBROADCASTSD roots13<>+48(SB), Y8
@@ -9259,10 +9480,10 @@ loop2:
 	VSUBPD       Y10, Y7, Y7
 	VADDPD       Y4, Y11, Y5
 	VSUBPD       Y4, Y11, Y11
-	VMOVUPD      Y7, (AX)(SI*1)
-	VMOVUPD      Y5, (DX)(SI*1)
-	VMOVUPD      Y8, (AX)(DI*2)
-	VMOVUPD      Y11, (DX)(DI*2)
+	VMOVUPD      Y7, (AX)(DI*1)
+	VMOVUPD      Y5, (DX)(DI*1)
+	VMOVUPD      Y8, (AX)(R8*2)
+	VMOVUPD      Y11, (DX)(R8*2)
 	VMOVUPD      Y0, Y9
 	VMOVUPD      Y1, Y10
 	VBROADCASTSD roots13<>+64(SB), Y4
@@ -9305,10 +9526,10 @@ loop2:
 	VSUBPD       Y8, Y9, Y9
 	VADDPD       Y5, Y10, Y7
 	VSUBPD       Y5, Y10, Y10
-	VMOVUPD      Y9, (AX)(BX*4)
-	VMOVUPD      Y7, (DX)(BX*4)
-	VMOVUPD      Y4, (AX)(R9*1)
-	VMOVUPD      Y10, (DX)(R9*1)
+	VMOVUPD      Y9, (AX)(SI*4)
+	VMOVUPD      Y7, (DX)(SI*4)
+	VMOVUPD      Y4, (AX)(R10*1)
+	VMOVUPD      Y10, (DX)(R10*1)
 	VMOVUPD      Y0, Y11
 	VMOVUPD      Y1, Y8
 	VBROADCASTSD roots13<>+80(SB), Y5
@@ -9351,10 +9572,10 @@ loop2:
 	VSUBPD       Y4, Y11, Y11
 	VADDPD       Y7, Y8, Y9
 	VSUBPD       Y7, Y8, Y8
-	VMOVUPD      Y11, (AX)(DI*1)
-	VMOVUPD      Y9, (DX)(DI*1)
-	VMOVUPD      Y5, (AX)(BX*8)
-	VMOVUPD      Y8, (DX)(BX*8)
+	VMOVUPD      Y11, (AX)(R8*1)
+	VMOVUPD      Y9, (DX)(R8*1)
+	VMOVUPD      Y5, (AX)(SI*8)
+	VMOVUPD      Y8, (DX)(SI*8)
 	VMOVUPD      Y0, Y10
 	VMOVUPD      Y1, Y4
 	VBROADCASTSD roots13<>+96(SB), Y7
@@ -9397,24 +9618,24 @@ loop2:
 	VSUBPD       Y5, Y10, Y10
 	VADDPD       Y9, Y4, Y11
 	VSUBPD       Y9, Y4, Y4
-	VMOVUPD      Y10, (AX)(SI*2)
-	VMOVUPD      Y11, (DX)(SI*2)
-	VMOVUPD      Y7, (AX)(R8*1)
-	VMOVUPD      Y4, (DX)(R8*1)
+	VMOVUPD      Y10, (AX)(DI*2)
+	VMOVUPD      Y11, (DX)(DI*2)
+	VMOVUPD      Y7, (AX)(R9*1)
+	VMOVUPD      Y4, (DX)(R9*1)
 	VMOVUPD      32(AX), Y8
 	VMOVUPD      32(DX), Y5
-	VMOVUPD      32(AX)(BX*1), Y9
-	VMOVUPD      32(DX)(BX*1), Y10
-	VBROADCASTSD (R11), Y11
-	VBROADCASTSD 8(R11), Y7
+	VMOVUPD      32(AX)(SI*1), Y9
+	VMOVUPD      32(DX)(SI*1), Y10
+	VBROADCASTSD (R12), Y11
+	VBROADCASTSD 8(R12), Y7
 	VMULPD       Y7, Y10, Y4
 	VMULPD       Y9, Y7, Y7
 	VFMSUB213PD  Y4, Y11, Y9
 	VFMADD213PD  Y7, Y11, Y10
-	VMOVUPD      32(AX)(SI*4), Y0
-	VMOVUPD      32(DX)(SI*4), Y1
-	VBROADCASTSD 176(R11), Y12
-	VBROADCASTSD 184(R11), Y13
+	VMOVUPD      32(AX)(DI*4), Y0
+	VMOVUPD      32(DX)(DI*4), Y1
+	VBROADCASTSD 176(R12), Y12
+	VBROADCASTSD 184(R12), Y13
 	VMULPD       Y13, Y1, Y2
 	VMULPD       Y0, Y13, Y13
 	VFMSUB213PD  Y2, Y12, Y0
@@ -9423,18 +9644,18 @@ loop2:
 	VSUBPD       Y0, Y9, Y9
 	VADDPD       Y1, Y10, Y6
 	VSUBPD       Y1, Y10, Y10
-	VMOVUPD      32(AX)(BX*2), Y14
-	VMOVUPD      32(DX)(BX*2), Y15
-	VBROADCASTSD 16(R11), Y4
-	VBROADCASTSD 24(R11), Y11
+	VMOVUPD      32(AX)(SI*2), Y14
+	VMOVUPD      32(DX)(SI*2), Y15
+	VBROADCASTSD 16(R12), Y4
+	VBROADCASTSD 24(R12), Y11
 	VMULPD       Y11, Y15, Y7
 	VMULPD       Y14, Y11, Y11
 	VFMSUB213PD  Y7, Y4, Y14
 	VFMADD213PD  Y11, Y4, Y15
-	VMOVUPD      32(AX)(R10*1), Y2
-	VMOVUPD      32(DX)(R10*1), Y12
-	VBROADCASTSD 160(R11), Y13
-	VBROADCASTSD 168(R11), Y0
+	VMOVUPD      32(AX)(R11*1), Y2
+	VMOVUPD      32(DX)(R11*1), Y12
+	VBROADCASTSD 160(R12), Y13
+	VBROADCASTSD 168(R12), Y0
 	VMULPD       Y0, Y12, Y1
 	VMULPD       Y2, Y0, Y0
 	VFMSUB213PD  Y1, Y13, Y2
@@ -9444,18 +9665,18 @@ loop2:
 	VADDPD       Y12, Y15, Y4
 	VSUBPD       Y12, Y15, Y15
 	VMOVUPD      Y7, 544(SP)
-	VMOVUPD      32(AX)(SI*1), Y11
-	VMOVUPD      32(DX)(SI*1), Y1
-	VBROADCASTSD 32(R11), Y13
-	VBROADCASTSD 40(R11), Y0
+	VMOVUPD      32(AX)(DI*1), Y11
+	VMOVUPD      32(DX)(DI*1), Y1
+	VBROADCASTSD 32(R12), Y13
+	VBROADCASTSD 40(R12), Y0
 	VMULPD       Y0, Y1, Y2
 	VMULPD       Y11, Y0, Y0
 	VFMSUB213PD  Y2, Y13, Y11
 	VFMADD213PD  Y0, Y13, Y1
-	VMOVUPD      32(AX)(DI*2), Y12
-	VMOVUPD      32(DX)(DI*2), Y7
-	VBROADCASTSD 144(R11), Y2
-	VBROADCASTSD 152(R11), Y13
+	VMOVUPD      32(AX)(R8*2), Y12
+	VMOVUPD      32(DX)(R8*2), Y7
+	VBROADCASTSD 144(R12), Y2
+	VBROADCASTSD 152(R12), Y13
 	VMULPD       Y13, Y7, Y0
 	VMULPD       Y12, Y13, Y13
 	VFMSUB213PD  Y0, Y2, Y12
@@ -9468,18 +9689,18 @@ loop2:
 	VMOVUPD      Y2, 608(SP)
 	VMOVUPD      Y11, 640(SP)
 	VMOVUPD      Y1, 672(SP)
-	VMOVUPD      32(AX)(BX*4), Y13
-	VMOVUPD      32(DX)(BX*4), Y12
-	VBROADCASTSD 48(R11), Y7
-	VBROADCASTSD 56(R11), Y0
+	VMOVUPD      32(AX)(SI*4), Y13
+	VMOVUPD      32(DX)(SI*4), Y12
+	VBROADCASTSD 48(R12), Y7
+	VBROADCASTSD 56(R12), Y0
 	VMULPD       Y0, Y12, Y2
 	VMULPD       Y13, Y0, Y0
 	VFMSUB213PD  Y2, Y7, Y13
 	VFMADD213PD  Y0, Y7, Y12
-	VMOVUPD      32(AX)(R9*1), Y11
-	VMOVUPD      32(DX)(R9*1), Y1
-	VBROADCASTSD 128(R11), Y2
-	VBROADCASTSD 136(R11), Y7
+	VMOVUPD      32(AX)(R10*1), Y11
+	VMOVUPD      32(DX)(R10*1), Y1
+	VBROADCASTSD 128(R12), Y2
+	VBROADCASTSD 136(R12), Y7
 	VMULPD       Y7, Y1, Y0
 	VMULPD       Y11, Y7, Y7
 	VFMSUB213PD  Y0, Y2, Y11
@@ -9492,18 +9713,18 @@ loop2:
 	VMOVUPD      Y2, 736(SP)
 	VMOVUPD      Y13, 768(SP)
 	VMOVUPD      Y12, 800(SP)
-	VMOVUPD      32(AX)(DI*1), Y7
-	VMOVUPD      32(DX)(DI*1), Y11
-	VBROADCASTSD 64(R11), Y1
-	VBROADCASTSD 72(R11), Y0
+	VMOVUPD      32(AX)(R8*1), Y7
+	VMOVUPD      32(DX)(R8*1), Y11
+	VBROADCASTSD 64(R12), Y1
+	VBROADCASTSD 72(R12), Y0
 	VMULPD       Y0, Y11, Y2
 	VMULPD       Y7, Y0, Y0
 	VFMSUB213PD  Y2, Y1, Y7
 	VFMADD213PD  Y0, Y1, Y11
-	VMOVUPD      32(AX)(BX*8), Y13
-	VMOVUPD      32(DX)(BX*8), Y12
-	VBROADCASTSD 112(R11), Y2
-	VBROADCASTSD 120(R11), Y1
+	VMOVUPD      32(AX)(SI*8), Y13
+	VMOVUPD      32(DX)(SI*8), Y12
+	VBROADCASTSD 112(R12), Y2
+	VBROADCASTSD 120(R12), Y1
 	VMULPD       Y1, Y12, Y0
 	VMULPD       Y13, Y1, Y1
 	VFMSUB213PD  Y0, Y2, Y13
@@ -9516,18 +9737,18 @@ loop2:
 	VMOVUPD      Y2, 864(SP)
 	VMOVUPD      Y7, 896(SP)
 	VMOVUPD      Y11, 928(SP)
-	VMOVUPD      32(AX)(SI*2), Y1
-	VMOVUPD      32(DX)(SI*2), Y13
-	VBROADCASTSD 80(R11), Y12
-	VBROADCASTSD 88(R11), Y0
+	VMOVUPD      32(AX)(DI*2), Y1
+	VMOVUPD      32(DX)(DI*2), Y13
+	VBROADCASTSD 80(R12), Y12
+	VBROADCASTSD 88(R12), Y0
 	VMULPD       Y0, Y13, Y2
 	VMULPD       Y1, Y0, Y0
 	VFMSUB213PD  Y2, Y12, Y1
 	VFMADD213PD  Y0, Y12, Y13
-	VMOVUPD      32(AX)(R8*1), Y7
-	VMOVUPD      32(DX)(R8*1), Y11
-	VBROADCASTSD 96(R11), Y2
-	VBROADCASTSD 104(R11), Y12
+	VMOVUPD      32(AX)(R9*1), Y7
+	VMOVUPD      32(DX)(R9*1), Y11
+	VBROADCASTSD 96(R12), Y2
+	VBROADCASTSD 104(R12), Y12
 	VMULPD       Y12, Y11, Y0
 	VMULPD       Y7, Y12, Y12
 	VFMSUB213PD  Y0, Y2, Y7
@@ -9598,10 +9819,10 @@ loop2:
 	VSUBPD       Y12, Y11, Y11
 	VADDPD       Y13, Y0, Y1
 	VSUBPD       Y13, Y0, Y0
-	VMOVUPD      Y11, 32(AX)(BX*1)
-	VMOVUPD      Y1, 32(DX)(BX*1)
-	VMOVUPD      Y2, 32(AX)(SI*4)
-	VMOVUPD      Y0, 32(DX)(SI*4)
+	VMOVUPD      Y11, 32(AX)(SI*1)
+	VMOVUPD      Y1, 32(DX)(SI*1)
+	VMOVUPD      Y2, 32(AX)(DI*4)
+	VMOVUPD      Y0, 32(DX)(DI*4)
 	VMOVUPD      Y8, Y7
 	VMOVUPD      Y5, Y12
 	VBROADCASTSD roots13<>+32(SB), Y13
@@ -9644,10 +9865,10 @@ loop2:
 	VSUBPD       Y2, Y7, Y7
 	VADDPD       Y1, Y12, Y11
 	VSUBPD       Y1, Y12, Y12
-	VMOVUPD      Y7, 32(AX)(BX*2)
-	VMOVUPD      Y11, 32(DX)(BX*2)
-	VMOVUPD      Y13, 32(AX)(R10*1)
-	VMOVUPD      Y12, 32(DX)(R10*1)
+	VMOVUPD      Y7, 32(AX)(SI*2)
+	VMOVUPD      Y11, 32(DX)(SI*2)
+	VMOVUPD      Y13, 32(AX)(R11*1)
+	VMOVUPD      Y12, 32(DX)(R11*1)
 	VMOVUPD      Y8, Y0
 	VMOVUPD      Y5, Y2
 	VBROADCASTSD roots13<>+48(SB), Y1
@@ -9690,10 +9911,10 @@ loop2:
 	VSUBPD       Y13, Y0, Y0
 	VADDPD       Y11, Y2, Y7
 	VSUBPD       Y11, Y2, Y2
-	VMOVUPD      Y0, 32(AX)(SI*1)
-	VMOVUPD      Y7, 32(DX)(SI*1)
-	VMOVUPD      Y1, 32(AX)(DI*2)
-	VMOVUPD      Y2, 32(DX)(DI*2)
+	VMOVUPD      Y0, 32(AX)(DI*1)
+	VMOVUPD      Y7, 32(DX)(DI*1)
+	VMOVUPD      Y1, 32(AX)(R8*2)
+	VMOVUPD      Y2, 32(DX)(R8*2)
 	VMOVUPD      Y8, Y12
 	VMOVUPD      Y5, Y13
 	VBROADCASTSD roots13<>+64(SB), Y11
@@ -9736,10 +9957,10 @@ loop2:
 	VSUBPD       Y1, Y12, Y12
 	VADDPD       Y7, Y13, Y0
 	VSUBPD       Y7, Y13, Y13
-	VMOVUPD      Y12, 32(AX)(BX*4)
-	VMOVUPD      Y0, 32(DX)(BX*4)
-	VMOVUPD      Y11, 32(AX)(R9*1)
-	VMOVUPD      Y13, 32(DX)(R9*1)
+	VMOVUPD      Y12, 32(AX)(SI*4)
+	VMOVUPD      Y0, 32(DX)(SI*4)
+	VMOVUPD      Y11, 32(AX)(R10*1)
+	VMOVUPD      Y13, 32(DX)(R10*1)
 	VMOVUPD      Y8, Y2
 	VMOVUPD      Y5, Y1
 	VBROADCASTSD roots13<>+80(SB), Y7
@@ -9782,10 +10003,10 @@ loop2:
 	VSUBPD       Y11, Y2, Y2
 	VADDPD       Y0, Y1, Y12
 	VSUBPD       Y0, Y1, Y1
-	VMOVUPD      Y2, 32(AX)(DI*1)
-	VMOVUPD      Y12, 32(DX)(DI*1)
-	VMOVUPD      Y7, 32(AX)(BX*8)
-	VMOVUPD      Y1, 32(DX)(BX*8)
+	VMOVUPD      Y2, 32(AX)(R8*1)
+	VMOVUPD      Y12, 32(DX)(R8*1)
+	VMOVUPD      Y7, 32(AX)(SI*8)
+	VMOVUPD      Y1, 32(DX)(SI*8)
 	VMOVUPD      Y8, Y13
 	VMOVUPD      Y5, Y11
 	VBROADCASTSD roots13<>+96(SB), Y0
@@ -9828,17 +10049,22 @@ loop2:
 	VSUBPD       Y7, Y13, Y13
 	VADDPD       Y12, Y11, Y2
 	VSUBPD       Y12, Y11, Y11
-	VMOVUPD      Y13, 32(AX)(SI*2)
-	VMOVUPD      Y2, 32(DX)(SI*2)
-	VMOVUPD      Y0, 32(AX)(R8*1)
-	VMOVUPD      Y11, 32(DX)(R8*1)
+	VMOVUPD      Y13, 32(AX)(DI*2)
+	VMOVUPD      Y2, 32(DX)(DI*2)
+	VMOVUPD      Y0, 32(AX)(R9*1)
+	VMOVUPD      Y11, 32(DX)(R9*1)
+	PREFETCHT1   (BX)
+	PREFETCHT1   64(BX)
+	PREFETCHT1   128(BX)
+	PREFETCHT1   192(BX)
+	ADDQ         $+256, BX
 	ADDQ         $+64, AX
 	ADDQ         $+64, DX
-	ADDQ         $+192, R11
-	CMPQ         AX, R12
+	ADDQ         $+192, R12
+	CMPQ         AX, R13
 	JCS          loop2
-	LEAQ         (AX)(SI*4), AX
-	LEAQ         (DX)(SI*4), DX
+	LEAQ         (AX)(DI*4), AX
+	LEAQ         (DX)(DI*4), DX
 	CMPQ         AX, CX
 	JCS          loop1
 	VZEROUPPER

@@ -6,37 +6,37 @@ package kernel
 func advance1AVX512(state []float64, rings []float64, steps []float64)
 
 //go:noescape
-func synthesis1AVX512(tiles []float64, state []float64, rings []float64, steps []float64, coefs []float64)
+func synthesis1AVX512(tiles []float64, state []float64, rings []float64, steps []float64, coefs []float64, ahead []uintptr)
 
 //go:noescape
-func adjoint1AVX512(sums []float64, state []float64, rings []float64, steps []float64, tiles []float64)
+func adjoint1AVX512(sums []float64, state []float64, rings []float64, steps []float64, tiles []float64, ahead []uintptr)
 
 //go:noescape
 func advance2AVX512(state []float64, rings []float64, steps []float64)
 
 //go:noescape
-func synthesis2AVX512(tiles []float64, state []float64, rings []float64, steps []float64, coefs []float64)
+func synthesis2AVX512(tiles []float64, state []float64, rings []float64, steps []float64, coefs []float64, ahead []uintptr)
 
 //go:noescape
-func adjoint2AVX512(sums []float64, state []float64, rings []float64, steps []float64, tiles []float64)
+func adjoint2AVX512(sums []float64, state []float64, rings []float64, steps []float64, tiles []float64, ahead []uintptr)
 
 //go:noescape
 func advance3AVX512(state []float64, rings []float64, steps []float64)
 
 //go:noescape
-func synthesis3AVX512(tiles []float64, state []float64, rings []float64, steps []float64, coefs []float64)
+func synthesis3AVX512(tiles []float64, state []float64, rings []float64, steps []float64, coefs []float64, ahead []uintptr)
 
 //go:noescape
-func adjoint3AVX512(sums []float64, state []float64, rings []float64, steps []float64, tiles []float64)
+func adjoint3AVX512(sums []float64, state []float64, rings []float64, steps []float64, tiles []float64, ahead []uintptr)
 
 //go:noescape
 func advance4AVX512(state []float64, rings []float64, steps []float64)
 
 //go:noescape
-func synthesis4AVX512(tiles []float64, state []float64, rings []float64, steps []float64, coefs []float64)
+func synthesis4AVX512(tiles []float64, state []float64, rings []float64, steps []float64, coefs []float64, ahead []uintptr)
 
 //go:noescape
-func adjoint4AVX512(sums []float64, state []float64, rings []float64, steps []float64, tiles []float64)
+func adjoint4AVX512(sums []float64, state []float64, rings []float64, steps []float64, tiles []float64, ahead []uintptr)
 
 //go:noescape
 func squaresAVX512(sums []float64, state []float64, rings []float64, steps []float64, weights []float64)
@@ -48,46 +48,46 @@ func reduceAVX512(coefs []float64, sums []float64)
 func spinAVX512(rounds int)
 
 //go:noescape
-func split2AVX512(re []float64, im []float64, twiddles []float64, stride int)
+func split2AVX512(re []float64, im []float64, twiddles []float64, stride int, ahead *float64)
 
 //go:noescape
-func merge2AVX512(re []float64, im []float64, twiddles []float64, stride int)
+func merge2AVX512(re []float64, im []float64, twiddles []float64, stride int, ahead *float64)
 
 //go:noescape
-func split3AVX512(re []float64, im []float64, twiddles []float64, stride int)
+func split3AVX512(re []float64, im []float64, twiddles []float64, stride int, ahead *float64)
 
 //go:noescape
-func merge3AVX512(re []float64, im []float64, twiddles []float64, stride int)
+func merge3AVX512(re []float64, im []float64, twiddles []float64, stride int, ahead *float64)
 
 //go:noescape
-func split4AVX512(re []float64, im []float64, twiddles []float64, stride int)
+func split4AVX512(re []float64, im []float64, twiddles []float64, stride int, ahead *float64)
 
 //go:noescape
-func merge4AVX512(re []float64, im []float64, twiddles []float64, stride int)
+func merge4AVX512(re []float64, im []float64, twiddles []float64, stride int, ahead *float64)
 
 //go:noescape
-func split5AVX512(re []float64, im []float64, twiddles []float64, stride int)
+func split5AVX512(re []float64, im []float64, twiddles []float64, stride int, ahead *float64)
 
 //go:noescape
-func merge5AVX512(re []float64, im []float64, twiddles []float64, stride int)
+func merge5AVX512(re []float64, im []float64, twiddles []float64, stride int, ahead *float64)
 
 //go:noescape
-func split7AVX512(re []float64, im []float64, twiddles []float64, stride int)
+func split7AVX512(re []float64, im []float64, twiddles []float64, stride int, ahead *float64)
 
 //go:noescape
-func merge7AVX512(re []float64, im []float64, twiddles []float64, stride int)
+func merge7AVX512(re []float64, im []float64, twiddles []float64, stride int, ahead *float64)
 
 //go:noescape
-func split11AVX512(re []float64, im []float64, twiddles []float64, stride int)
+func split11AVX512(re []float64, im []float64, twiddles []float64, stride int, ahead *float64)
 
 //go:noescape
-func merge11AVX512(re []float64, im []float64, twiddles []float64, stride int)
+func merge11AVX512(re []float64, im []float64, twiddles []float64, stride int, ahead *float64)
 
 //go:noescape
-func split13AVX512(re []float64, im []float64, twiddles []float64, stride int)
+func split13AVX512(re []float64, im []float64, twiddles []float64, stride int, ahead *float64)
 
 //go:noescape
-func merge13AVX512(re []float64, im []float64, twiddles []float64, stride int)
+func merge13AVX512(re []float64, im []float64, twiddles []float64, stride int, ahead *float64)
 
 //go:noescape
 func leafAVX512(re []float64, im []float64)
@@ -120,10 +120,10 @@ func gatherAddAVX512(phases []float64, tiles []float64, slots []int32)
 func advance1AVX2(state []float64, rings []float64, steps []float64)
 
 //go:noescape
-func synthesis1AVX2(tiles []float64, state []float64, rings []float64, steps []float64, coefs []float64)
+func synthesis1AVX2(tiles []float64, state []float64, rings []float64, steps []float64, coefs []float64, ahead []uintptr)
 
 //go:noescape
-func adjoint1AVX2(sums []float64, state []float64, rings []float64, steps []float64, tiles []float64)
+func adjoint1AVX2(sums []float64, state []float64, rings []float64, steps []float64, tiles []float64, ahead []uintptr)
 
 //go:noescape
 func squaresAVX2(sums []float64, state []float64, rings []float64, steps []float64, weights []float64)
@@ -135,46 +135,46 @@ func reduceAVX2(coefs []float64, sums []float64)
 func spinAVX2(rounds int)
 
 //go:noescape
-func split2AVX2(re []float64, im []float64, twiddles []float64, stride int)
+func split2AVX2(re []float64, im []float64, twiddles []float64, stride int, ahead *float64)
 
 //go:noescape
-func merge2AVX2(re []float64, im []float64, twiddles []float64, stride int)
+func merge2AVX2(re []float64, im []float64, twiddles []float64, stride int, ahead *float64)
 
 //go:noescape
-func split3AVX2(re []float64, im []float64, twiddles []float64, stride int)
+func split3AVX2(re []float64, im []float64, twiddles []float64, stride int, ahead *float64)
 
 //go:noescape
-func merge3AVX2(re []float64, im []float64, twiddles []float64, stride int)
+func merge3AVX2(re []float64, im []float64, twiddles []float64, stride int, ahead *float64)
 
 //go:noescape
-func split4AVX2(re []float64, im []float64, twiddles []float64, stride int)
+func split4AVX2(re []float64, im []float64, twiddles []float64, stride int, ahead *float64)
 
 //go:noescape
-func merge4AVX2(re []float64, im []float64, twiddles []float64, stride int)
+func merge4AVX2(re []float64, im []float64, twiddles []float64, stride int, ahead *float64)
 
 //go:noescape
-func split5AVX2(re []float64, im []float64, twiddles []float64, stride int)
+func split5AVX2(re []float64, im []float64, twiddles []float64, stride int, ahead *float64)
 
 //go:noescape
-func merge5AVX2(re []float64, im []float64, twiddles []float64, stride int)
+func merge5AVX2(re []float64, im []float64, twiddles []float64, stride int, ahead *float64)
 
 //go:noescape
-func split7AVX2(re []float64, im []float64, twiddles []float64, stride int)
+func split7AVX2(re []float64, im []float64, twiddles []float64, stride int, ahead *float64)
 
 //go:noescape
-func merge7AVX2(re []float64, im []float64, twiddles []float64, stride int)
+func merge7AVX2(re []float64, im []float64, twiddles []float64, stride int, ahead *float64)
 
 //go:noescape
-func split11AVX2(re []float64, im []float64, twiddles []float64, stride int)
+func split11AVX2(re []float64, im []float64, twiddles []float64, stride int, ahead *float64)
 
 //go:noescape
-func merge11AVX2(re []float64, im []float64, twiddles []float64, stride int)
+func merge11AVX2(re []float64, im []float64, twiddles []float64, stride int, ahead *float64)
 
 //go:noescape
-func split13AVX2(re []float64, im []float64, twiddles []float64, stride int)
+func split13AVX2(re []float64, im []float64, twiddles []float64, stride int, ahead *float64)
 
 //go:noescape
-func merge13AVX2(re []float64, im []float64, twiddles []float64, stride int)
+func merge13AVX2(re []float64, im []float64, twiddles []float64, stride int, ahead *float64)
 
 //go:noescape
 func leafAVX2(re []float64, im []float64)

@@ -55,8 +55,8 @@ func calls() map[string]func(s *Set, a *arena) {
 	}
 	for _, radix := range Radices {
 		n := 2 * radix * 3 * Lanes
-		all[fmt.Sprint("split", radix)] = func(s *Set, a *arena) { s.Split[radix](a.take(n), a.take(n), a.take(6*(radix-1)), 3) }
-		all[fmt.Sprint("merge", radix)] = func(s *Set, a *arena) { s.Merge[radix](a.take(n), a.take(n), a.take(6*(radix-1)), 3) }
+		all[fmt.Sprint("split", radix)] = func(s *Set, a *arena) { s.Split[radix](a.take(n), a.take(n), a.take(6*(radix-1)), 3, nil) }
+		all[fmt.Sprint("merge", radix)] = func(s *Set, a *arena) { s.Merge[radix](a.take(n), a.take(n), a.take(6*(radix-1)), 3, nil) }
 	}
 	for vectors := 1; vectors <= MaxWidth; vectors++ {
 		// groups cuts the vectors into calls as wide as the set allows.
@@ -72,13 +72,13 @@ func calls() map[string]func(s *Set, a *arena) {
 		all[fmt.Sprint("synthesis", vectors)] = func(s *Set, a *arena) {
 			coefs := a.take(4 * steps)
 			groups(s, a, func(kind int, state, rings, steps, tiles []float64) {
-				s.Synthesis[kind](tiles, state, rings, steps, coefs)
+				s.Synthesis[kind](tiles, state, rings, steps, coefs, nil)
 			})
 		}
 		all[fmt.Sprint("adjoint", vectors)] = func(s *Set, a *arena) {
 			reduced(s, a, func(sums []float64) {
 				groups(s, a, func(kind int, state, rings, steps, tiles []float64) {
-					s.Adjoint[kind](sums, state, rings, steps, tiles)
+					s.Adjoint[kind](sums, state, rings, steps, tiles, []uintptr{0})
 				})
 			})
 		}

@@ -11,6 +11,7 @@ package kernel
 //	steps  for each step: a, b. The number of steps is even and positive
 //	coefs  for each step: even real, even imaginary, odd real, odd imaginary
 //	tiles  for each vector: one Tile
+//	ahead  memory to fetch on the side, from Ahead.Take
 //
 // The twins here take one vector.
 
@@ -27,7 +28,7 @@ func advance(state, rings, steps []float64) {
 
 // synthesis adds sum_k p[k] (even[k] + x odd[k]) to the northern phases, and
 // the same with -x to the southern. It leaves state as it is.
-func synthesis(tiles, state, rings, steps, coefs []float64) {
+func synthesis(tiles, state, rings, steps, coefs []float64, _ []uintptr) {
 	for lane := range Lanes {
 		prev, p, x2, x := state[lane], state[Lanes+lane], rings[lane], rings[Lanes+lane]
 		var evenRe, evenIm, oddRe, oddIm float64
@@ -48,7 +49,7 @@ func synthesis(tiles, state, rings, steps, coefs []float64) {
 // adjoint adds the transpose of synthesis to sums, and moves state past the
 // steps. The vector twins keep one sum for each lane of a register, and leave
 // the sum across lanes to Reduce.
-func adjoint(sums, state, rings, steps, tiles []float64) {
+func adjoint(sums, state, rings, steps, tiles []float64, _ []uintptr) {
 	for lane := range Lanes {
 		prev, p, x2, x := state[lane], state[Lanes+lane], rings[lane], rings[Lanes+lane]
 		northRe, northIm, southRe, southIm := tiles[lane], tiles[Lanes+lane], tiles[2*Lanes+lane], tiles[3*Lanes+lane]

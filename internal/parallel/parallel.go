@@ -12,13 +12,14 @@ type Loop struct {
 	helpers []func()
 	body    func(worker, item int)
 	items   int64
+	claimed []int64 // by Peek, for each worker; zero for none, since item 0 follows no other
 	next    atomic.Int64
 	done    sync.WaitGroup
 }
 
 // NewLoop returns a loop with at least one worker. Worker 0 is Run's caller.
 func NewLoop(workers int) *Loop {
-	l := new(Loop)
+	l := &Loop{claimed: make([]int64, max(workers, 1))}
 	for worker := 1; worker < workers; worker++ {
 		l.helpers = append(l.helpers, func() {
 			l.work(worker)
@@ -44,8 +45,19 @@ func (l *Loop) Run(items int, body func(worker, item int)) {
 	l.body = nil
 }
 
-func (l *Loop) work(worker int) {
-	for item := l.next.Add(1) - 1; item < l.items; item = l.next.Add(1) - 1 {
-		l.body(worker, int(item))
+// Peek, called from a body, reserves and returns the item that this worker will
+// do next, if there is one.
+func (l *Loop) Peek(worker int) (item int, ok bool) {
+	if l.claimed[worker] == 0 {
+		l.claimed[worker] = l.next.Add(1) - 1
 	}
+	return int(l.claimed[worker]), l.claimed[worker] < l.items
+}
+
+func (l *Loop) work(worker int) {
+	for item, ok := l.Peek(worker); ok; item, ok = l.Peek(worker) {
+		l.claimed[worker] = 0
+		l.body(worker, item)
+	}
+	l.claimed[worker] = 0
 }

@@ -10,7 +10,15 @@ func TestEachItemIsDoneOnce(t *testing.T) {
 		loop := NewLoop(workers)
 		for _, items := range []int{0, 1, 3, 1000} {
 			done, byWorker := make([]int, items), make([]int, loop.Workers())
-			loop.Run(items, func(worker, item int) { done[item]++; byWorker[worker]++ })
+			loop.Run(items, func(worker, item int) {
+				done[item]++
+				if promised := byWorker[worker]; promised != 0 && promised != item {
+					t.Errorf("Peek promised item %d, and %d came", promised, item)
+				}
+				if byWorker[worker] = 0; item%3 == 0 {
+					byWorker[worker], _ = loop.Peek(worker)
+				}
+			})
 			if !slices.Equal(done, slices.Repeat([]int{1}, items)) {
 				t.Errorf("%d workers did the items %v times", workers, done)
 			}

@@ -78,46 +78,64 @@ func (p *Plan) Frequencies() []int {
 
 // Forward replaces x by X_k = sum_j x_j exp(2 pi i j k / n), scrambled.
 func (p *Plan) Forward(re, im []float64) {
-	p.walk(re[:p.length*lanes], im, nil, p.passes, true, false)
+	(&walk{set: p.set, down: true}).visit(re[:p.length*lanes], im, p.passes)
 }
 
 // Backward is the adjoint of Forward, and n times its inverse.
 func (p *Plan) Backward(re, im []float64) {
-	p.walk(re[:p.length*lanes], im, nil, p.passes, false, true)
+	(&walk{set: p.set, up: true}).visit(re[:p.length*lanes], im, p.passes)
 }
 
 // Weigh is Forward, a product, and Backward, fused so that each part is done
 // while it is in cache. For each scrambled element, weights has a vector for the
-// real parts and then one for the imaginary parts.
-func (p *Plan) Weigh(re, im, weights []float64) {
-	p.walk(re[:p.length*lanes], im, weights, p.passes, true, true)
+// real parts and then one for the imaginary parts. next, which may be empty, is
+// fetched into cache on the side.
+func (p *Plan) Weigh(re, im, weights, next []float64) {
+	(&walk{set: p.set, down: true, up: true, weights: weights, ahead: next}).visit(re[:p.length*lanes], im, p.passes)
 }
 
-func (p *Plan) walk(re, im, weights []float64, passes []pass, down, up bool) {
+// walk is one journey down the passes, up them, or both.
+type walk struct {
+	set            *kernel.Set
+	down, up       bool
+	weights, ahead []float64 // what is left of them
+}
+
+func (w *walk) visit(re, im []float64, passes []pass) {
 	im = im[:len(re)]
 	here := passes
 	if len(re) > cached*lanes {
 		here = passes[:1]
 	}
-	for i := 0; down && i < len(here); i++ {
-		p.set.Split[here[i].radix](re, im, here[i].twiddles, here[i].stride)
+	for i := 0; w.down && i < len(here); i++ {
+		w.sweep(w.set.Split[here[i].radix], re, im, &here[i])
 	}
 	switch {
 	case len(re) > cached*lanes:
 		part := passes[0].stride * lanes
 		for at := 0; at < len(re); at += part {
-			p.walk(re[at:at+part], im[at:], weights[min(2*at, len(weights)):], passes[1:], down, up)
+			w.visit(re[at:at+part], im[at:], passes[1:])
 		}
-	case down && up:
-		p.set.Weigh(re, im, weights[:2*len(re)])
-	case down:
-		p.set.Leaf(re, im)
+	case w.down && w.up:
+		w.set.Weigh(re, im, w.weights[:2*len(re)])
+		w.weights = w.weights[2*len(re):]
+	case w.down:
+		w.set.Leaf(re, im)
 	default:
-		p.set.Leaf(im, re)
+		w.set.Leaf(im, re)
 	}
-	for i := len(here) - 1; up && i >= 0; i-- {
-		p.set.Merge[here[i].radix](im, re, here[i].twiddles, here[i].stride)
+	for i := len(here) - 1; w.up && i >= 0; i-- {
+		w.sweep(w.set.Merge[here[i].radix], im, re, &here[i])
 	}
+}
+
+func (w *walk) sweep(run kernel.Pass, re, im []float64, p *pass) {
+	ahead := &re[0] // harmless when there is nothing to fetch
+	if len(w.ahead) > 0 {
+		ahead = &w.ahead[0]
+		w.ahead = w.ahead[min(len(re)/p.radix*kernel.PassLines(p.radix), len(w.ahead)):]
+	}
+	run(re, im, p.twiddles, p.stride, ahead)
 }
 
 // PlaneStride returns how far apart to place arrays of at least length

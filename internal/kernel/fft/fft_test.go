@@ -59,7 +59,7 @@ func TestWeighIsItsThreeSteps(t *testing.T) {
 		plan, weights := New(kernel.Active(), n), random(2*n*lanes, 3)
 		re, im := random(n*lanes, 1), random(n*lanes, 2)
 		wantRe, wantIm := slices.Clone(re), slices.Clone(im)
-		plan.Weigh(re, im, weights)
+		plan.Weigh(re, im, weights, nil)
 		plan.Forward(wantRe, wantIm)
 		for i := range re {
 			wantRe[i] *= weights[i/lanes*2*lanes+i%lanes]
@@ -81,7 +81,7 @@ func BenchmarkWeigh(b *testing.B) {
 			plan, weights := New(kernel.Active(), n), kernel.Aligned(2*n*lanes)
 			re, im := Planes(n)
 			for b.Loop() {
-				plan.Weigh(re, im, weights)
+				plan.Weigh(re, im, weights, nil)
 			}
 			b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(b.N*n), "ns/element")
 		})

@@ -12,6 +12,7 @@ import (
 // Sizes in bytes.
 const (
 	word   = 8
+	line   = 64 // of the cache
 	vector = 8 * word
 	tile   = 4 * vector
 )

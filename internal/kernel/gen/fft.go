@@ -144,9 +144,10 @@ func roots(radix int) mem {
 
 func (e *emitter) pass(radix int, merge bool) {
 	name := map[bool]string{false: "split", true: "merge"}[merge]
-	e.function(fmt.Sprint(name, radix), "re, im, twiddles []float64, stride int", func() {
+	e.function(fmt.Sprint(name, radix), "re, im, twiddles []float64, stride int, ahead *float64", func() {
 		re, end := extent("re", word)
-		im := base("im")
+		im, ahead := base("im"), mem{Base: asm.Load(asm.Param("ahead"), asm.GP64())}
+		lines := (radix + 1) / 3          // kernel.PassLines
 		strides := map[int]reg.Register{} // odd multiples; addressing doubles them
 		for r := 1; r < radix; r += 2 {
 			strides[r] = scaled("stride", r*vector)
@@ -176,6 +177,10 @@ func (e *emitter) pass(radix int, merge bool) {
 						e.storeComplex(z, at(re, r).Offset(part), at(im, r).Offset(part))
 					})
 				}
+				for i := range lines {
+					asm.PREFETCHT1(ahead.Offset(i * line))
+				}
+				move(lines*line, ahead)
 				move(vector, re, im)
 				move((radix-1)*2*word, twiddles)
 			})

@@ -41,7 +41,7 @@ func saveState(chains []*chain) {
 // recur writes the loop over steps. It takes two at a time, so that p and prev
 // swap roles and nothing is moved. use sees p and prev of each step, and that
 // step's record in data.
-func (e *emitter) recur(chains []*chain, data mem, stride int, use func(record mem)) {
+func (e *emitter) recur(chains []*chain, data mem, stride int, use func(record mem), aside func()) {
 	steps, end := extent("steps", word)
 	e.until(steps, end, func() {
 		for k := range 2 {
@@ -56,6 +56,7 @@ func (e *emitter) recur(chains []*chain, data mem, stride int, use func(record m
 			}
 			e.free(a)
 		}
+		aside()
 		move(4*word, steps)
 		if stride > 0 {
 			move(2*stride, data)
@@ -63,16 +64,31 @@ func (e *emitter) recur(chains []*chain, data mem, stride int, use func(record m
 	})
 }
 
+// fetcher returns a function that fetches the next entry of ahead, if any is left.
+func fetcher() func() {
+	entry, end := extent("ahead", word)
+	return func() {
+		asm.CMPQ(entry.Base, end)
+		asm.JCC(operand.LabelRef("fetched"))
+		wanted := mem{Base: asm.GP64()}
+		asm.MOVQ(entry, wanted.Base)
+		asm.PREFETCHT1(wanted)
+		asm.PREFETCHT1(wanted.Offset(line))
+		move(word, entry)
+		asm.Label("fetched")
+	}
+}
+
 func (e *emitter) advance(width int) {
 	e.function(fmt.Sprint("advance", width), "state, rings, steps []float64", func() {
 		chains := e.chains(width)
-		e.recur(chains, mem{}, 0, func(mem) {})
+		e.recur(chains, mem{}, 0, func(mem) {}, func() {})
 		saveState(chains)
 	})
 }
 
 func (e *emitter) synthesis(width int) {
-	e.function(fmt.Sprint("synthesis", width), "tiles, state, rings, steps, coefs []float64", func() {
+	e.function(fmt.Sprint("synthesis", width), "tiles, state, rings, steps, coefs []float64, ahead []uintptr", func() {
 		chains := e.chains(width)
 		for _, c := range chains {
 			c.phases = [4]vec{e.zero(), e.zero(), e.zero(), e.zero()}
@@ -85,7 +101,7 @@ func (e *emitter) synthesis(width int) {
 				}
 				e.free(coef)
 			}
-		})
+		}, fetcher())
 		tiles, rings := base("tiles"), base("rings")
 		for _, c := range chains {
 			for i := range 2 {
@@ -102,7 +118,7 @@ func (e *emitter) synthesis(width int) {
 }
 
 func (e *emitter) adjoint(width int) {
-	e.function(fmt.Sprint("adjoint", width), "sums, state, rings, steps, tiles []float64", func() {
+	e.function(fmt.Sprint("adjoint", width), "sums, state, rings, steps, tiles []float64, ahead []uintptr", func() {
 		chains := e.chains(width)
 		tiles, rings := base("tiles"), base("rings")
 		for _, c := range chains {
@@ -120,7 +136,7 @@ func (e *emitter) adjoint(width int) {
 				}
 				e.store(sum, sums.Offset(i*e.size))
 			}
-		})
+		}, fetcher())
 		saveState(chains)
 	})
 }
@@ -139,7 +155,7 @@ func (e *emitter) squares() {
 				}
 				e.free(weighted, odd)
 			}
-		})
+		}, func() {})
 		saveState(chains)
 	})
 }

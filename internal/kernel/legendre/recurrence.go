@@ -17,23 +17,29 @@ package legendre
 import (
 	"math"
 	"slices"
+
+	"github.com/hmcps/hmcps/internal/kernel"
 )
 
 // Order is the tables for one m and one set of rings.
 type Order struct {
 	m     int
 	steps []float64 // a and b for each step; an even number of steps
-	mix   []mixing  // for each step that has a coefficient
+	mix   []float64 // for each step k: the share of p_k in P_(m+2k), P_(m+2k+1) / x and P_(m+2k+2)
 	runs  []run
 	seeds []float64 // the starting state of each run, one after another
 }
 
-// mixing is the share of p_k in P_(m+2k), P_(m+2k+1) / x and P_(m+2k+2).
-type mixing struct{ below, odd, above float64 }
-
 // Clone returns a copy that holds no spare capacity.
 func (o *Order) Clone() *Order {
 	return &Order{o.m, slices.Clone(o.steps), slices.Clone(o.mix), slices.Clone(o.runs), slices.Clone(o.seeds)}
+}
+
+// Queue adds the tables to what is fetched early.
+func (o *Order) Queue(ahead *kernel.Ahead) {
+	ahead.Add(o.mix)
+	ahead.Add(o.steps)
+	ahead.Add(o.seeds)
 }
 
 // stepCount returns the number of steps of order m, rounded up to even.
@@ -50,7 +56,7 @@ func (o *Order) tabulate(m, lmax int) float64 {
 		here, next := e2(l), e2(l+1)
 		o.steps = append(o.steps, scale*scale, -scale*scale*(here+next))
 		if l-1 <= lmax {
-			o.mix = append(o.mix, mixing{scale * math.Sqrt(here), scale, scale * math.Sqrt(next)})
+			o.mix = append(o.mix, scale*math.Sqrt(here), scale, scale*math.Sqrt(next))
 		}
 		scale = 1 / (scale * math.Sqrt(next*e2(l+2)))
 	}
@@ -65,23 +71,23 @@ func (o *Order) tabulate(m, lmax int) float64 {
 // to coefs[4k] and coefs[4k+2].
 func (o *Order) mixIn(coefs, alm []float64) {
 	mix := o.mix
-	for ; len(alm) >= 3 && len(mix) >= 1 && len(coefs) >= 4; alm, mix, coefs = alm[2:], mix[1:], coefs[4:] {
-		coefs[0], coefs[2] = mix[0].below*alm[0]+mix[0].above*alm[2], mix[0].odd*alm[1]
+	for ; len(alm) >= 3 && len(mix) >= 3 && len(coefs) >= 4; alm, mix, coefs = alm[2:], mix[3:], coefs[4:] {
+		coefs[0], coefs[2] = mix[0]*alm[0]+mix[2]*alm[2], mix[1]*alm[1]
 	}
-	coefs[0], coefs[2] = mix[0].below*alm[0], 0
+	coefs[0], coefs[2] = mix[0]*alm[0], 0
 	if len(alm) == 2 {
-		coefs[2] = mix[0].odd * alm[1]
+		coefs[2] = mix[1] * alm[1]
 	}
 }
 
 // mixOut is the transpose of mixIn.
 func (o *Order) mixOut(alm, coefs []float64) {
 	mix, carried := o.mix, 0.0
-	for ; len(alm) >= 2 && len(mix) >= 1 && len(coefs) >= 4; alm, mix, coefs = alm[2:], mix[1:], coefs[4:] {
-		alm[0], alm[1] = mix[0].below*coefs[0]+carried, mix[0].odd*coefs[2]
-		carried = mix[0].above * coefs[0]
+	for ; len(alm) >= 2 && len(mix) >= 3 && len(coefs) >= 4; alm, mix, coefs = alm[2:], mix[3:], coefs[4:] {
+		alm[0], alm[1] = mix[0]*coefs[0]+carried, mix[1]*coefs[2]
+		carried = mix[2] * coefs[0]
 	}
 	if len(alm) == 1 {
-		alm[0] = mix[0].below*coefs[0] + carried
+		alm[0] = mix[0]*coefs[0] + carried
 	}
 }

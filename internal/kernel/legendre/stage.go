@@ -6,13 +6,16 @@ const maxGroup = kernel.MaxWidth
 
 // chunk is how many steps the adjoint takes on all rings before it goes on, so
 // that their sums stay in the first-level cache.
-var chunk = 64
+const chunk = 64
 
 // Stage is one goroutine's scratch space for a set of rings and a band limit.
 //
 // Phases are one kernel.Tile for each vector of rings. re and im are the rows
 // l = m to lmax, and im is nil for m = 0.
 type Stage struct {
+	// Ahead is fetched during the next transforms.
+	Ahead kernel.Ahead
+
 	set          *kernel.Set
 	rings        *Rings
 	lmax, width  int
@@ -54,7 +57,7 @@ func (s *Stage) Synthesis(phases []float64, o *Order, re, im []float64) {
 	for _, r := range o.runs {
 		v, width, k := int(r.vector), int(r.width), int(r.start)
 		s.set.Synthesis[width-1](phases[v*kernel.Tile:][:width*kernel.Tile], seeds[:width*pair],
-			s.rings.geometry[v*pair:][:width*pair], o.steps[2*k:], coefs[4*k:])
+			s.rings.geometry[v*pair:][:width*pair], o.steps[2*k:], coefs[4*k:], s.Ahead.Take(len(o.steps)/2-k))
 		seeds = seeds[width*pair:]
 	}
 }
@@ -63,7 +66,7 @@ func (s *Stage) Synthesis(phases []float64, o *Order, re, im []float64) {
 func (s *Stage) Adjoint(re, im []float64, o *Order, phases []float64) {
 	s.sweep(o, func(sums, state, steps []float64, v, width int) {
 		s.set.Adjoint[width-1](sums, state, s.rings.geometry[v*pair:][:width*pair], steps,
-			phases[v*kernel.Tile:][:width*kernel.Tile])
+			phases[v*kernel.Tile:][:width*kernel.Tile], s.Ahead.Take(len(steps)/2))
 	})
 	o.mixOut(re, s.coefs)
 	if im != nil {
@@ -81,13 +84,14 @@ func (s *Stage) Squares(dst []float64, o *Order, weights []float64) {
 		}
 	})
 	var above, before float64 // the share of p_(k-1), and its weighted square
-	for k, mix := range o.mix {
+	for k := range len(o.mix) / 3 {
+		below, scale := o.mix[3*k], o.mix[3*k+1]
 		square, cross, odd := s.coefs[4*k], s.coefs[4*k+1], s.coefs[4*k+2]
-		dst[2*k] = mix.below*mix.below*square + 2*mix.below*above*cross + above*above*before
+		dst[2*k] = below*below*square + 2*below*above*cross + above*above*before
 		if 2*k+1 < len(dst) {
-			dst[2*k+1] = mix.odd * mix.odd * odd
+			dst[2*k+1] = scale * scale * odd
 		}
-		above, before = mix.above, square
+		above, before = o.mix[3*k+2], square
 	}
 }
 

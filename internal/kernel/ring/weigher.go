@@ -63,7 +63,8 @@ func (w *Weigher) planes(work []float64, side int) (re, im []float64) {
 }
 
 // Apply replaces the phases of f by the integrals of weights f exp(-i m phi).
-func (w *Weigher) Apply(phases []float64, slots []int32, weights, work []float64) {
+// next is the weights of the following call, to be fetched early, or nil.
+func (w *Weigher) Apply(phases []float64, slots []int32, weights, work, next []float64) {
 	half := w.plan.Len()
 	w.set.Expand(work[:4*w.plane], phases, w.twiddles[:2*len(slots)], slots, w.plane, half)
 	for p := range 4 {
@@ -73,9 +74,10 @@ func (w *Weigher) Apply(phases []float64, slots []int32, weights, work []float64
 		}
 		clear(x[len(slots)*lanes : (half-len(slots)+1)*lanes])
 	}
+	sides := [3][]float64{weights[:len(weights)/2], weights[len(weights)/2:], next[:len(next)/2]}
 	for side := range 2 {
 		re, im := w.planes(work, side)
-		w.plan.Weigh(re, im, weights[side*2*half*lanes:])
+		w.plan.Weigh(re, im, sides[side], sides[side+1])
 	}
 	w.contract(phases, slots, work)
 }

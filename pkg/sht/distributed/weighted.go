@@ -11,6 +11,9 @@ import (
 	"github.com/hmcps/hmcps/pkg/sht"
 )
 
+// cacheBytes is about what a core can count on keeping in cache.
+const cacheBytes = 2 << 20
+
 // Weighted is the operator A = Y^T W Y for diagonal pixel weights W. It makes no
 // map and does not know the grid of W: its cost depends on the band limit alone.
 // docs/transforms.md derives it. Its methods are collective, and serve one
@@ -25,6 +28,7 @@ type Weighted struct {
 	blocks    []weightedBlock // this rank's, dearest first
 	bound     float64
 	flops     float64
+	fetch     bool // the tables and phases are too large to stay in cache
 	timing    Timing
 
 	loop    *parallel.Loop
@@ -73,6 +77,7 @@ func NewWeighted(team Team, lmax int, wlm []float64, layout *sht.Layout) *Weight
 	for _, load := range Loads(lmax, 1) {
 		w.flops += load.Flops()
 	}
+	w.fetch = grid.loads(team.Comm.Size())[team.Comm.Rank()].Memory > cacheBytes
 	w.loop, w.meridian = newLoop(team, w.flops), ring.NewMeridian(w.set, grid.n)
 	for range w.loop.Workers() {
 		size := grid.midpoints.Vectors() * kernel.Tile
@@ -170,7 +175,11 @@ func (w *Weighted) finish(dst []float64, ringStage func(worker, item int)) {
 
 func (w *Weighted) weighBlock(worker, i int) {
 	b := &w.blocks[i]
-	b.weigher.Apply(w.transpose.phases, w.transpose.byBlock[b.number], b.weights, w.workers[worker].work)
+	var next []float64
+	if j, ok := w.loop.Peek(worker); ok && w.fetch {
+		next = w.blocks[j].weights
+	}
+	b.weigher.Apply(w.transpose.phases, w.transpose.byBlock[b.number], b.weights, w.workers[worker].work, next)
 }
 
 // pair returns the range of this rank's orders that make up pair i. OrderOwner
@@ -179,10 +188,31 @@ func (w *Weighted) pair(i int) (first int, orders []int) {
 	return 2 * i, w.layout.Orders()[2*i : min(2*i+2, len(w.orders))]
 }
 
+// queue has a worker's Legendre loops fetch the phases of pair tiles, and the
+// tables and coefficients of the worker's next pair.
+func (w *Weighted) queue(worker, tiles int, alm []float64) {
+	if !w.fetch {
+		return
+	}
+	ahead := &w.workers[worker].legendre.Ahead
+	ahead.Reset()
+	next, _ := w.loop.Peek(worker)
+	for i := 2 * next; i < min(2*next+2, len(w.orders)); i++ {
+		w.orders[i].Queue(ahead)
+		re, im := w.layout.Order(alm, w.layout.Orders()[i])
+		ahead.Add(re)
+		ahead.Add(im)
+	}
+	for i := 2 * tiles; i < min(2*tiles+2, len(w.orders)); i++ {
+		ahead.AddTiles(w.transpose.phases, w.transpose.byOrder[i])
+	}
+}
+
 func (w *Weighted) synthesisePair(worker, i int) {
 	s, vectors := &w.workers[worker], w.grid.midpoints.Vectors()
 	first, orders := w.pair(i)
 	start := now()
+	w.queue(worker, i, w.src)
 	for j, m := range orders {
 		re, im := w.layout.Order(w.src, m)
 		s.legendre.Synthesis(s.tiles[m%2], w.orders[first+j], re, im)
@@ -216,6 +246,8 @@ func (w *Weighted) projectPair(worker, i int) {
 		w.set.GatherAdd(w.transpose.phases, s.tiles[m%2], w.transpose.byOrder[first+j][:vectors])
 	}
 	between := now()
+	next, _ := w.loop.Peek(worker)
+	w.queue(worker, next, w.dst)
 	for j, m := range orders {
 		re, im := w.layout.Order(w.dst, m)
 		s.legendre.Adjoint(re, im, w.orders[first+j], s.tiles[m%2])

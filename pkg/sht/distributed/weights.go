@@ -22,13 +22,21 @@ func (w *Weighted) tabulateWeights(team Team, wlm []float64, layout *sht.Layout)
 	transpose.toRings()
 
 	areas := ring.NewQuadrature(w.set, grid.n).Areas()
+	size := 0
+	for b, block := range grid.blocks {
+		if block.owner == team.Comm.Rank() {
+			size += ring.WeightsLen(grid.halves[b])
+		}
+	}
+	slab := kernel.Aligned(size)
 	weighers := map[int]*ring.Weigher{}
 	for _, b := range grid.byCost {
 		if half := grid.halves[b]; grid.blocks[b].owner == team.Comm.Rank() {
 			if weighers[half] == nil {
 				weighers[half] = ring.NewWeigher(w.set, half)
 			}
-			mine := weightedBlock{number: b, weigher: weighers[half], weights: kernel.Aligned(ring.WeightsLen(half))}
+			mine := weightedBlock{number: b, weigher: weighers[half], weights: slab[:ring.WeightsLen(half)]}
+			slab = slab[len(mine.weights):]
 			copy(mine.areas[:pairsPerBlock], areas[b*kernel.Tile:])
 			copy(mine.areas[pairsPerBlock:], areas[b*kernel.Tile+2*pairsPerBlock:])
 			w.blocks = append(w.blocks, mine)
