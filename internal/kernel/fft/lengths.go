@@ -3,7 +3,7 @@ package fft
 import "math"
 
 // passCost is the rough number of cycles that a pass spends on one element.
-var passCost = [...]float64{2: 4, 3: 5, 4: 4.5, 5: 7, 7: 9, 11: 13, 13: 16}
+var passCost = [...]float64{2: 4, 3: 5.6, 4: 5.3, 5: 7.5, 7: 10, 11: 14.5, 13: 17.5}
 
 // factor returns the passes of a length, with large radices first: the outer
 // passes run outside the first-level cache, so they should be few.

@@ -6,7 +6,7 @@ const maxGroup = kernel.MaxWidth
 
 // chunk is how many steps the adjoint takes on all rings before it goes on, so
 // that their sums stay in the first-level cache.
-const chunk = 64
+const chunk = 96
 
 // Stage is one goroutine's scratch space for a set of rings and a band limit.
 //
