@@ -1,0 +1,42 @@
+package main
+
+import (
+	"path/filepath"
+
+	"github.com/spf13/cobra"
+
+	"github.com/hmcps/hmcps/internal/config"
+	"github.com/hmcps/hmcps/internal/simulate"
+	"github.com/hmcps/hmcps/pkg/sht/distributed"
+)
+
+func init() {
+	var threads int
+	var flags runFlags
+	cmd := &cobra.Command{
+		Use:   "demo [DIR]",
+		Short: "Simulate a sky, sample its spectrum and write a report",
+		Long: `demo simulates a masked, noisy map that shows the first acoustic peak, in DIR (default
+hmcps-demo), and analyses it into DIR/out. Run again, it goes on from where it stopped.`,
+		Args: cobra.MaximumNArgs(1),
+		RunE: func(_ *cobra.Command, args []string) error {
+			dir := append(args, "hmcps-demo")[0]
+			return parallel(threads, func(team distributed.Team) error {
+				s, err := simulate.New(dir, simulate.Demo())
+				if err := config.Agree(team.Comm, err); err != nil {
+					return err
+				}
+				if flags.overwrite || !s.Present(team.Comm) {
+					if err := writeSimulation(team, s, dir, flags.overwrite); err != nil {
+						return err
+					}
+				}
+				return runJob(team, filepath.Join(dir, simulate.ConfigName), flags)
+			})
+		},
+	}
+	cmd.Flags().StringArrayVar(&flags.sets, "set", nil, "`key.path=value` to change in the configuration (repeatable)")
+	cmd.Flags().BoolVar(&flags.overwrite, "overwrite", false, "start afresh, replacing what DIR holds")
+	threadsFlag(cmd, &threads)
+	root.AddCommand(cmd)
+}
