@@ -5,10 +5,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/hmcps/hmcps/internal/kernel"
 	"github.com/hmcps/hmcps/internal/observation"
 	"github.com/hmcps/hmcps/internal/preflight"
-	"github.com/hmcps/hmcps/pkg/comm"
 	"github.com/hmcps/hmcps/pkg/sht/distributed"
 )
 
@@ -25,9 +23,6 @@ Under mpirun the estimates are for that many ranks.`,
 		ValidArgsFunction: cobra.FixedCompletions([]string{"yaml", "yml"}, cobra.ShellCompDirectiveFilterFileExt),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			return parallel(threads, func(team distributed.Team) error {
-				if err := comm.Agree(team.Comm, kernel.Choose()); err != nil {
-					return badInput(err)
-				}
 				in, err := observation.Load(team.Comm, args[0], sets...)
 				if err != nil {
 					return err

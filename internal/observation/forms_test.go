@@ -33,8 +33,9 @@ func (s sky) forms() []variant {
 	nestPixels, nestData, nestRMS := s.listed(true)
 	return []variant{
 		{"WMAP", files{
-			"map": table(s.nest+" OBJECT='ALL-SKY ORDERING='NESTED'", column{"TEMPERATURE", "D", "mK, thermodynamic", s.nested(times(s.data, 1e-3))},
+			"map": append(table(s.nest+" OBJECT='ALL-SKY ORDERING='NESTED'", column{"TEMPERATURE", "D", "mK, thermodynamic", s.nested(times(s.data, 1e-3))},
 				column{"Q_POLARISATION", "E", "mK", zero}, column{"N_OBS", "E", "counts", s.nested(s.hits)}),
+				extension(s.nest, column{"N_OBS", "E", "", zero}, column{"QQ", "E", "", zero})...),
 			"mask": table(s.nest, column{"TEMPERATURE", "E", "mK", zero}, column{"N_OBS", "E", "counts", s.nested(s.mask)}),
 		}, "data.noise={nobs_map: map, sigma0: 0.008}"},
 		{"Planck", files{

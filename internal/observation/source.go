@@ -113,11 +113,15 @@ func (s *source) chooseHDU(file *fits.File, use role) (*fits.HDU, error) {
 	if s.Column != "" {
 		names = []string{strings.ToUpper(s.Column)}
 	}
+	holds := func(names []string) func(*fits.HDU) bool {
+		return func(h *fits.HDU) bool {
+			return slices.ContainsFunc(h.Columns, func(c *fits.Column) bool { return calledOneOf(c, names) })
+		}
+	}
 	for _, keep := range []func(*fits.HDU) bool{
 		func(h *fits.HDU) bool { return h.Values("ORDERING") != nil || h.Values("NSIDE") != nil },
-		func(h *fits.HDU) bool {
-			return slices.ContainsFunc(h.Columns, func(c *fits.Column) bool { return calledOneOf(c, names) })
-		},
+		holds(names),
+		holds(temperatureNames), // WMAP's table of polarisation weights has an N_OBS too
 		func(h *fits.HDU) bool { return h.Column("INT_BEAM") == nil },
 	} {
 		if kept := filter(tables, keep); len(kept) > 0 {
