@@ -1,5 +1,7 @@
 package kernel
 
+import "runtime"
+
 // The Legendre loops run the recurrence
 //
 //	p[k+1] = (a[k] x^2 + b[k]) p[k] - p[k-1]
@@ -86,8 +88,6 @@ func reduce(coefs, sums []float64) {
 	clear(sums[:len(coefs)])
 }
 
-var spun float64 // keeps the compiler from dropping the loop in spin
-
 func spin(rounds int) {
 	a, b, c, d, e, f, g, h, i, j := 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0, 8.0, 9.0, 10.0
 	x := 1 / float64(rounds+1)
@@ -95,5 +95,5 @@ func spin(rounds int) {
 		a, b, c, d, e = a*x+x, b*x+x, c*x+x, d*x+x, e*x+x
 		f, g, h, i, j = f*x+x, g*x+x, h*x+x, i*x+x, j*x+x
 	}
-	spun = a + b + c + d + e + f + g + h + i + j
+	runtime.KeepAlive(a + b + c + d + e + f + g + h + i + j)
 }
