@@ -52,9 +52,9 @@ test-mpich: ## run the MPI tests and a short job under Debian's MPICH
 	@scripts/deps.sh build mpich
 	$(TEST_ENV) MPICC=mpicc.mpich $(WITH_MPI) scripts/test/mpich.sh
 
-test-arm64: ## cross-compile for arm64, and test under QEMU
-	@scripts/deps.sh build arm64
-	scripts/test/arm64.sh "$(CACHE)/arm64"
+test-arm64: build ## cross-compile for arm64, and run a short job under QEMU
+	@scripts/deps.sh arm64
+	scripts/test/arm64.sh $(BINARY) "$(CACHE)/arm64"
 
 test-netns: build ## as root: compare a run over TCP between two network namespaces with one on one host
 	@scripts/deps.sh netns

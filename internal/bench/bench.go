@@ -13,9 +13,13 @@ import (
 	"github.com/hmcps/hmcps/pkg/sht/distributed"
 )
 
+// FormatVersion is the version of a Result's JSON.
+const FormatVersion = 1
+
 // Result is one measurement. Times are for one gradient, and counts are summed
 // over the ranks.
 type Result struct {
+	Version int    `json:"format_version"`
 	Nside   int    `json:"nside"`
 	Lmax    int    `json:"lmax"`
 	Ranks   int    `json:"ranks"`
@@ -53,7 +57,7 @@ func Run(team distributed.Team, nside, lmax int, budget time.Duration) Result {
 	c, start := team.Comm, time.Now()
 	operator := newOperator(team, nside, lmax)
 	r := Result{
-		Nside: nside, Lmax: lmax, Ranks: c.Size(), Threads: max(team.Threads, 1), Kernels: kernel.Active().Name,
+		Version: FormatVersion, Nside: nside, Lmax: lmax, Ranks: c.Size(), Threads: max(team.Threads, 1), Kernels: kernel.Active().Name,
 		SetupSeconds: time.Since(start).Seconds(), Flops: operator.Flops(),
 	}
 	series := measure(c, operator, budget)

@@ -36,7 +36,8 @@ if [[ -n ${SLURM_ARRAY_TASK_ID:-} ]]; then
 	arguments+=(--chain "$SLURM_ARRAY_TASK_ID")
 fi
 
-# The program stops in time by itself. SLURM before 23.02 does not tell it when that is.
+# The program stops in time by itself. SLURM before 23.02 does not export the end
+# time, and from inside a container the program could not ask for it.
 end=$(SLURM_TIME_FORMAT=%s squeue --noheader --jobs "$job" --format %e) || true
 if [[ $end =~ ^[0-9]+$ ]]; then
 	export SLURM_JOB_END_TIME=$end

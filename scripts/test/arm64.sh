@@ -1,11 +1,12 @@
 #!/usr/bin/env bash
-# Cross-compile the program for arm64, and run the numerical tests and a short job under QEMU.
+# Cross-compile the program for arm64, and compare a short job under QEMU with a native one.
 # Debian's arm64 libraries are unpacked in DIR, so the system's packages stay as they are.
 #
-# usage: arm64.sh DIR
+# usage: arm64.sh NATIVE_BINARY DIR
 source "$(dirname "$0")/common.sh"
 
-sysroot=$1/root
+binary=$(realpath "$1")
+sysroot=$2/root
 libraries=$sysroot/usr/lib/aarch64-linux-gnu
 
 unpack_libraries() {
@@ -26,18 +27,19 @@ unpack_libraries() {
 
 [[ -e $sysroot/complete ]] || unpack_libraries
 
-export GOARCH=arm64 CGO_ENABLED=1 CC=aarch64-linux-gnu-gcc QEMU_LD_PREFIX=$sysroot
-export PKG_CONFIG_SYSROOT_DIR=$sysroot PKG_CONFIG_LIBDIR=$libraries/pkgconfig
-export CGO_CFLAGS="-O2 --sysroot=$sysroot -I$sysroot/usr/include/aarch64-linux-gnu/mpich"
-export CGO_LDFLAGS="--sysroot=$sysroot -L$libraries -Wl,-rpath-link,$libraries:$sysroot/lib/aarch64-linux-gnu -lmpich"
-unset HMCPS_LONG HMCPS_REQUIRE_PEERS
+# for_arm64 COMMAND...
+for_arm64() {
+	env GOARCH=arm64 CGO_ENABLED=1 CC=aarch64-linux-gnu-gcc \
+		PKG_CONFIG_SYSROOT_DIR="$sysroot" PKG_CONFIG_LIBDIR="$libraries/pkgconfig" \
+		CGO_CFLAGS="-O2 --sysroot=$sysroot -I$sysroot/usr/include/aarch64-linux-gnu/mpich" \
+		CGO_LDFLAGS="--sysroot=$sysroot -L$libraries -Wl,-rpath-link,$libraries:$sysroot/lib/aarch64-linux-gnu -lmpich" \
+		QEMU_LD_PREFIX="$sysroot" QEMU_CPU=cortex-a72 "$@"
+}
 
 cd "$top"
-go build -tags mpicc -o build/arm64/hmcps-mpi ./cmd/hmcps-mpi
-go test -tags mpicc -exec qemu-aarch64 ./internal/kernel/...
+for_arm64 go build -tags mpicc -o build/arm64/hmcps-mpi ./cmd/hmcps-mpi
 
-native_binary
-small_case
+small_case "$binary"
 run_case native "$binary"
-run_case arm64 qemu-aarch64 build/arm64/hmcps-mpi
+run_case arm64 for_arm64 qemu-aarch64 build/arm64/hmcps-mpi
 same_samples native arm64

@@ -1,0 +1,72 @@
+#!/usr/bin/env bash
+# Submit the scripts of scripts/slurm to a one-node SLURM of our own. It takes about three minutes.
+#
+# usage: slurm.sh BINARY
+source "$(dirname "$0")/common.sh"
+need_root
+
+slurm=$top/scripts/slurm
+HMCPS_MPI=$(realpath "$1")
+export HMCPS_MPI SLURM_CONF=$work/slurm/slurm.conf
+undo() { "$slurm/local-cluster.sh" stop "$work/slurm"; }
+"$slurm/local-cluster.sh" start "$work/slurm" >/dev/null
+small_case "$HMCPS_MPI"
+cd "$work"
+
+queue_is_empty() { [[ -z $(squeue --noheader) ]]; }
+is_pending() { [[ $(squeue --noheader --jobs "$1" --format %T) == PENDING ]]; }
+ended_as() { expect <(scontrol show job "$1") "$2"; }
+saved() { grep -a -o -m1 'NAXIS2  = *[0-9]*' "$1/chain_1.fits" 2>/dev/null | tr -dc 0-9 | cut -c2-; }
+is_sampling() { [[ $(saved "$1") -gt 0 ]]; }
+
+echo "== A job that reaches its time limit, requeues itself and finishes"
+# It is asked for more than it can do in a minute, and for less once it has stopped.
+sed 's/^\( *samples:\).*/\1 10000000/' "$config" >case/long.yaml
+job=$(sbatch --parsable --ntasks 2 --time 1 "$slurm/run.sbatch" case/long.yaml --set "output.dir=$work/long" --overwrite)
+await "samples" is_sampling long
+await "the requeue" is_pending "$job"
+scontrol hold "$job"
+first=$(saved long)
+cp -R long first-part
+sed -i "s/ 10000000/ $((first + 50))/" case/long.yaml
+scontrol release "$job"
+await "the second start" queue_is_empty
+ended_as "$job" "JobState=COMPLETED"
+ended_as "$job" "Restarts=1"
+expect "slurm-$job.out" "2 ranks on 1 node, 1 CPU for each"
+expect "slurm-$job.out" "SLURM"
+expect "slurm-$job.out" "[Rr]esum"
+[[ $(saved long) == $((first + 50)) && -s long/spectrum.txt ]] || fail "the requeued job did not finish the run"
+echo "stopped at sample $first, and went on to $(saved long)"
+same_samples first-part long "$first" 0
+
+echo "== A cancelled job, which saves and stays cancelled"
+job=$(sbatch --parsable --cpus-per-task 2 "$slurm/run.sbatch" "$config" --set "output.dir=$work/cancelled" --set sampler.samples=10000000)
+await "samples" is_sampling cancelled
+scancel "$job"
+await "the cancellation" queue_is_empty
+ended_as "$job" "JobState=CANCELLED"
+ended_as "$job" "Restarts=0"
+expect "slurm-$job.out" "1 rank on 1 node, 2 CPUs for each"
+[[ -s cancelled/checkpoint_1.bin ]] || fail "the cancelled job left no checkpoint"
+
+echo "== Bad input, which is not requeued; under mpirun"
+job=$(HMCPS_LAUNCHER="mpirun --allow-run-as-root" sbatch --parsable --ntasks 2 "$slurm/run.sbatch" missing.yaml)
+await "the refusal" queue_is_empty
+ended_as "$job" "ExitCode=2:0"
+ended_as "$job" "Restarts=0"
+
+echo "== An array of chains"
+"$slurm/chains.sh" 3 "$config" --quiet --time 5 -- --set "output.dir=$work/array"
+await "the array" queue_is_empty
+[[ -s array/spectrum.txt ]] || fail "the array wrote no results: $(cat slurm-*_*.out)"
+run_case one-job "$HMCPS_MPI" run --threads 1 --set sampler.chains=3
+same_samples one-job array 10 0
+
+echo "== A scaling sweep"
+"$slurm/scaling.sh" sweep "${HMCPS_SWEEP_LMAX:-256}" 1 2 --quiet --exclusive --cpus-per-task 1
+await "the sweep" queue_is_empty
+"$HMCPS_MPI" bench scaling sweep | tee table
+[[ $(grep -c -E 'strong|weak' table) == 4 && -s sweep/scaling.png ]] || fail "the sweep is incomplete: $(cat sweep/*.log)"
+mkdir -p "$top/build"
+cp -R sweep "$top/build"
