@@ -43,14 +43,14 @@ dist: build ## make a Debian package and a source archive in dist/
 test: test-go test-python ## run the Go and Python tests; HMCPS_LONG=1 adds the slow ones
 
 test-go: build venv
-	$(TEST_ENV) $(WITH_MPI) go test -timeout 30m ./...
+	@$(TEST_ENV) $(WITH_MPI) go test -timeout 30m ./...
 
 test-python: build venv
-	$(TEST_ENV) HMCPS_BINARY="$(CURDIR)/$(BINARY)" PYTHONPATH="$(CURDIR)/python/src" "$(PYTHON)" -m pytest -q python
+	@$(TEST_ENV) HMCPS_BINARY="$(CURDIR)/$(BINARY)" PYTHONPATH="$(CURDIR)/python/src" "$(PYTHON)" -m pytest -q python
 
 test-mpich: ## run the MPI tests and a short job under Debian's MPICH
 	@scripts/deps.sh build mpich
-	$(TEST_ENV) MPICC=mpicc.mpich $(WITH_MPI) scripts/test/mpich.sh
+	@$(TEST_ENV) MPICC=mpicc.mpich $(WITH_MPI) scripts/test/mpich.sh
 
 test-arm64: build ## cross-compile for arm64, and run a short job under QEMU
 	@scripts/deps.sh arm64
@@ -58,14 +58,14 @@ test-arm64: build ## cross-compile for arm64, and run a short job under QEMU
 
 test-netns: build ## as root: compare a run over TCP between two network namespaces with one on one host
 	@scripts/deps.sh netns
-	$(TEST_ENV) scripts/test/netns.sh $(BINARY)
+	@$(TEST_ENV) scripts/test/netns.sh $(BINARY)
 
 test-slurm: build ## as root: run the batch scripts under a one-node SLURM
 	@scripts/deps.sh slurm
 	scripts/test/slurm.sh $(BINARY)
 
 test-packages: dist ## as root: install from the package, the archive and a clone, and run the demo as nobody
-	$(TEST_ENV) scripts/test/packages.sh dist $(VERSION)
+	@$(TEST_ENV) scripts/test/packages.sh dist $(VERSION)
 
 lint: venv ## check the style and types of the Go, Python and shell code
 	@scripts/deps.sh build lint

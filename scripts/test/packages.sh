@@ -23,11 +23,10 @@ demo() {
 	echo "$1: the demo ran, with $("$2/bin/hmcps-mpi" --version)"
 }
 
-undo() { dpkg --purge hmcps-mpi >/dev/null; }
+undo() { dpkg --purge hmcps-mpi >/dev/null 2>&1; }
 quietly apt-get install -y -o DPkg::Lock::Timeout=300 "$dist/hmcps-mpi_${version}"_*.deb
 demo package /usr
-undo
-undo() { :; }
+dpkg --purge hmcps-mpi >/dev/null
 
 git clone --quiet "file://$top" "$work/clone"
 quietly make -C "$work/clone" install PREFIX="$work/from-clone"

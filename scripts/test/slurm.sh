@@ -16,7 +16,7 @@ cd "$work"
 queue_is_empty() { [[ -z $(squeue --noheader) ]]; }
 is_pending() { [[ $(squeue --noheader --jobs "$1" --format %T) == PENDING ]]; }
 ended_as() { expect <(scontrol show job "$1") "$2"; }
-saved() { grep -a -o -m1 'NAXIS2  = *[0-9]*' "$1/chain_1.fits" 2>/dev/null | tr -dc 0-9 | cut -c2-; }
+saved() { LC_ALL=C grep -s -a -o -m1 -P 'NAXIS2  = *\K[0-9]+' "$1/chain_1.fits"; }
 is_sampling() { [[ $(saved "$1") -gt 0 ]]; }
 
 echo "== A job that reaches its time limit, requeues itself and finishes"
