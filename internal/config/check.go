@@ -3,6 +3,7 @@ package config
 import (
 	"slices"
 	"strings"
+	"unicode"
 )
 
 // given reports whether the user set key.
@@ -58,6 +59,19 @@ func (d *decoder) check() {
 		}
 	}
 	d.require(c.Output.Dir != "", "output.dir", "must not be empty")
+}
+
+// checkASCII refuses names that a wrongly guessed code page would garble unseen.
+// A garbled input path is simply not found.
+func (d *decoder) checkASCII() {
+	names := map[string]string{"output.dir": d.config.Output.Dir}
+	for _, b := range d.config.Data {
+		names[b.Key+".name"] = b.Name
+	}
+	for key, name := range names {
+		ascii := !strings.ContainsFunc(name, func(r rune) bool { return r > unicode.MaxASCII })
+		d.require(ascii || d.config.places[key].file == overrideSource, key, "has letters of an unknown code page; save the file as UTF-8")
+	}
 }
 
 func (d *decoder) checkPath(f File) {

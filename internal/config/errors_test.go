@@ -107,6 +107,7 @@ func TestRefusals(t *testing.T) {
 		"data:\n\tmap: a":                       "c.yaml:2: not valid YAML",
 		minimal + "---\n" + minimal:             "second YAML document",
 		minimal + "sampler: {seed=4}":           "space after the colon",
+		minimal + "output: {dir: \xc4\xee}":     "save the file as UTF-8",
 		"data: !include other.yaml":             "tag !include",
 		"data: &a [*a]":                         "nested deeper",
 		"data: " + strings.Repeat("[", 1e5):     "nested deeper than the limit of 16",

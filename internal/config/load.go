@@ -71,6 +71,9 @@ func parse(raw []byte, path string, overrides []string) (*Config, []Problem) {
 		return nil, []Problem{c.Problemf("version", "format version %d needs a newer hmcps-mpi; this one reads up to %d", c.Version, FormatVersion)}
 	}
 	d.check()
+	if textfile.Guessed(raw) {
+		d.checkASCII()
+	}
 
 	dir, err := filepath.Abs(filepath.Dir(path))
 	if err != nil {

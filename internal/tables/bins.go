@@ -2,10 +2,13 @@ package tables
 
 import (
 	"fmt"
+	"regexp"
 	"slices"
 
 	"github.com/hmcps/hmcps/internal/config"
 )
+
+var pairHeader = regexp.MustCompile(`(?im)^\W*l_?min\W+l_?max\W*$`)
 
 // Binning is a list of edges: bin i is Edges[i] to Edges[i+1] - 1.
 type Binning struct {
@@ -28,6 +31,9 @@ func (t *table) bins() (*Binning, error) {
 		t = t.transposed() // edges on one line
 	}
 	if len(t.columns) == 1 {
+		if t.named("lmin", "lmax") == 0 || pairHeader.MatchString(t.remarks) {
+			return nil, t.errorf("has only one of the columns lmin and lmax")
+		}
 		edges, err := t.wholeNumbers(0)
 		if err != nil {
 			return nil, err

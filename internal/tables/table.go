@@ -217,6 +217,11 @@ func (t *table) series(preferred []string, avoid *regexp.Regexp) (s series, err 
 			return s, err
 		}
 	}
+	for row := 2; !s.indexed && row < len(t.lines); row++ {
+		if t.lines[row]-t.lines[row-1] != t.lines[1]-t.lines[0] {
+			return s, t.rowErrorf(row, "the rows are unevenly spaced here, and with no column of l a missing value would shift the rest; remove blank and comment lines between them")
+		}
+	}
 	if row := slices.IndexFunc(ell, func(x float64) bool { return !isMultipole(x) }); row >= 0 {
 		return s, t.rowErrorf(row, "l = %g is not a multipole; a value is needed at every whole l", ell[row])
 	}

@@ -145,6 +145,8 @@ func TestBeamForms(t *testing.T) {
 	for i, source := range []config.File{
 		text("b", "# V1\n# l b_l error\n0 1.001 .1\n1 .9 .1\n2 .8 .1\n3 .5 .1\n4 0 0\n"),
 		text("b", "beam\n1.001\n0.9\n0.8\n0.5\n0\n"),
+		text("b", "１．００１\n0.9\n0.8\n0.5\n0\n"),
+		text("b", "V band\n\"\"\n\"\"\nb_l\n1.001\n0.9\n0.8\n0.5\n0\n"),
 		text("b", "1.001 7\n0.9 7\n0.8 7\n0.5 7\n0 7\n"),
 		text("b", "l,b_l^2\n0,1.002001\n1,.81\n2,.64\n3,.25\n4,0\n"),
 		table(want, []fits.Column{column("X", "D")}, []fits.Column{column("POL_BEAM", "E"), column("INT_BEAM", "E")}),
@@ -167,6 +169,10 @@ func TestBeamForms(t *testing.T) {
 		{text("b", "100\n90\n80\n"), "peaks near 1"},
 		{text("b", "5 1\n6 .9\n"), "needed from l = 2"},
 		{text("b", "1.O\n.9\n.8\n.7\n"), ":1: column 1"},
+		{text("b", "1\n.9\n\n.7\n"), ":4: the rows are unevenly spaced"},
+		{text("b", "1\n.9\n#DIV/0!\n.7\n"), ":3: column 1"},
+		{text("b", "about 1\n.9\n.8\n.7\n"), "a title or a damaged row"},
+		{text("b", "b_l\n\"\"\n.9\n.8\n.7\n"), "a title or a damaged row"},
 		{text("b", "1,0\n0,9\n0,8\n0,7\n"), "commas are decimal"},
 	} {
 		if _, err := ReadBeam(c.source); err == nil || !strings.Contains(err.Error(), c.want) {
@@ -186,7 +192,11 @@ func TestBinForms(t *testing.T) {
 			t.Errorf("%q gives %v, %v", text, b, err)
 		}
 	}
-	for text, want := range map[string]string{"2 3\n5 9\n": "without gap", "2\n9\n5\n": ":3: edges must rise", "7\n": "two edges", camb: "name them lmin and lmax"} {
+	for text, want := range map[string]string{
+		"2 3\n5 9\n": "without gap", "2\n9\n5\n": ":3: edges must rise", "7\n": "two edges",
+		"lmin,lmax\nn/a,9\n10,19\n": ":2: column 1", "lmin,lmax\n2,\n10,\n": "only one of",
+		camb: "name them lmin and lmax",
+	} {
 		if _, err := ReadBins(config.File{Path: save(t, "bins", text)}); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%.20q gives %v, want %q", text, err, want)
 		}

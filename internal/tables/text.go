@@ -8,13 +8,16 @@ import (
 	"strconv"
 	"strings"
 
+	"golang.org/x/text/width"
+
 	"github.com/hmcps/hmcps/internal/textfile"
 )
 
 var (
 	comment      = regexp.MustCompile(`^[\s"',;]*(#|%|!|//)+`)
-	numberLike   = regexp.MustCompile(`^(?i)([-+]?(\.?\d[^:]*|nan|inf|infinity))$`)
-	fortranPower = regexp.MustCompile(`^([-+]?\d*\.\d+)([-+]\d{3})$`) // 0.123-100 has lost its E
+	numberLike   = regexp.MustCompile(`^(?i)([-+]?(\.?\d[^:]*|nan|inf|infinity)|n/?a|null|none)$`)
+	failedCell   = regexp.MustCompile(`#(N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?|NULL!)`) // from a spreadsheet, and no comment
+	fortranPower = regexp.MustCompile(`^([-+]?\d*\.\d+)([-+]\d{3})$`)                         // 0.123-100 has lost its E
 	commaNumber  = regexp.MustCompile(`^[-+]?\d+,\d+([eEdD][-+]?\d+)?$`)
 	thousands    = regexp.MustCompile(`^[-+]?[1-9]\d{0,2},\d{3}$`)
 	looseComma   = regexp.MustCompile(`,\s|\s,|",|,"`)
@@ -53,21 +56,16 @@ func split(line string) []string {
 	return cells
 }
 
-// isTitle reports whether a line above the data is words. One that is mostly
-// numbers is data, so that a slip in the first row is not skipped in silence.
-func isTitle(cells []string) bool {
-	numbers, words := 0, 0
+// wordExcess returns how many more words than numbers a line has.
+func wordExcess(cells []string) (excess int) {
 	for _, cell := range cells {
 		for part := range strings.FieldsSeq(cell) {
-			if numberLike.MatchString(part) {
-				numbers++
-			} else {
-				words++
+			if excess++; numberLike.MatchString(part) {
+				excess -= 2
 			}
 		}
 	}
-	first := cells[slices.IndexFunc(cells, func(cell string) bool { return cell != "" })]
-	return words > numbers || !numberLike.MatchString(first) && words == numbers
+	return excess
 }
 
 func (t *table) readText(raw []byte) error {
@@ -77,6 +75,8 @@ func (t *table) readText(raw []byte) error {
 	}
 	var above []string
 	var rows []row
+	var doubtful row // the last line above the data, if it is not plainly words
+	text = failedCell.ReplaceAllString(width.Fold.String(text), "NaN")
 	number, count := 0, 0
 	for line := range strings.SplitSeq(text, "\n") {
 		number++
@@ -87,14 +87,19 @@ func (t *table) readText(raw []byte) error {
 			continue
 		}
 		data, _, _ := strings.Cut(line, "#")
+		if data == `""` && len(rows) == 0 { // an empty cell of a lone column
+			doubtful = row{number, []string{""}}
+		}
 		if strings.Trim(data, " \t\v\f,;|\"'") == "" {
 			continue
 		}
 		cells := split(data)
 		switch count += len(cells); {
 		case !slices.ContainsFunc(cells, func(cell string) bool { return cell != "" }):
-		case len(rows) == 0 && isTitle(cells):
-			above = append(above, line)
+		case len(rows) == 0 && wordExcess(cells) >= 0:
+			if above, doubtful = append(above, line), (row{}); wordExcess(cells) == 0 {
+				doubtful = row{number, cells}
+			}
 		case len(cells) > MaxColumns:
 			return t.lineErrorf(number, "has %d columns, above the limit of %d; write one row for each l", len(cells), MaxColumns)
 		case len(rows) == MaxRows || count > 16*MaxRows:
@@ -105,6 +110,9 @@ func (t *table) readText(raw []byte) error {
 	}
 	if len(rows) == 0 {
 		return t.errorf("holds no rows of numbers")
+	}
+	if first := rows[0]; doubtful.line == first.line-1 && doubtful.cells != nil && (len(doubtful.cells) == len(first.cells) || len(first.cells) == 1) {
+		return t.lineErrorf(doubtful.line, "%.60q could be a title or a damaged row; if it is a title, start it with #", strings.Join(doubtful.cells, " "))
 	}
 	above = above[max(len(above)-1000, 0):]
 	t.remarks = strings.Join(above, "\n")
@@ -126,17 +134,17 @@ func (t *table) fill(rows []row) error {
 			commas = commas || commaNumber.MatchString(cell) && !thousands.MatchString(cell)
 		}
 	}
-	width := MaxColumns
-	for !used[width-1] {
-		width--
+	count := MaxColumns
+	for !used[count-1] {
+		count--
 	}
 	for _, r := range rows {
 		t.lines = append(t.lines, r.line)
-		if first := len(rows[0].cells); min(len(r.cells), width) != min(first, width) {
+		if first := len(rows[0].cells); min(len(r.cells), count) != min(first, count) {
 			return t.lineErrorf(r.line, "has %d columns where line %d has %d: %.60q", len(r.cells), rows[0].line, first, strings.Join(r.cells, " "))
 		}
 	}
-	for i := range width {
+	for i := range count {
 		if !used[i] {
 			continue
 		}
@@ -197,7 +205,7 @@ func (t *table) isHeader(names []string) bool {
 	}
 	known := 0
 	for i, name := range names {
-		if isMultipoleName(name) && (i == 0 || isMultipole(t.columns[i].values[t.rows()-1])) {
+		if len(names) > 1 && isMultipoleName(name) && (i == 0 || isMultipole(t.columns[i].values[t.rows()-1])) {
 			return true
 		}
 		if columnName.MatchString(plainName(name)) {

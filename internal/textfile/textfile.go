@@ -73,6 +73,9 @@ func Decode(raw []byte) (string, error) {
 	return plain.Replace(string(raw)), nil
 }
 
+// Guessed reports whether Decode has to guess at a code page.
+func Guessed(raw []byte) bool { return detect(raw) == encoding.Encoding(charmap.Windows1252) }
+
 // detect returns nil for UTF-8.
 func detect(raw []byte) encoding.Encoding {
 	starts := func(mark string) bool { return bytes.HasPrefix(raw, []byte(mark)) }
