@@ -1,0 +1,73 @@
+"""Readers of single files, each of which checks the format version first."""
+
+import json
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from astropy.io import fits
+from astropy.utils.exceptions import AstropyUserWarning
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+VERSION = 1
+"""The newest version of every format that this package reads."""
+
+UNSEEN = -1.6375e30
+
+
+class FormatError(ValueError):
+    """A file is damaged, is not from hmcps-mpi, or has a newer format."""
+
+
+def check_version(path: Path, version: object) -> None:
+    if not isinstance(version, int) or version < 1:
+        raise FormatError(f"{path} has no hmcps format version")
+    if version > VERSION:
+        raise FormatError(
+            f"{path} has format version {version}, and this package reads up to version {VERSION}: upgrade hmcps"
+        )
+
+
+def read_json(path: Path, kind: str) -> dict[str, Any]:
+    try:
+        content = json.loads(path.read_bytes())
+    except ValueError as error:
+        raise FormatError(f"{path} is damaged: {error}") from None
+    if not isinstance(content, dict) or content.get("format") != kind:
+        raise FormatError(f"{path} is not an {kind} file")
+    check_version(path, content.get("version"))
+    return content
+
+
+@contextmanager
+def open_fits(path: Path, hdu: int | str, version_key: str) -> Iterator[Any]:
+    """Open a FITS file whose format version is a keyword of the given HDU. A missing part is a FormatError."""
+    with path.open("rb") as raw, warnings.catch_warnings():
+        # A chain that is still growing may lack its last padding. Missing rows are caught when they are read.
+        warnings.filterwarnings("ignore", "File may have been truncated", AstropyUserWarning)
+        try:
+            with fits.open(raw, memmap=True) as file:
+                check_version(path, file[hdu].header.get(version_key))
+                yield file
+        except (OSError, LookupError) as error:
+            raise FormatError(f"{path} is damaged or is not from hmcps-mpi: {error}") from None
+
+
+def read_columns(path: Path, table: Any, names: Iterable[str], rows: slice = slice(None)) -> list[Array]:
+    """Copy columns out of a table, in native byte order."""
+    try:
+        return [np.array(table.data[name][rows], dtype=np.float64) for name in names]
+    except (TypeError, ValueError) as error:
+        raise FormatError(f"{path} is damaged: {error}") from None
+
+
+def read_map(path: Path) -> Array:
+    with open_fits(path, 1, "HMCPSVER") as file:
+        pixels = read_columns(path, file[1], ["TEMPERATURE"])[0].ravel()
+    pixels[pixels == np.float32(UNSEEN)] = UNSEEN
+    return pixels

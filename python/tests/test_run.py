@@ -1,0 +1,136 @@
+import json
+import signal
+import subprocess
+import time
+
+import healpy as hp
+import hmcps
+import numpy as np
+import pytest
+from astropy.io import fits
+
+
+def test_samples_are_those_of_the_files(unbinned):
+    run = hmcps.open(unbinned)
+    assert run.cl["TT"].shape == run.sigma["TT"].shape == (2, 400, 33)
+    assert run.cl["TT"].dtype == np.dtype(float)  # native byte order
+    second = fits.getdata(unbinned / "chain_2.fits", "SAMPLES")
+    np.testing.assert_array_equal(run.cl["TT"][1], second["CL_TT"])
+    np.testing.assert_array_equal(run.sigma["TT"][1], second["SIGMA_TT"])
+    np.testing.assert_array_equal(run.stats["chi2"][1], second["CHI2"])
+    assert np.linalg.norm(run.stats["amplitudes"].mean(axis=(0, 1))[1:]) == pytest.approx(3000, abs=30)
+    medians = [row["dl"]["median"] for row in run.summary["spectrum"]["TT"]]
+    np.testing.assert_allclose(np.median(run.bandpowers(), axis=(0, 1)), medians, rtol=0.1)
+    with pytest.raises(KeyError, match="'EE' is not among"):
+        run.cl["EE"]
+
+
+def test_maps_are_what_healpy_reads(unbinned):
+    run = hmcps.open(unbinned)
+    assert list(run.maps) == ["mean", "rms", "residual_1"]
+    assert list(run.realisations) == [(1, 200), (1, 400), (2, 200), (2, 400)]
+    np.testing.assert_array_equal(run.maps["mean"], hp.read_map(unbinned / "sky_mean.fits"))
+    cut = hp.read_map(unbinned.parent / "mask.fits") == 0
+    np.testing.assert_array_equal(run.maps["residual_1"] == hp.UNSEEN, cut)
+    assert run.maps["rms"][cut].mean() > 1.1 * run.maps["rms"][~cut].mean()
+    # A realisation is the very sky of its row in the chain.
+    power = hp.anafast(run.realisations[2, 200], lmax=32, iter=10)
+    np.testing.assert_allclose(power[2:], run.sigma["TT"][1, 199, 2:], rtol=1e-4)
+
+
+@pytest.mark.parametrize("kind", ["unbinned", "binned"])
+def test_getdist_loads_the_chains_both_ways(kind, request):
+    import getdist
+
+    folder = request.getfixturevalue(kind)
+    ours, theirs = hmcps.open(folder).to_getdist(), getdist.loadMCSamples(str(folder / "getdist/chain"), no_cache=True)
+    names = ours.getParamNames().list()
+    assert names == theirs.getParamNames().list()[: len(names)]
+    np.testing.assert_allclose(ours.getMeans(), theirs.getMeans()[: len(names)], rtol=1e-5)
+    assert ours.getLower(names[0]) == 0
+
+
+@pytest.mark.parametrize("kind", ["unbinned", "binned"])
+def test_arviz_finds_the_effective_sizes_of_the_summary(kind, request):
+    import arviz
+
+    run = hmcps.open(request.getfixturevalue(kind))
+    data = run.to_arviz()
+    assert list(data.posterior["ell"]) == [lo for lo, _ in run.bins]
+    assert data.sample_stats["diverging"].dtype == bool
+    want = [row["ess_bulk"] for row in run.summary["spectrum"]["TT"]]
+    np.testing.assert_allclose(arviz.ess(data)["dl_tt"], want, rtol=0.01)
+
+
+def set_key(path, key, value):
+    """Change a number in a header, and nothing else in the file."""
+    raw = path.read_bytes()
+    at = raw.index(f"{key:8}= ".encode()) + 10
+    path.write_bytes(raw[:at] + f"{value:20}".encode() + raw[at + 20 :])
+
+
+def test_unequal_chains_are_cut_to_the_shortest(scratch, unbinned):
+    set_key(scratch / "chain_1.fits", "NAXIS2", 7)
+    np.testing.assert_array_equal(hmcps.open(scratch).cl["TT"], hmcps.open(unbinned).cl["TT"][:, :7])
+    set_key(scratch / "chain_1.fits", "NAXIS2", 0)
+    assert hmcps.open(scratch).chains == [2]
+    (scratch / "chain_2.fits").unlink()
+    (scratch / "summary.json").unlink()
+    run = hmcps.open(scratch)
+    assert run.cl["TT"].shape == (0, 0, 33)
+    with pytest.raises(ValueError, match="no samples yet"):
+        run.to_arviz()
+    with pytest.raises(FileNotFoundError, match="hmcps-mpi summarize"):
+        _ = run.summary
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_live_run_opens(binary, program, tmp_path):
+    program("simulate", tmp_path, "--nside", 8, "--set=sampler.burn_in=20", "--set=sampler.samples=1000000")
+    command = [binary, tmp_path / "config.yaml", "--threads=1", "--set=output.checkpoint_every=0s"]
+    job = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    try:
+        lengths, deadline = set(), time.monotonic() + 120
+        while len(lengths - {0}) < 5:
+            assert job.poll() is None and time.monotonic() < deadline
+            time.sleep(0.02)
+            if (tmp_path / "out/run.json").exists():
+                run = hmcps.open(tmp_path / "out")
+                assert (run.cl["TT"][..., 2:] > 0).all()
+                lengths.add(run.samples)
+    finally:
+        job.send_signal(signal.SIGKILL)
+        job.wait()
+    assert hmcps.open(tmp_path / "out").samples >= max(lengths)
+
+
+@pytest.mark.parametrize(
+    ("name", "key", "use"),
+    [
+        ("run.json", "version", lambda run: run),
+        ("summary.json", "version", lambda run: run.summary),
+        ("chain_2.fits", "HMCPSVER", lambda run: run),
+        ("sky_rms.fits", "HMCPSVER", lambda run: run.maps["rms"]),
+        ("likelihood.fits", "FORMATV", lambda run: run.likelihood(method="joint")),
+    ],
+)
+def test_newer_and_damaged_files_are_refused_by_name(scratch, name, key, use):
+    path = scratch / name
+    good = path.read_bytes()
+    if name.endswith(".json"):
+        path.write_text(json.dumps(json.loads(good) | {key: 2}))
+    else:
+        set_key(path, key, 2)
+    with pytest.raises(hmcps.FormatError, match=f"{name} has format version 2"):
+        use(hmcps.open(scratch))
+    for damaged in b"", b"nonsense", good[: len(good) // 3]:
+        path.write_bytes(damaged)
+        with pytest.raises(hmcps.FormatError, match=name):
+            run = hmcps.open(scratch)
+            use(run)
+            run.cl["TT"]
+
+
+def test_a_folder_without_a_run(tmp_path):
+    with pytest.raises(FileNotFoundError, match="holds no run"):
+        hmcps.open(tmp_path)
