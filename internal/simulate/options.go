@@ -39,10 +39,10 @@ func Defaults(nside int) Options {
 // Demo returns a sky that shows the first acoustic peak, and is sampled in seconds.
 func Demo() Options {
 	o := Defaults(128)
-	o.Lmax, o.FWHMArcmin, o.Noise, o.Dipole = 300, 40, 45, 3362
+	o.Lmax, o.FWHMArcmin, o.Noise, o.Dipole = 255, 40, 60, 3362
 	o.Sets = []string{
-		"model.bins=[2, 4, 8, 12, 20, 30, 45, 60, 80, 100, 120, 140, 160, 180, 200, 220, 240, 260, 280, 301]",
-		"sampler.burn_in=100", "sampler.samples=600",
+		"model.bins=[2, 4, 8, 12, 20, 30, 45, 60, 80, 100, 120, 140, 160, 180, 200, 220, 240, 256]",
+		"sampler.burn_in=100", "sampler.samples=1000",
 	}
 	return o
 }
