@@ -129,6 +129,27 @@ func TestGzipIsStreamedAndTruncationIsSeen(t *testing.T) {
 	}
 }
 
+func TestReadingOnwardsInflatesOnce(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "a")
+	w, err := Create(path)
+	must(t, err)
+	must(t, errors.Join(w.AddTable("A", []Column{{Name: "X", Format: "D"}}), w.WriteColumn(0, 0, ramp(50500)), w.Close()))
+	raw, err := os.ReadFile(path)
+	must(t, err)
+	must(t, os.WriteFile(path, zip(t, raw), 0o600))
+	f, err := Open(path)
+	must(t, err)
+	defer f.Close()
+	passes, got := f.stream.passes, make([]float64, 50500)
+	for first := 0; first < len(got); first += 5050 { // CFITSIO buffers short reads, but not long ones
+		must(t, f.HDUs[1].Columns[0].Read(got[first:first+5000], first))
+		must(t, f.HDUs[1].Columns[0].Read(got[first+5000:first+5050], first+5000))
+	}
+	if f.stream.passes != passes || !slices.Equal(got, ramp(len(got))) {
+		t.Errorf("started again %d times, or read wrongly", f.stream.passes-passes)
+	}
+}
+
 func TestCardValues(t *testing.T) {
 	for field, want := range map[string]string{
 		" 'NESTED  '  / a 'remark'": "NESTED", " 'ALL-SKY    / never closed": "ALL-SKY", " 'O''Neil/2'": "O'Neil/2",

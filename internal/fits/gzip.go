@@ -36,7 +36,9 @@ type gzipStream struct {
 	id       int
 	file     *os.File
 	inflater *gzip.Reader
-	at, want int64
+	block    []byte // the last one inflated; CFITSIO may come back to its start
+	at, want int64  // the end of that block, and where the next read starts
+	passes   int
 }
 
 var (
@@ -62,7 +64,8 @@ func openGzip(path string) (*gzipStream, error) {
 }
 
 func (s *gzipStream) rewind() (err error) {
-	s.at = 0
+	s.at, s.block = 0, make([]byte, 0, blockSize)
+	s.passes++
 	s.inflater, err = gzip.NewReader(bufio.NewReaderSize(io.NewSectionReader(s.file, 0, 1<<62), 1<<16))
 	return err
 }
@@ -111,18 +114,21 @@ func (s *gzipStream) read(dst []byte) error {
 		copy(dst, header)
 		return nil
 	}
-	if s.want < s.at {
-		if err := s.rewind(); err != nil {
-			return err
+	for from := s.want; from < s.want+int64(len(dst)); {
+		if from < s.at-int64(len(s.block)) {
+			if err := s.rewind(); err != nil {
+				return err
+			}
 		}
+		for from >= s.at {
+			n, err := io.ReadFull(s.inflater, s.block[:blockSize])
+			if s.block, s.at = s.block[:n], s.at+int64(n); n == 0 {
+				return err
+			}
+		}
+		from += int64(copy(dst[from-s.want:], s.block[int64(len(s.block))-(s.at-from):]))
 	}
-	skipped, err := io.CopyN(io.Discard, s.inflater, s.want-s.at)
-	if s.at += skipped; err != nil {
-		return err
-	}
-	n, err := io.ReadFull(s.inflater, dst)
-	s.at += int64(n)
-	return err
+	return nil
 }
 
 // register returns the name under which CFITSIO can open the stream.

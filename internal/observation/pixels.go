@@ -64,9 +64,13 @@ func (s *share) touches(lo, hi int) bool {
 // read fills dst with this rank's share of a file, and NaN where the file has no
 // value. It is collective, but an error may be on one rank alone.
 func (s *share) read(dst []float64, from *source) error {
-	file, values, pixels, err := from.reopen()
-	if err == nil {
-		defer file.Close()
+	// Each column gets a handle of its own, so that a gzipped file is only read onwards.
+	values, done, err := reopen(from.Path, from.column)
+	defer done()
+	var pixels *fits.Column
+	if err == nil && from.pixels != nil {
+		pixels, done, err = reopen(from.Path, from.pixels)
+		defer done()
 	}
 	if err = comm.Agree(s.comm, err); err != nil {
 		return err
@@ -91,24 +95,18 @@ func (s *share) read(dst []float64, from *source) error {
 	return err
 }
 
-// reopen finds the source's columns again, so that no file stays open between
-// reads.
-func (s *source) reopen() (file *fits.File, values, pixels *fits.Column, err error) {
-	if file, err = fits.Open(s.Path); err != nil {
-		return nil, nil, nil, textfile.Cause(err)
+// reopen finds a column again, so that no file stays open between reads.
+func reopen(path string, known *fits.Column) (c *fits.Column, done func(), err error) {
+	file, err := fits.Open(path)
+	if err != nil {
+		return nil, func() {}, textfile.Cause(err)
 	}
-	find := func(c *fits.Column) *fits.Column {
-		if c == nil || c.HDU().Index >= len(file.HDUs) || c.Number > len(file.HDUs[c.HDU().Index].Columns) {
-			return nil
+	if hdu := known.HDU().Index; hdu < len(file.HDUs) && known.Number <= len(file.HDUs[hdu].Columns) {
+		if c = file.HDUs[hdu].Columns[known.Number-1]; c.Len() == known.Len() {
+			return c, file.Close, nil
 		}
-		return file.HDUs[c.HDU().Index].Columns[c.Number-1]
 	}
-	values, pixels = find(s.column), find(s.pixels)
-	if values == nil || values.Len() != s.column.Len() || (pixels == nil) != (s.pixels == nil) {
-		file.Close()
-		return nil, nil, nil, errors.New("has changed since the job started")
-	}
-	return file, values, pixels, nil
+	return nil, file.Close, errors.New("has changed since the job started")
 }
 
 // readNested reads the square tiles that reach into the share, in file order.
