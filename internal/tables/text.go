@@ -17,7 +17,7 @@ var (
 	comment      = regexp.MustCompile(`^[\s"',;]*(#|%|!|//)+`)
 	numberLike   = regexp.MustCompile(`^(?i)([-+]?(\.?\d[^:]*|nan|inf|infinity)|n/?a|null|none)$`)
 	failedCell   = regexp.MustCompile(`#(N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?|NULL!)`) // from a spreadsheet, and no comment
-	fortranPower = regexp.MustCompile(`^([-+]?\d*\.\d+)([-+]\d{3})$`)                         // 0.123-100 has lost its E
+	fortranPower = regexp.MustCompile(`^([-+]?\d*\.\d+)([-+]\d{3})$`)                // 0.123-100 has lost its E
 	commaNumber  = regexp.MustCompile(`^[-+]?\d+,\d+([eEdD][-+]?\d+)?$`)
 	thousands    = regexp.MustCompile(`^[-+]?[1-9]\d{0,2},\d{3}$`)
 	looseComma   = regexp.MustCompile(`,\s|\s,|",|,"`)
