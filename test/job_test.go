@@ -71,6 +71,13 @@ func (j job) twin() job {
 	return j
 }
 
+// clone returns the same job in a copy of its folder.
+func (j job) clone() job {
+	twin := j.twin()
+	must(j.t, os.CopyFS(twin.dir, os.DirFS(j.dir)))
+	return twin
+}
+
 func (j job) start(ranks int) *process {
 	j.t.Helper()
 	args := append([]string{j.config, "--set", "output.dir=" + j.dir}, j.flags...)

@@ -87,9 +87,7 @@ func TestExtendingAndMovingARun(t *testing.T) {
 		t.Run(method, func(t *testing.T) {
 			whole := newJob(t, "sampler.method="+method).samples(33).finish(0)
 			moved := whole.twin().samples(30).finish(0)
-			extended := whole.twin()
-			must(t, os.CopyFS(extended.dir, os.DirFS(moved.dir)))
-			wantSame(extended.finish(0, "resuming at sample 30"), whole, 1)
+			wantSame(moved.clone().samples(33).finish(0, "resuming at sample 30"), whole, 1)
 			// There and back again, so that three ranks both read and write.
 			moved.samples(32).finish(3).samples(33).finish(0)
 			wantClose(t, moved.chain(1), whole.chain(1), 1e-5)
@@ -128,6 +126,15 @@ func TestDamagedCheckpoints(t *testing.T) {
 	j.start(0).expect(2, "checkpoints are missing")
 	must(t, os.Remove(j.path("chain_1.json")))
 	j.start(0).expect(2, "checkpoints are missing")
+}
+
+// A kill between the last checkpoint and its status leaves no sample to make.
+func TestStaleStatusIsMended(t *testing.T) {
+	j := newJob(t, "sampler.chains=2").samples(5)
+	j.with("--chain", "1").finish(0)
+	must(t, chain.WriteStatus(j.dir, 1, chain.Status{Iterations: 1}))
+	j.with("--chain", "1").finish(0)
+	j.with("--chain", "2").finish(0, "report.html")
 }
 
 func TestChangedRunIsRefused(t *testing.T) {

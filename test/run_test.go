@@ -145,7 +145,13 @@ func TestTargetESS(t *testing.T) {
 	}
 	j.finish(0, "already complete")
 	// In turn, and after running out of samples once, it ends at the same sample.
-	again := j.twin().samples(120).finish(0, "ran out").set(forever).finish(0)
+	again := j.twin().samples(150).finish(0, "ran out")
+	// It must not count samples past the checkpoints, such as a kill leaves.
+	ahead := again.clone().set("sampler.target_ess=0").samples(2 * n).finish(0)
+	for _, name := range []string{"chain_1.fits", "chain_2.fits"} {
+		must(t, os.Rename(ahead.path(name), again.path(name)))
+	}
+	again.set(forever).finish(0)
 	if !reflect.DeepEqual(again.chain(2), j.chain(2)) {
 		t.Errorf("stopped at %d samples, not %d, or at others", len(again.chain(2)), n)
 	}

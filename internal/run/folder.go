@@ -21,10 +21,10 @@ func (j *job) folderProblem(format string, args ...any) error {
 	return config.NewInputError([]config.Problem{j.cfg.Problemf("output.dir", format, args...)})
 }
 
-// claimFolder locks the folder, holds what is in it against this job, and finds
-// how far each chain has come. Unless it is told to overwrite, it changes
-// nothing until all of that has passed.
-func (j *job) claimFolder() error {
+// claimFolder locks the folder, holds what is in it against this job, and brings
+// each chain back to its checkpoint. Unless it is told to overwrite, it changes
+// nothing until every check has passed.
+func (j *job) claimFolder(configPath string) error {
 	if err := j.takeLocks(); err != nil {
 		return err
 	}
@@ -35,15 +35,21 @@ func (j *job) claimFolder() error {
 			return err
 		}
 		j.manifest.ID = string(world.Broadcast([]byte(j.manifest.ID), 0))
-		if err := j.surveyChains(); err != nil {
+		footholds, err := j.surveyChains()
+		if err != nil {
 			return err
 		}
 		if err := onFirst(world, j.recordJob); err != nil {
 			return err
 		}
-		var err error
 		if j.leads() {
 			err = j.log.open(filepath.Join(j.dir, logName))
+		}
+		j.describe(configPath)
+		for _, f := range footholds {
+			if err == nil {
+				err = j.rewind(f)
+			}
 		}
 		if world.Rank() == 0 && j.lock.unsupported {
 			j.log.info("warning: the file system of %s has no locks, so nothing keeps a second job out of it", j.dir)
@@ -82,50 +88,6 @@ func (j *job) adoptFolder() error {
 	}
 	j.manifest.ID, j.manifest.Finished = saved.ID, saved.Finished
 	return nil
-}
-
-// surveyChains sets done from the checkpoints.
-func (j *job) surveyChains() (err error) {
-	done := make([]float64, j.manifest.Chains)
-	for _, k := range j.chains {
-		if j.leads() && err == nil {
-			var p *chain.Checkpoint
-			if p, _, err = j.latest(k); p != nil {
-				done[k-1] = float64(p.Status.Iterations)
-			}
-		}
-	}
-	j.world.Comm.Sum(done)
-	for _, n := range done {
-		j.done = append(j.done, int(n))
-	}
-	return config.Agree(j.world.Comm, err)
-}
-
-// latest returns the checkpoint that chain k goes on from, and why any newer one
-// is of no use. It is nil only if starting again loses nothing that was saved.
-func (j *job) latest(k int) (*chain.Checkpoint, []error, error) {
-	p, passed, err := chain.Latest(j.dir, j.manifest, k)
-	if err != nil {
-		return nil, nil, j.folderProblem("%v", err)
-	}
-	if p != nil {
-		return p, passed, nil
-	}
-	var reasons []string
-	for _, err := range passed {
-		reasons = append(reasons, err.Error())
-	}
-	// A chain writes its status before its first sample, and after each checkpoint.
-	status, err := chain.ReadStatus(j.dir, k)
-	begun := status.Version != 0
-	if len(reasons) == 0 && (err != nil || status.Iterations > 0 || !begun && exists(filepath.Join(j.dir, chain.SamplesName(k)))) {
-		reasons = append(reasons, "its checkpoints are missing")
-	}
-	if len(reasons) > 0 {
-		return nil, nil, j.folderProblem("cannot resume chain %d: %s. Its samples are left as they are; %s", k, strings.Join(slices.Compact(reasons), "; "), startAgain)
-	}
-	return nil, nil, nil
 }
 
 // recordJob writes the manifest and the resolved configuration.

@@ -78,10 +78,9 @@ func Run(world distributed.Team, path string, o Options) error {
 	}
 	j.dealChains()
 	defer func() { j.lock.close() }()
-	if err := j.claimFolder(); err != nil {
+	if err := j.claimFolder(path); err != nil {
 		return err
 	}
-	j.describe(path)
 
 	if err = j.sample(); err == nil {
 		err = j.writeResults()

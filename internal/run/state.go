@@ -1,13 +1,9 @@
 package run
 
 import (
-	"errors"
 	"fmt"
-	"io/fs"
 	"maps"
 	"math"
-	"os"
-	"path/filepath"
 	"slices"
 	"time"
 
@@ -55,22 +51,6 @@ func (c *crew) openWalker(k int) (*walker, error) {
 	return w, onFirst(c.group.Comm, func() error { return w.openFiles(p) })
 }
 
-// shareLatest returns the checkpoint of chain k, or nil, on every rank of c.
-func (j *job) shareLatest(c comm.Comm, k int) (p *chain.Checkpoint, err error) {
-	err = onFirst(c, func() (err error) {
-		var passed []error
-		p, passed, err = j.latest(k)
-		for _, why := range passed {
-			j.log.chain(k, "warning: %v; going back to the checkpoint before", why)
-		}
-		return err
-	})
-	if err != nil {
-		return nil, err
-	}
-	return chain.Share(c, p)
-}
-
 func (w *walker) restore(p *chain.Checkpoint) error {
 	state := w.sampler.State()
 	if err := p.Load(w.group.Comm, stateArrays(w.like.Layout(), state)); err != nil {
@@ -86,21 +66,15 @@ func (w *walker) restore(p *chain.Checkpoint) error {
 }
 
 func (w *walker) openFiles(p *chain.Checkpoint) (err error) {
-	if err := chain.WriteStatus(w.dir, w.number, w.status); err != nil {
+	if p != nil {
+		// Chains that take turns towards a target are resumed again and again.
+		w.log.line(w.iterations == 0 || w.cfg.Sampler.TargetESS == 0, "chain %d: resuming %s", w.number, w.place())
+		w.file, err = chain.Resume(w.dir, w.number, w.manifest.Shape(), p.Samples)
 		return err
 	}
-	if p == nil {
+	if err = chain.WriteStatus(w.dir, w.number, w.status); err == nil {
 		w.file, err = chain.Create(w.dir, w.number, w.manifest.Shape())
-		return err
 	}
-	// A checkpoint that was passed over must not push out the sound one at the next save.
-	if newest := filepath.Join(w.dir, chain.CheckpointNames(w.number)[0]); newest != p.Path() {
-		if err := os.Remove(newest); err != nil && !errors.Is(err, fs.ErrNotExist) {
-			return err
-		}
-	}
-	w.log.line(w.iterations == 0 || w.cfg.Sampler.TargetESS == 0, "chain %d: resuming %s", w.number, w.place())
-	w.file, err = chain.Resume(w.dir, w.number, w.manifest.Shape(), p.Samples)
 	return err
 }
 
