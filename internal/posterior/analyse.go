@@ -173,7 +173,7 @@ func (r *Result) templates(split splitter) []Template {
 }
 
 func (r *Result) samplerInfo() SamplerInfo {
-	info, n := SamplerInfo{Notes: []string{}}, float64(len(r.pool.samples))
+	info, n := SamplerInfo{Tuning: []string{}, Notes: []string{}}, float64(len(r.pool.samples))
 	for _, s := range r.pool.samples {
 		info.Acceptance += s.Acceptance / n
 		info.Gradients += s.Gradients / n
@@ -183,6 +183,9 @@ func (r *Result) samplerInfo() SamplerInfo {
 	for _, c := range r.run.Chains {
 		info.BurnInDivergences += c.Status.BurnInDivergences
 		info.BurnInSeconds += c.Status.BurnInSeconds
+		if c.Status.Tuning != "" {
+			info.Tuning = append(info.Tuning, fmt.Sprintf("Chain %d: %s.", c.Number, c.Status.Tuning))
+		}
 		for _, note := range c.Status.Notes {
 			if !slices.Contains(info.Notes, note) {
 				info.Notes = append(info.Notes, note)

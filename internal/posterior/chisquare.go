@@ -114,7 +114,7 @@ func (r *Result) powerAboveLmax(tolerance float64) (leak float64, enough int) {
 		}
 		leak += float64(2*l+1) * dl / model.DlFactor(l) * t[lmax] * math.Exp(-falloff*float64(l*l-lmax*lmax))
 	}
-	return leak, enough
+	return leak, min(roundUp(float64(enough)), top)
 }
 
 // warning explains a bad chi-square, likeliest cause first.
@@ -129,7 +129,7 @@ func (c ChiSquare) warning(spec model.Spectrum) string {
 	case causePower:
 		text += fmt.Sprintf("The model seems to leave out power: the sky above lmax = %d is still above the noise, and leaks into the "+
 			"highest multipoles. Raise model.lmax to about %d; to sample no more than now, set model.sample_lmax to %d and give model.spectrum "+
-			"for the rest. If instead the noise level is wrong, %s", spec.Lmax, roundUp(float64(c.lmax)), span.Hi, rescale)
+			"for the rest. If instead the noise level is wrong, %s", spec.Lmax, c.lmax, span.Hi, rescale)
 	default:
 		text += "The noise level seems to be set too low: " + rescale +
 			" If the noise is right, the model leaves out power: look in the residual map for foregrounds and point sources" +

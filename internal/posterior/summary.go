@@ -135,9 +135,11 @@ type SamplerInfo struct {
 	SecondsMedian   Number `json:"seconds_per_ess_median"`
 	SecondsWorst    Number `json:"seconds_per_ess_worst"`
 	// The shares of all a_lm whose Hanson's R is in the good and acceptable ranges.
-	AlmGood       Number   `json:"hanson_alm_good"`
-	AlmAcceptable Number   `json:"hanson_alm_acceptable"`
-	Notes         []string `json:"notes"`
+	AlmGood       Number `json:"hanson_alm_good"`
+	AlmAcceptable Number `json:"hanson_alm_acceptable"`
+	// Tuning is what burn-in chose, and Notes say what makes the chains slow.
+	Tuning []string `json:"tuning"`
+	Notes  []string `json:"notes"`
 }
 
 // LikelihoodInfo says how far the joint Blackwell-Rao form can be trusted.

@@ -3,6 +3,7 @@ package report
 import (
 	"fmt"
 	"math"
+	"slices"
 	"strconv"
 
 	"gonum.org/v1/plot"
@@ -19,7 +20,7 @@ type axis struct {
 
 func (a axis) apply(to *plot.Axis) {
 	to.Label.Text, to.Min, to.Max, to.Scale = a.label, a.lo, a.hi, a.scale
-	to.Tick.Marker = plot.ConstantTicks(a.ticks)
+	to.Tick.Marker = plot.ConstantTicks(slices.DeleteFunc(slices.Clone(a.ticks), func(t plot.Tick) bool { return t.Value < a.lo || t.Value > a.hi }))
 	to.Padding, to.LineStyle.Width = 0, 0.7
 	to.Label.Padding, to.Tick.Length = 3, 4
 	to.Label.TextStyle.Font.Size, to.Tick.Label.Font.Size = 12, 10
@@ -104,7 +105,7 @@ func logAxis(label string, values ...float64) axis {
 		for digit := 1; digit < 10 && (digit == 1 || decades < 9); digit++ {
 			tick := plot.Tick{Value: float64(digit) * math.Pow10(power)}
 			switch {
-			case decades < 2.5 && (digit == 2 || digit == 5) || digit == 1 && decades < 4 && -3 <= power && power <= 4:
+			case decades < 2.5 && (digit == 2 || digit == 5) || digit == 1 && 1e-4 < a.lo && a.hi < 1e5:
 				tick.Label = tickLabel(tick.Value)
 			case digit == 1 && power%(1+int(decades/8)) == 0:
 				tick.Label = fmt.Sprintf("10^{%s}", tickLabel(float64(power)))

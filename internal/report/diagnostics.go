@@ -75,7 +75,7 @@ func (s *source) hansonPlot() figure {
 	if info := s.Summary.Sampler; info.AlmGood.Known() {
 		caption += fmt.Sprintf(" Taken singly, %.1f%% of the coefficients are good and %.1f%% acceptable.", 100*info.AlmGood, 100*info.AlmAcceptable)
 	}
-	return figure{caption, single(p)}
+	return figure{caption, grid(pageWidth, []vg.Length{180}, []*panel{p})}
 }
 
 func (s *source) correlationLengthPlot() figure {

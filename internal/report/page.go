@@ -7,6 +7,7 @@ import (
 	"html"
 	"html/template"
 	"io"
+	"math"
 	"path/filepath"
 	"strings"
 
@@ -35,7 +36,7 @@ func (s *source) writePage(w io.Writer, figures map[string]figure) error {
 		}
 	}
 	page, err := template.New(PageName).Funcs(template.FuncMap{
-		"figure": posterior.Figure, "label": posterior.Label, "prior": describePrior,
+		"figure": posterior.Figure, "label": posterior.Label, "prior": describePrior, "within": within,
 		"percent": func(x float64) string { return fmt.Sprintf("%.1f%%", 100*x) },
 	}).Parse(pageText)
 	if err != nil {
@@ -49,6 +50,14 @@ func (s *source) writePage(w io.Writer, figures map[string]figure) error {
 		Span     model.Bin
 		Plots    map[string]*pageFigure
 	}{s.Summary, s.run.Manifest, filepath.Base(folder), s.Likelihood.Span(), placed})
+}
+
+// within formats x to the third digit of its error.
+func within(sd posterior.Number, x float64) string {
+	if !(sd > 1e-8 && sd < 1e8) {
+		return fmt.Sprintf("%.6g", x)
+	}
+	return fmt.Sprintf("%.*f", max(2-int(math.Floor(math.Log10(float64(sd)))), 0), x)
 }
 
 func describePrior(p model.Prior) string {

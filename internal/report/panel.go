@@ -225,6 +225,7 @@ var (
 	superscript = regexp.MustCompile(`\^\{([^}]*)\}`)
 	typesetting = strings.NewReplacer(
 		"_ℓ", `<tspan baseline-shift="-22%" font-size="72%">ℓ</tspan>`,
+		"<image ", `<image preserveAspectRatio="none" `,
 		"font-family:Liberation Serif", "font-family:Liberation Serif,Times New Roman,Times,serif", // one set of widths
 	)
 )

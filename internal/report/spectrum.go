@@ -155,8 +155,9 @@ func (s *source) drawMaster(p *panel) (drawn bool) {
 		}
 		var x, lo, hi []float64
 		for i, bin := range m.Bins {
-			shift := 0.22 * float64(bin.Hi-bin.Lo+1) * (1 + float64(band)/2)
-			x = append(x, float64(bin.Lo+bin.Hi)/2+shift)
+			middle := float64(bin.Lo+bin.Hi) / 2
+			perMultipole := p.X.Norm(middle+0.5) - p.X.Norm(middle-0.5) // of the frame's width
+			x = append(x, middle+min(0.009/perMultipole, 0.35*float64(bin.Hi-bin.Lo+1))*(1+float64(band)/2))
 			lo, hi = append(lo, m.Dl[i]-m.Error[i]), append(hi, m.Dl[i]+m.Error[i])
 		}
 		name, colour := "MASTER", cycle[[]int{1, 3, 4}[band]]

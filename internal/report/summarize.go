@@ -13,7 +13,6 @@ import (
 
 	"github.com/hmcps/hmcps/internal/chain"
 	"github.com/hmcps/hmcps/internal/master"
-	"github.com/hmcps/hmcps/internal/model"
 	"github.com/hmcps/hmcps/internal/posterior"
 	"github.com/hmcps/hmcps/internal/skymap"
 )
@@ -110,8 +109,8 @@ func load(dir string) (*source, error) {
 		s.previews[view], err = skymap.ReadPreview(dir, view)
 		optional(err)
 	}
-	var bins []model.Bin
-	if i := slices.IndexFunc(s.master, func(m master.Spectrum) bool { return len(m.Bins) > 0 }); i >= 0 {
+	bins := run.Manifest.ReportBins
+	if i := slices.IndexFunc(s.master, func(m master.Spectrum) bool { return len(m.Bins) > 0 }); i >= 0 && bins == nil {
 		bins = s.master[i].Bins
 	}
 	if s.Result, err = posterior.Analyse(run, bins); err != nil {
