@@ -122,8 +122,7 @@ func (r *Result) analyseParameters(split splitter) {
 		dl := m.interval()
 		dl.Peak = smooth.peak()
 		row.describe(bin, dl, r.binNoise(bin))
-		row.hanson = newHanson(c, theta, realised).preferSampler(r.run.Chains, b)
-		row.HansonCl, row.HansonAlm = row.hanson.ratio(), skyHanson(r.run.Chains, bin)
+		row.setHanson(newHanson(c, theta, realised).preferSampler(r.run.Chains, b), r.run.Chains)
 		rows[b] = row
 
 		like.curves[b] = newCurve(smooth, c.logPrior)

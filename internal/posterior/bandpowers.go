@@ -82,8 +82,7 @@ func (r *Result) merge(bin model.Bin, first, end int) (Row, error) {
 		row.BulkESS, row.TailESS, row.SkyESS = min(row.BulkESS, part.BulkESS), min(row.TailESS, part.TailESS), min(row.SkyESS, part.SkyESS)
 		row.Rhat, row.CorrelationLength = max(row.Rhat, part.Rhat), max(row.CorrelationLength, part.CorrelationLength)
 	}
-	row.hanson = meanHanson(parts)
-	row.HansonCl, row.HansonAlm = row.hanson.ratio(), skyHanson(r.run.Chains, bin)
+	row.setHanson(meanHanson(parts), r.run.Chains)
 	return row, nil
 }
 

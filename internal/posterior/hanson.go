@@ -93,6 +93,18 @@ func skyAverage(chains []chain.Chain, bin model.Bin, statistic func(*chain.Hanso
 	return Number(sum / weight)
 }
 
-func skyHanson(chains []chain.Chain, bin model.Bin) Number {
-	return skyAverage(chains, bin, func(h *chain.Hanson) []float64 { return h.SkyMean })
+// setHanson fills in both ratios of a row.
+//
+// Where a strong signal meets the mask, R of an a_lm is mostly noise even in a good
+// chain, and then tends to 0 with either sign. A chain that has not spread out has
+// R above 1 throughout. So only that counts against it: in all coefficients, or
+// in a mean that is well clear of their scatter.
+func (row *Row) setHanson(h hanson, chains []chain.Chain) {
+	row.hanson, row.HansonCl = h, h.ratio()
+	row.HansonAlm = skyAverage(chains, row.Bin, func(h *chain.Hanson) []float64 { return h.SkyMean })
+	least := skyAverage(chains, row.Bin, func(h *chain.Hanson) []float64 { return h.SkyMin })
+	most := skyAverage(chains, row.Bin, func(h *chain.Hanson) []float64 { return h.SkyMax })
+	const deviationsInRange = 3 // for 5 to 15 values; with more, the error is overstated
+	meanError := (most - least) / deviationsInRange / Number(math.Sqrt(float64(row.Modes())))
+	row.skyNarrow = row.HansonAlm > 1+HansonAcceptable && (least > 1+HansonGood || row.HansonAlm > 1+4*meanError)
 }

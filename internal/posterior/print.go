@@ -10,7 +10,7 @@ import (
 
 // Print writes the spectrum, the verdict and the warnings for a terminal.
 func (s *Summary) Print(w io.Writer) {
-	const mostRows, barWidth = 40, 26
+	const mostRows, barWidth = 50, 26
 	var out strings.Builder
 	rows := s.Bandpowers.TT
 	stride := (len(rows) + mostRows - 1) / mostRows

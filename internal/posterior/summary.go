@@ -91,7 +91,8 @@ type Row struct {
 	SignalToNoise     Number `json:"signal_to_noise"` // per mode, at the median
 	Converged         bool   `json:"converged"`
 
-	hanson hanson
+	hanson    hanson
+	skyNarrow bool // Hanson's R says that the a_lm have not spread out
 }
 
 // describe fills in the posterior. noise is that of the bin, as D_l.

@@ -3,6 +3,7 @@ package posterior
 import (
 	"fmt"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -37,14 +38,13 @@ func (row *Row) shortfall() float64 {
 	return float64(max(ess, min((row.Rhat-1)/(MaxRhat-1), 4)))
 }
 
-func (row *Row) hansonFailed() bool {
-	return row.hanson.failed() || math.Abs(float64(row.HansonAlm-1)) > HansonAcceptable
-}
+func (row *Row) hansonFailed() bool { return row.hanson.failed() || row.skyNarrow }
 
 // judge marks the rows that have converged, and returns the verdict. Hanson's R
 // is judged by bin, as single values scatter.
 func judge(s *Summary) Verdict {
-	v, factor, hansonFailed := Verdict{Slow: []model.Bin{}}, 0.0, false
+	v, hansonFailed := Verdict{Slow: []model.Bin{}}, false
+	var factors []float64
 	parameters := s.Spectrum.TT
 	for i := range s.Bandpowers.TT {
 		band := &s.Bandpowers.TT[i]
@@ -56,7 +56,7 @@ func judge(s *Summary) Verdict {
 			if band.hansonFailed() {
 				short = max(short, 2)
 			}
-			factor, row.Converged = max(factor, short), short <= 1
+			factors, row.Converged = append(factors, short), short <= 1
 			if !row.Converged {
 				band.Converged, v.Slow = false, join(v.Slow, row.Bin)
 			}
@@ -68,15 +68,33 @@ func judge(s *Summary) Verdict {
 		v.Converged = true
 		v.Text = fmt.Sprintf("Converged. Every multipole has at least %.0f effective samples out of %d, and R-hat is at most %.3f.",
 			c.MinESS, total, c.MaxRhat)
-	case math.IsNaN(factor):
+	case math.IsNaN(factors[0]):
 		v.MoreSamples = int(2 * MinBulkESS)
 		v.Text = fmt.Sprintf("Not converged: %s is too few to judge. Expect to need at least %d.", Count(total, "sample"), v.MoreSamples)
 	default:
-		const margin = 1.25 // the least of many noisy estimates does not grow quite in proportion
-		v.MoreSamples = roundUp((margin*factor - 1) * float64(total) / float64(s.Run.Chains))
-		v.Text = fmt.Sprintf("Not converged at l = %s: %s. %s", List(v.Slow), symptoms(c, hansonFailed), remedy(s.Run, c, v.MoreSamples))
+		growth, stuck := forecast(factors, c)
+		v.MoreSamples = roundUp((growth - 1) * float64(total) / float64(s.Run.Chains))
+		v.Text = fmt.Sprintf("Not converged at l = %s: %s. %s", List(v.Slow), symptoms(c, hansonFailed), remedy(s.Run, v.MoreSamples, stuck))
 	}
 	return v
+}
+
+// forecast returns the factor by which the chains should grow, given each
+// parameter's shortfall, and whether they seem not to move at all.
+func forecast(shortfalls []float64, c Convergence) (growth float64, stuck bool) {
+	const (
+		margin    = 1.25 // the least of many noisy estimates does not grow quite in proportion
+		fewest    = 10   // an ESS below this says only that the correlation length is not yet seen
+		longChain = 1000
+		farApart  = 1.5 // in R-hat
+	)
+	slices.Sort(shortfalls)
+	median, worst := shortfalls[len(shortfalls)/2], shortfalls[len(shortfalls)-1]
+	if c.Samples >= longChain || c.Samples >= longChain/10 && c.MaxRhat > farApart {
+		return margin * worst, min(c.MinESS, c.leastOther) < fewest
+	}
+	// In a short chain some ESS are tiny by chance, and would ask for far too much.
+	return margin * min(worst, max(4*median, 2)), false
 }
 
 // symptoms names the tests that failed.
@@ -98,8 +116,7 @@ func symptoms(c Convergence, hansonFailed bool) string {
 	return strings.Join(failed, "; ")
 }
 
-func remedy(run RunInfo, c Convergence, more int) string {
-	const fewest = 10 // an ESS below this says only that the correlation length is not yet seen
+func remedy(run RunInfo, more int, stuck bool) string {
 	each := ""
 	if run.Chains > 1 {
 		each = " in each chain"
@@ -109,7 +126,7 @@ func remedy(run RunInfo, c Convergence, more int) string {
 	if !run.Finished && run.SamplesAsked >= wanted {
 		action = "let the run finish."
 	}
-	if min(c.MinESS, c.leastOther) >= fewest || c.Samples < 10*fewest {
+	if !stuck {
 		return fmt.Sprintf("It needs about %d more samples%s: %s", more, each, action)
 	}
 	text := fmt.Sprintf("The chain looks stuck, and needs at least %d more samples%s: %s", more, each, action)

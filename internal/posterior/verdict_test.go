@@ -50,7 +50,7 @@ func TestTheVerdictCatchesEachFault(t *testing.T) {
 		"a_lm not explored": func(run *chain.Run, k, _ int, _ *chain.Sample) {
 			ratios := slices.Repeat([]float64{1}, 25)
 			ratios[l] = 3
-			run.Chains[k].Status.Hanson = &chain.Hanson{SkyMean: ratios}
+			run.Chains[k].Status.Hanson = &chain.Hanson{SkyMean: ratios, SkyMin: ratios, SkyMax: ratios}
 		},
 	}
 	for name, fault := range faults {
@@ -77,6 +77,26 @@ func TestTheAdviceIsEnough(t *testing.T) {
 	second := analyse(t, sky.Run(1, 0.9, 1500+first.MoreSamples)).Summary
 	if least := convergence(second.Spectrum.TT, 0).MinESS; first.Converged || !second.Verdict.Converged || least > 4*MinBulkESS {
 		t.Errorf("first %q, then %q", first.Text, second.Verdict.Text)
+	}
+}
+
+func TestAShortGoodChainIsNotCalledStuck(t *testing.T) {
+	v := analyse(t, posteriortest.Observe(1, unbinned(2, 400), even(1)).Run(1, 0.5, 120)).Summary.Verdict
+	// An independent sample takes 3, so 200 of them take at least 600.
+	if v.Converged || strings.Contains(v.Text, "stuck") || v.MoreSamples < 600 || v.MoreSamples > 4000 {
+		t.Error(v.Text)
+	}
+}
+
+func TestNoiseInHansonOfTheSkyIsNotHeldAgainstAChain(t *testing.T) {
+	run := goodRun(1000)
+	one := func() []float64 { return slices.Repeat([]float64{1}, 25) }
+	h := &chain.Hanson{SkyMean: one(), SkyMin: one(), SkyMax: one()}
+	h.SkyMean[2], h.SkyMin[2], h.SkyMax[2] = 0.05, -0.3, 0.4 // all noise
+	h.SkyMean[3], h.SkyMin[3], h.SkyMax[3] = 3, 0.7, 15      // one ratio with a small divisor
+	run.Chains[0].Status.Hanson = h
+	if v := analyse(t, run).Summary.Verdict; !v.Converged {
+		t.Error(v.Text)
 	}
 }
 

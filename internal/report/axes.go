@@ -3,7 +3,6 @@ package report
 import (
 	"fmt"
 	"math"
-	"slices"
 	"strconv"
 
 	"gonum.org/v1/plot"
@@ -18,9 +17,19 @@ type axis struct {
 	ticks  []plot.Tick
 }
 
+// place returns how far along the axis a value lies, from 0 to 1.
+func (a axis) place(value float64) float64 { return a.scale.Normalize(a.lo, a.hi, value) }
+
+// apply leaves the plot's own axis linear from 0 to 1: with any other scale it
+// misjudges the room that the label needs.
 func (a axis) apply(to *plot.Axis) {
-	to.Label.Text, to.Min, to.Max, to.Scale = a.label, a.lo, a.hi, a.scale
-	to.Tick.Marker = plot.ConstantTicks(slices.DeleteFunc(slices.Clone(a.ticks), func(t plot.Tick) bool { return t.Value < a.lo || t.Value > a.hi }))
+	var ticks plot.ConstantTicks
+	for _, t := range a.ticks {
+		if a.lo <= t.Value && t.Value <= a.hi {
+			ticks = append(ticks, plot.Tick{Value: a.place(t.Value), Label: t.Label})
+		}
+	}
+	to.Label.Text, to.Min, to.Max, to.Tick.Marker = a.label, 0, 1, ticks
 	to.Padding, to.LineStyle.Width = 0, 0.7
 	to.Label.Padding, to.Tick.Length = 3, 4
 	to.Label.TextStyle.Font.Size, to.Tick.Label.Font.Size = 12, 10
@@ -105,7 +114,7 @@ func logAxis(label string, values ...float64) axis {
 		for digit := 1; digit < 10 && (digit == 1 || decades < 9); digit++ {
 			tick := plot.Tick{Value: float64(digit) * math.Pow10(power)}
 			switch {
-			case decades < 2.5 && (digit == 2 || digit == 5) || digit == 1 && 1e-4 < a.lo && a.hi < 1e5:
+			case decades < 2.5 && (digit == 2 || digit == 5) || digit == 1 && 1e-3 < a.lo && a.hi < 1e4:
 				tick.Label = tickLabel(tick.Value)
 			case digit == 1 && power%(1+int(decades/8)) == 0:
 				tick.Label = fmt.Sprintf("10^{%s}", tickLabel(float64(power)))
@@ -138,7 +147,7 @@ func multipoleAxis(lo, hi int) axis {
 	for decade := 1; decade <= hi; decade *= 10 {
 		for digit := 1; digit < 10; digit++ {
 			tick := plot.Tick{Value: float64(digit * decade)}
-			at := a.scale.Normalize(a.lo, a.hi, tick.Value)
+			at := a.place(tick.Value)
 			room := (at - labelled) * map[int]float64{1: 1.6, 2: 1.2, 3: 0.8, 4: 0.9, 5: 1.2, 6: 0.5, 8: 0.5}[digit]
 			if digit*decade >= lo && room > 0.08 {
 				tick.Label, labelled = tickLabel(tick.Value), at

@@ -41,6 +41,7 @@ func mark(c color.Color, radius vg.Length, shape draw.GlyphDrawer) draw.GlyphSty
 // and values that are not finite are left out.
 type panel struct {
 	*plot.Plot
+	x, y   axis
 	layers []func(c view)
 	keys   []key
 }
@@ -48,10 +49,10 @@ type panel struct {
 // view is a panel's data area.
 type view struct {
 	draw.Canvas
-	x, y func(float64) vg.Length
+	x, y axis
 }
 
-func (v view) at(x, y float64) vg.Point { return vg.Point{X: v.x(x), Y: v.y(y)} }
+func (v view) at(x, y float64) vg.Point { return vg.Point{X: v.X(v.x.place(x)), Y: v.Y(v.y.place(y))} }
 
 // key is an entry of the legend.
 type key struct {
@@ -61,7 +62,7 @@ type key struct {
 }
 
 func newPanel(x, y axis) *panel {
-	p := &panel{Plot: plot.New()}
+	p := &panel{Plot: plot.New(), x: x, y: y}
 	x.apply(&p.X)
 	y.apply(&p.Y)
 	p.BackgroundColor = nil
@@ -72,9 +73,9 @@ func newPanel(x, y axis) *panel {
 // painter draws a panel's layers for the plot, which has drawn its axes.
 type painter struct{ panel *panel }
 
-func (by painter) Plot(c draw.Canvas, on *plot.Plot) {
-	p, v := by.panel, view{Canvas: c}
-	v.x, v.y = on.Transforms(&c)
+func (by painter) Plot(c draw.Canvas, _ *plot.Plot) {
+	p := by.panel
+	v := view{c, p.x, p.y}
 	for _, layer := range p.layers {
 		layer(v)
 	}
@@ -104,8 +105,8 @@ func (p *panel) add(layer func(view)) { p.layers = append(p.layers, layer) }
 
 // shows reports whether a point can be placed, inside the frame or not.
 func (p *panel) shows(x, y float64) bool {
-	_, logX := p.X.Scale.(plot.LogScale)
-	_, logY := p.Y.Scale.(plot.LogScale)
+	_, logX := p.x.scale.(plot.LogScale)
+	_, logY := p.y.scale.(plot.LogScale)
 	return finite(x) && finite(y) && (x > 0 || !logX) && (y > 0 || !logY)
 }
 
@@ -132,11 +133,7 @@ func (p *panel) name(k key) {
 }
 
 func (p *panel) level(name string, style draw.LineStyle, y float64) {
-	p.line(name, style, []float64{p.X.Min, p.X.Max}, []float64{y, y})
-}
-
-func (p *panel) upright(name string, style draw.LineStyle, x float64) {
-	p.line(name, style, []float64{x, x}, []float64{p.Y.Min, p.Y.Max})
+	p.line(name, style, []float64{p.x.lo, p.x.hi}, []float64{y, y})
 }
 
 func (p *panel) points(name string, style draw.GlyphStyle, x, y []float64) {
@@ -151,8 +148,7 @@ func (p *panel) points(name string, style draw.GlyphStyle, x, y []float64) {
 }
 
 // bars draws an upright line from lo to hi at each x.
-func (p *panel) bars(name string, style draw.LineStyle, x, lo, hi []float64) {
-	p.name(key{text: name, pen: style})
+func (p *panel) bars(style draw.LineStyle, x, lo, hi []float64) {
 	for i := range x {
 		p.line("", style, []float64{x[i], x[i]}, []float64{lo[i], hi[i]})
 	}
@@ -172,7 +168,7 @@ func (p *panel) area(c color.Color, x, y []float64) {
 // stripe shades from lo to hi across the panel.
 func (p *panel) stripe(name string, c color.Color, lo, hi float64) {
 	p.name(key{text: name, pen: pen(c, 8)})
-	p.area(c, []float64{p.X.Min, p.X.Max, p.X.Max, p.X.Min}, []float64{lo, lo, hi, hi})
+	p.area(c, []float64{p.x.lo, p.x.hi, p.x.hi, p.x.lo}, []float64{lo, lo, hi, hi})
 }
 
 // note writes in the top right corner.

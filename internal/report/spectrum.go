@@ -75,7 +75,7 @@ func (s *source) spectrumPlot() figure {
 	for ell := span.Lo; ell <= span.Hi; ell++ {
 		l, noise = append(l, float64(ell)), append(noise, s.Noise(ell))
 	}
-	if _, most := extent(noise...); most > p.Y.Max/50 {
+	if _, most := extent(noise...); most > p.y.hi/50 {
 		p.line("noise", pen(grey, 1, dotted...), l, noise)
 	}
 	for _, ref := range refs {
@@ -138,9 +138,9 @@ func drawIntervals(p *panel, rows []posterior.Row, named bool, place func(i int,
 	if named {
 		p.keys = append([]key{{"posterior, 68%", thick, dot}, {text: "95%", pen: pen(paleBlue, 1.6*size)}}, p.keys...)
 	}
-	p.bars("", pen(paleBlue, 1.6*size), x,
+	p.bars(pen(paleBlue, 1.6*size), x,
 		column(func(v posterior.Interval) float64 { return v.Lo95 }), column(func(v posterior.Interval) float64 { return v.Hi95 }))
-	p.bars("", thick, x,
+	p.bars(thick, x,
 		column(func(v posterior.Interval) float64 { return v.Lo68 }), column(func(v posterior.Interval) float64 { return v.Hi68 }))
 	p.points("", dot, x, column(func(v posterior.Interval) float64 { return v.Median }))
 }
@@ -156,7 +156,7 @@ func (s *source) drawMaster(p *panel) (drawn bool) {
 		var x, lo, hi []float64
 		for i, bin := range m.Bins {
 			middle := float64(bin.Lo+bin.Hi) / 2
-			perMultipole := p.X.Norm(middle+0.5) - p.X.Norm(middle-0.5) // of the frame's width
+			perMultipole := p.x.place(middle+0.5) - p.x.place(middle-0.5) // of the frame's width
 			x = append(x, middle+min(0.009/perMultipole, 0.35*float64(bin.Hi-bin.Lo+1))*(1+float64(band)/2))
 			lo, hi = append(lo, m.Dl[i]-m.Error[i]), append(hi, m.Dl[i]+m.Error[i])
 		}
@@ -165,7 +165,7 @@ func (s *source) drawMaster(p *panel) (drawn bool) {
 			name += fmt.Sprint(" ", band+1)
 		}
 		size := vg.Length(min(1, max(0.5, 7/math.Sqrt(float64(len(x))))))
-		p.bars("", pen(colour, 0.7*size), x, lo, hi)
+		p.bars(pen(colour, 0.7*size), x, lo, hi)
 		p.points(name, mark(colour, 2.4*size, shapes[band]), x, m.Dl)
 		drawn = true
 	}
@@ -242,17 +242,18 @@ func (s *source) marginalPanel(b int) *panel {
 	for i := range dl {
 		if dl[i] > lo+width/8 && (len(curveX) == 0 || dl[i] > curveX[len(curveX)-1]+width/16) {
 			curveX, curveY = append(curveX, dl[i]), append(curveY, density[i]/dl[i])
-			if dl[i] > lo+width {
+			if dl[i] > (v.Lo95+v.Lo68)/2 {
 				tops = append(tops, density[i]/dl[i])
 			}
 		}
 	}
-	p := newPanel(linearAxis(dlLabel, lo, hi, 3), axis{hi: 1.25 * slices.Max(tops), scale: plot.LinearScale{}})
+	p := newPanel(linearAxis(dlLabel, lo, hi, 3), axis{hi: 1.3 * slices.Max(tops), scale: plot.LinearScale{}})
 	p.name(key{text: "samples", pen: pen(paleBlue, 8)})
 	p.area(paleBlue, append(x, hi), append(y, 0))
 	p.line("Blackwell-Rao", pen(blue, 1.2), curveX, curveY)
 	for _, ref := range s.references() {
-		p.upright(ref.name, ref.pen, s.bandpower(ref, row))
+		at := s.bandpower(ref, row)
+		p.line(ref.name, ref.pen, []float64{at, at}, []float64{0, 0.72 * p.y.hi}) // clear of the note
 	}
 	note := "ℓ = " + posterior.Label(row.Bin)
 	if row.SignalToNoise.Known() {
