@@ -137,6 +137,7 @@ func TestWarnings(t *testing.T) {
 		{"values above 0.5 are kept whole", files{"mask": table(s.ring, column{"T", "E", "", times(s.mask, 0.9)})}, ""},
 		{"look for a dipole", files{"map": table(s.ring, column{"T", "E", "uK", times(s.data, 30)})}, ""},
 		{"above the whole map's", nil, "data.noise={rms: 100}"},
+		{"but model.spectrum would give", modelFiles, "model.spectrum={file: cl, unit: mK^2}"},
 		{"though its header says RING", nil, "data.map.ordering=nested"},
 	} {
 		got := strings.Join(loadWhole(t, 1, s.write(t, v.files), v.overrides()...).in.Warnings, "\n")

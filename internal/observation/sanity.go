@@ -148,21 +148,26 @@ func RoughCl(l int) float64 {
 	return (1000 + 2500*x*x/(x*x+1e4)) / (1 + math.Pow(x/950, 3.6)) / model.DlFactor(l)
 }
 
+func skyRMS(beam []float64, cl func(l int) float64) float64 {
+	variance := 0.0
+	for l := model.Lmin; l < len(beam); l++ {
+		variance += float64(2*l+1) / (4 * math.Pi) * cl(l) * beam[l] * beam[l]
+	}
+	return math.Sqrt(variance)
+}
+
 // checkAmplitude holds the map's variance against that of the noise and the sky.
 // With weights, chi^2 - dof estimates the sky's variance times their sum.
 func (r *reader) checkAmplitude(p *plan, b *Band, chiSquare float64) {
-	expected, basis := 0.0, "the CMB"
-	for l := model.Lmin; l < len(b.Beam); l++ {
-		cl := RoughCl(l)
-		if r.Spectrum.Reference != nil {
-			cl, basis = r.Spectrum.Reference[l], "model.spectrum"
-		}
-		expected += float64(2*l+1) / (4 * math.Pi) * cl * b.Beam[l] * b.Beam[l]
+	cmb := skyRMS(b.Beam, RoughCl)
+	sky, basis := cmb, "the CMB"
+	if reference := r.Spectrum.Reference; reference != nil {
+		sky, basis = skyRMS(b.Beam, func(l int) float64 { return reference[l] }), "model.spectrum"
 	}
 	dof := float64(b.Pixels - len(b.TemplateNames))
 	scatter := 6 * math.Sqrt(2*dof)
 	rms := func(x float64) float64 { return math.Sqrt(max(x, 0) / b.SumWeights) }
-	total, noise, sky := rms(chiSquare), rms(dof), math.Sqrt(expected)
+	total, noise := rms(chiSquare), rms(dof)
 	p.notef("weighted rms: map %.4g uK, noise %.4g uK, %s %.4g uK", total, noise, basis, sky)
 
 	const units = "check the unit of the map (%s.unit), and that the noise is given in that unit"
@@ -173,12 +178,15 @@ func (r *reader) checkAmplitude(p *plan, b *Band, chiSquare float64) {
 			r.warnf("%s: %s", p.Name, fmt.Sprintf(format, args...))
 		}
 	}
-	high, low := rms(chiSquare-dof-scatter)/sky, sky/total
+	excess := rms(chiSquare - dof - scatter)
+	high, low := excess/sky, sky/total
 	switch {
 	case math.IsNaN(total) || math.IsInf(total, 0) || math.IsInf(b.SumWeights, 0):
 		r.failf(p.data.Key, "%s: the values or the weights are too large to square", p.data.Path)
 	case total == 0:
 		r.failf(p.data.Key, "%s: column %s holds nothing on the unmasked pixels but the marginalised modes", p.data.Path, p.data.column.Label())
+	case max(high, low) > oddRatio && max(excess/cmb, cmb/total) < 3:
+		say("model.spectrum", false, "the map's rms of %.3g uK suits the CMB, but model.spectrum would give %.3g uK; check its column, quantity and unit", total, sky)
 	case high > oddRatio:
 		say(p.data.Key, high > absurdRatio, "the map's rms is %.3g uK, where %s would give %.3g uK and the noise %.3g uK; "+units+
 			"; or look for a dipole, foregrounds or bad pixels. For a sky of another amplitude, give model.spectrum", total, basis, sky, noise, p.key)

@@ -38,6 +38,8 @@ var (
 	polarisationNames = []string{"Q", "U", "Q_STOKES", "U_STOKES", "Q_POLARISATION", "U_POLARISATION", "Q_POLARIZATION", "U_POLARIZATION"}
 )
 
+var errNotHEALPix = errors.New("is not a HEALPix map")
+
 // source is one column of a HEALPix file, with all that its header says.
 type source struct {
 	config.File
@@ -69,7 +71,10 @@ func inspect(given config.File, use role) (*source, []error) {
 	if err != nil {
 		return nil, []error{err}
 	}
-	errs := []error{s.findNside(), s.findOrdering(), s.findCoordSys()}
+	if err = s.findNside(); errors.Is(err, errNotHEALPix) {
+		return nil, []error{err}
+	}
+	errs := []error{err, s.findOrdering(), s.findCoordSys()}
 	return s, slices.DeleteFunc(errs, func(err error) bool { return err == nil })
 }
 
@@ -227,7 +232,7 @@ func (s *source) findNside() error {
 		return fmt.Errorf("lists %d pixels, but NSIDE = %d has only %d", length, nside, want)
 	case s.pixels != nil:
 	case text == "" && !whole:
-		return fmt.Errorf("is not a HEALPix map: it has no NSIDE, and its %d values are not 12 Nside^2", length)
+		return fmt.Errorf("%w: it has no NSIDE, and its %d values are not 12 Nside^2", errNotHEALPix, length)
 	case length < want:
 		return fmt.Errorf("truncated: NSIDE = %d has %d pixels, but the table holds %d", nside, want, length)
 	case length >= want+s.column.Repeat: // the last row may be padded
