@@ -23,6 +23,7 @@ const (
 	// it the time is scaled by the count of operations.
 	timedLmax = 512
 	rankBytes = 50e6 // the program and its libraries
+	rmsNside  = 512  // the finest map of the sky's rms
 )
 
 // gradientsPerIteration is typical of masked skies. Burn-in sets the real figure.
@@ -63,14 +64,17 @@ func memory(in *observation.Inputs, ranks int) (cost Cost) {
 	lmax, run, beams := in.Spectrum.Lmax, in.Config.Sampler, distinctBeams(in)
 	vector := 8 * float64(lmax+1) * float64(lmax+1)
 	var largest, kept float64
-	amplitudes := 0
+	amplitudes, finest := 0, 0
 	for i, band := range in.Bands {
 		pixels, files := 8*float64(healpix.Pixels(band.Nside)), float64(len(in.Config.Data[i].Templates))
 		phases := 16 * float64(4*band.Nside) * float64(2*lmax+1) // of the weights' transform, to 2 lmax
-		largest = max(largest, (2+files)*pixels+phases)
+		largest, finest = max(largest, (2+files)*pixels+phases), max(finest, band.Nside)
 		if amplitudes += len(band.TemplateNames); sampler.NeedsMaps(run.Method) {
 			kept += (1+files)*pixels + phases/2
 		}
+	}
+	if nside := min(finest, lmax, rmsNside); in.Config.Output.Maps { // the sums for the sky's mean and rms
+		kept += vector + 2*8*float64(healpix.Pixels(nside)) + 16*float64(4*nside)*float64(lmax+1)
 	}
 	groups, base := float64(min(run.Chains, ranks)), rankBytes*float64(ranks) // each group holds a copy
 	cost.StartupBytes = base + groups*(largest+vector*float64(4*beams+amplitudes+6))
