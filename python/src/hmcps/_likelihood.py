@@ -59,6 +59,7 @@ class Likelihood:
     It takes the sampled multipoles or bins that lie wholly within ``lmin`` to ``lmax``, by default all of them;
     the attributes of those names give the range in use. ``method`` is ``"gaussianised"``, or ``"joint"``, which
     converges only over a short range: up to ``joint_lmax`` when it starts at the lowest multipole.
+    ``converged`` is the verdict on the chains when the tables were made.
     """
 
     def __init__(
@@ -86,6 +87,7 @@ class Likelihood:
             self._ln_l = _METHODS[method](path, table, rows)
             (weight,) = read_columns(path, file["WINDOW_TT"], ["WEIGHT"])
             self.joint_lmax = int(file[0].header["JOINTMAX"])
+            self.converged = bool(file[0].header["CONVERGE"])
         self.method = method
         self.lmin, self.lmax = int(lo[inside[0]]), int(hi[inside[-1]])
         self._weight = weight[self.lmin : self.lmax + 1]

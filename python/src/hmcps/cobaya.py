@@ -33,6 +33,8 @@ class BlackwellRao(CobayaLikelihood):  # type: ignore[misc, unused-ignore]
         except (OSError, ValueError) as error:
             raise LoggedError(self.log, "%s", error) from None
         self.log.info("Using the %s form for l = %d to %d.", self.method, self._ln_l.lmin, self._ln_l.lmax)
+        if not self._ln_l.converged:
+            self.log.warning("The chains in %s have not converged at every multipole: see its report.", self.run)
         if self.method == "joint" and self._ln_l.lmax > self._ln_l.joint_lmax:
             self.log.warning(
                 "The joint form of this run converges only up to l = %d. Lower `lmax` or use the gaussianised form.",
