@@ -83,7 +83,7 @@ endif
 	"$(BENCH_PYTHON)" scripts/bench/compare.py --binary $(BINARY) $(ARGS)
 
 paper: build venv ## repeat the studies of Taylor, Ashdown and Hobson (2008) in build/paper; ARGS as for bench
-	"$(PYTHON)" scripts/paper/paper.py --binary $(BINARY) --out build/paper $(ARGS)
+	PYTHONPATH="$(CURDIR)/python/src" "$(PYTHON)" scripts/paper/paper.py --binary $(BINARY) --out build/paper $(ARGS)
 
 venv:
 ifndef HMCPS_PYTHON
