@@ -44,7 +44,7 @@ func load(c comm.Comm, dir string, sets ...string) (*observation.Band, model.Spe
 	return must(in.ReadBand(c, 0)), in.Spectrum
 }
 
-func simulated(t *testing.T, o simulate.Options) (*observation.Band, model.Spectrum) {
+func simulated(t testing.TB, o simulate.Options) (*observation.Band, model.Spectrum) {
 	dir := t.TempDir()
 	must(must(simulate.New(dir, o)).Write(alone, false))
 	return load(comm.Self(), dir)
@@ -241,5 +241,18 @@ func TestFileReadsBack(t *testing.T) {
 		if _, err := Read(dir); err == nil || !strings.Contains(err.Error(), message) {
 			t.Errorf("got %v, want %q", err, message)
 		}
+	}
+}
+
+func BenchmarkEstimate(b *testing.B) {
+	for _, size := range [][2]int{{512, 512}, {2048, 2500}} {
+		b.Run(fmt.Sprint("nside", size[0]), func(b *testing.B) {
+			o := simulate.Defaults(size[0])
+			o.Lmax = size[1]
+			band, spec := simulated(b, o)
+			for b.Loop() {
+				must(Estimate(alone, band, spec))
+			}
+		})
 	}
 }

@@ -2,6 +2,7 @@ package skymap
 
 import (
 	"errors"
+	"fmt"
 	"io/fs"
 	"math"
 	"os"
@@ -166,4 +167,22 @@ func TestFailureToWriteReachesEveryRank(t *testing.T) {
 			t.Errorf("rank %d: %v", c.Rank(), err)
 		}
 	})
+}
+
+// BenchmarkAdd times the samples of one stride, and reports the cost of each.
+func BenchmarkAdd(b *testing.B) {
+	for _, g := range []Geometry{{Nside: 32, Lmax: 64}, {Nside: 512, Lmax: 512}, {Nside: 2048, Lmax: 2500}} {
+		b.Run(fmt.Sprint("nside", g.Nside), func(b *testing.B) {
+			a := NewAccumulator(distributed.Team{Comm: comm.Self()}, g)
+			alm := sample(a.Layout, 1)
+			a.Add(alm)
+			a.Samples = rmsFirstSamples
+			for b.Loop() {
+				for range rmsStride {
+					a.Add(alm)
+				}
+			}
+			b.ReportMetric(b.Elapsed().Seconds()*1e3/float64(b.N*rmsStride), "ms/sample")
+		})
+	}
 }
