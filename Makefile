@@ -43,6 +43,7 @@ dist: build ## make a Debian package and a source archive in dist/
 test: test-go test-python ## run the Go and Python tests; HMCPS_LONG=1 adds the slow ones
 
 test-go: build venv
+	@scripts/deps.sh fitsverify || echo "The tests that need it will skip."
 	@$(TEST_ENV) $(WITH_MPI) go test -timeout 30m ./...
 
 test-python: build venv

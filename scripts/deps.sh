@@ -51,8 +51,8 @@ survey() {
 			need "a C++ compiler" g++ have c++
 			python_header
 			;;
-		peers)
-			need fitsverify fitsverify have fitsverify
+		fitsverify) need fitsverify fitsverify have fitsverify ;;
+		namaster)
 			need GSL libgsl-dev header gsl/gsl_math.h
 			need FFTW libfftw3-dev header fftw3.h
 			need "HEALPix for C" libchealpix-dev header chealpix.h

@@ -43,7 +43,7 @@ func TestLaunchCheck(t *testing.T) {
 		{launch{"PALS", 1, 0, false}, 1, "MPICC"},
 	} {
 		err := c.check(c.ranks, "MPICH")
-		if (err == nil) != (c.want == "") || (err != nil && !(strings.Contains(err.Error(), c.want) && c.speaks())) {
+		if (err == nil) != (c.want == "") || (err != nil && (!strings.Contains(err.Error(), c.want) || !c.speaks())) {
 			t.Errorf("%+v: got %v", c, err)
 		}
 	}

@@ -15,6 +15,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/hmcps/hmcps/internal/testenv"
 	"github.com/hmcps/hmcps/pkg/comm"
 )
 
@@ -30,6 +31,26 @@ var scenarios = map[string]func(w *World, fail failer){
 		messageLimit, reduceLimit = 1000, 64 // as if the counts passed 32 bits
 		conform(w, fail)
 		fmt.Printf("one of %d ranks\n", w.Size())
+	},
+	"huge": func(w *World, fail failer) {
+		const n = 1<<28 + 5 // just over 2^31 bytes
+		buffer := make([]float64, n)
+		send, recv := make([]comm.Span, 2), make([]comm.Span, 2)
+		if w.Rank() == 0 {
+			for i := range buffer {
+				buffer[i] = float64(i)
+			}
+			send[1].Len = n
+		} else {
+			recv[0].Len = n
+		}
+		w.AllToAll(buffer, recv, buffer, send)
+		for i, v := range buffer {
+			if v != float64(i) {
+				fail("value %d arrived as %v", i, v)
+				return
+			}
+		}
 	},
 	"abort": func(w *World, _ failer) {
 		if w.Rank() == 1 {
@@ -144,6 +165,13 @@ func checkMisuse(w *World, fail failer) {
 	recv[previous].Offset = 2
 	if !panics(func() { w.AllToAll(buffer, recv, buffer, send) }) {
 		fail("a short message went through")
+	}
+}
+
+func TestSpanBeyond32Bits(t *testing.T) {
+	testenv.Study(t) // needs 4.3 GB
+	if output, status := launchScenario(t, mpirun(), 2, "huge"); status != 0 {
+		t.Errorf("status %d:\n%s", status, output)
 	}
 }
 
