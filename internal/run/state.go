@@ -35,7 +35,9 @@ func (c *crew) openWalker(k int) (*walker, error) {
 		return nil, err
 	}
 	if p == nil {
-		err = w.sampler.Start()
+		if err = w.sampler.Start(); err == nil {
+			c.log.chain(k, "found its starting point in %s", brief(time.Since(w.saved)))
+		}
 		release() // before the sums take their place
 	}
 	if c.cfg.Output.Maps {
