@@ -150,7 +150,7 @@ func TestWrongNoiseIsMeasured(t *testing.T) {
 	}
 }
 
-// nearby are changes of amplitude and tilt that stay within 3 sigma.
+// nearby are changes of amplitude and tilt that move ln L by up to 5.
 var nearby = [][2]float64{{0.85, 0}, {1.2, 0}, {1, 0.2}, {1, -0.2}}
 
 func TestLikelihoodMatchesThePixelLikelihood(t *testing.T) {
@@ -177,7 +177,7 @@ func TestLimitsOfTheGaussianisedForm(t *testing.T) {
 	far := likelihoodErrors(t, [][2]float64{{1.4, 0}}, "model.sample_lmax=12")
 	wide := likelihoodErrors(t, nearby)
 	if !(far[posterior.MethodGaussianised] < 0.2 && wide[posterior.MethodGaussianised] < 0.4) {
-		t.Errorf("4 sigma out: %v; all multipoles: %v", far, wide)
+		t.Errorf("far out: %v; all multipoles: %v", far, wide)
 	}
 }
 

@@ -74,6 +74,9 @@ func ReadLikelihood(dir string) (*Likelihood, error) {
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, fmt.Errorf("%w ('hmcps-mpi summarize' makes it from the chains of a run)", err)
 	}
+	if _, named := errors.AsType[*fs.PathError](err); named {
+		return nil, err
+	}
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}

@@ -66,8 +66,8 @@ func judge(s *Summary) Verdict {
 	switch {
 	case len(v.Slow) == 0:
 		v.Converged = true
-		v.Text = fmt.Sprintf("Converged. Every multipole has at least %.0f effective samples out of %d, and R-hat is at most %.3f.",
-			c.MinESS, total, c.MaxRhat)
+		v.Text = fmt.Sprintf("Converged. Every %s has at least %.0f effective samples out of %d, and R-hat is at most %.3f.%s",
+			map[bool]string{false: "multipole", true: "bandpower"}[s.Run.Binned], c.MinESS, total, c.MaxRhat, slowTemplates(s.Templates))
 	case math.IsNaN(factors[0]):
 		v.MoreSamples = int(2 * MinBulkESS)
 		v.Text = fmt.Sprintf("Not converged: %s is too few to judge. Expect to need at least %d.", Count(total, "sample"), v.MoreSamples)
@@ -77,6 +77,18 @@ func judge(s *Summary) Verdict {
 		v.Text = fmt.Sprintf("Not converged at l = %s: %s. %s", List(v.Slow), symptoms(c, hansonFailed), remedy(s.Run, v.MoreSamples, stuck))
 	}
 	return v
+}
+
+// slowTemplates adds a sentence if an amplitude lags behind the spectrum.
+func slowTemplates(templates []Template) string {
+	least := Number(MinOtherESS)
+	for _, t := range templates {
+		least = min(least, t.ESS)
+	}
+	if !(least < MinOtherESS) {
+		return ""
+	}
+	return fmt.Sprintf(" Some template amplitudes have only %d: take more samples if you need those too.", int(least))
 }
 
 // forecast returns the factor by which the chains should grow, given each

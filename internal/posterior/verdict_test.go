@@ -100,6 +100,16 @@ func TestNoiseInHansonOfTheSkyIsNotHeldAgainstAChain(t *testing.T) {
 	}
 }
 
+func TestSlowAmplitudesAreMentioned(t *testing.T) {
+	run := goodRun(1000)
+	for i := range run.Chains[0].Samples {
+		run.Chains[0].Samples[i].Amplitudes[0] = float64(i)
+	}
+	if v := analyse(t, run).Summary.Verdict; !v.Converged || !strings.Contains(v.Text, "amplitudes have only 1:") {
+		t.Error(v.Text)
+	}
+}
+
 func TestTheSamplersOwnHansonIsPreferred(t *testing.T) {
 	run := goodRun(300, 100)
 	for k, r := range []float64{0.9, 1.2} {

@@ -114,7 +114,7 @@ func logAxis(label string, values ...float64) axis {
 		for digit := 1; digit < 10 && (digit == 1 || decades < 9); digit++ {
 			tick := plot.Tick{Value: float64(digit) * math.Pow10(power)}
 			switch {
-			case decades < 2.5 && (digit == 2 || digit == 5) || digit == 1 && 1e-3 < a.lo && a.hi < 1e4:
+			case decades < 2 && (digit <= 2 || digit == 5) || digit == 1 && 1e-3 < a.lo && a.hi < 1e4:
 				tick.Label = tickLabel(tick.Value)
 			case digit == 1 && power%(1+int(decades/8)) == 0:
 				tick.Label = fmt.Sprintf("10^{%s}", tickLabel(float64(power)))
@@ -136,7 +136,7 @@ func (rootScale) Normalize(lo, hi, x float64) float64 {
 // multipoleAxis spans lo to hi.
 func multipoleAxis(lo, hi int) axis {
 	const label = "Multipole ℓ"
-	if hi < 16*lo {
+	if hi < 25*lo {
 		margin := max(0.7, float64(hi-lo)/50)
 		return linearAxis(label, float64(lo)-margin, float64(hi)+margin, min(7, hi-lo+1))
 	}

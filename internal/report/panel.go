@@ -88,6 +88,7 @@ func (by painter) Plot(c draw.Canvas, _ *plot.Plot) {
 			c.StrokeLine2(k.pen, at.X, at.Y, at.X+15, at.Y)
 		}
 		if k.glyph.Shape != nil {
+			k.glyph.Radius = max(k.glyph.Radius, 2)
 			c.DrawGlyphNoClip(k.glyph, at.Add(vg.Point{X: 7.5}))
 		}
 		c.FillText(style, at.Add(vg.Point{X: 18}), k.text)
@@ -203,7 +204,9 @@ func grid(width vg.Length, heights []vg.Length, rows ...[]*panel) []byte {
 			for j, p := range row {
 				widest := indent(p)
 				for _, other := range rows {
-					widest = max(widest, indent(other[min(j, len(other)-1)]))
+					if j < len(other) {
+						widest = max(widest, indent(other[j]))
+					}
 				}
 				left := edge + cell*vg.Length(j)
 				p.Draw(draw.Canvas{Canvas: c.Canvas, Rectangle: vg.Rectangle{

@@ -147,6 +147,22 @@ func TestAnyRunIsDrawn(t *testing.T) {
 	})
 }
 
+func TestSummariesAtOnceDoNotCollide(t *testing.T) {
+	dir, failures := saved(t, simulated(2, 5, 0, 50)), make(chan error)
+	const jobs = 4
+	for range jobs {
+		go func() {
+			_, err := Summarize(dir)
+			failures <- err
+		}()
+	}
+	for range jobs {
+		if err := <-failures; err != nil {
+			t.Error(err)
+		}
+	}
+}
+
 func TestFoldersThatCannotBeSummarised(t *testing.T) {
 	if _, err := Summarize(t.TempDir()); !errors.Is(err, ErrUnreadable) || !strings.Contains(err.Error(), "holds no run") {
 		t.Errorf("empty folder: got %v", err)

@@ -10,6 +10,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"syscall"
 
 	"github.com/hmcps/hmcps/internal/chain"
 	"github.com/hmcps/hmcps/internal/master"
@@ -69,6 +70,14 @@ type source struct {
 // If it has no samples yet, the error matches posterior.ErrNoSamples. An error
 // that is the fault of the folder's contents matches ErrUnreadable.
 func Summarize(dir string) (*posterior.Summary, error) {
+	// A job that ends while a user summarises would share its temporary files. Where
+	// the file system cannot lock a folder, go on without.
+	if folder, err := os.Open(dir); err == nil {
+		defer folder.Close()
+		for errors.Is(syscall.Flock(int(folder.Fd()), syscall.LOCK_EX), syscall.EINTR) {
+			continue
+		}
+	}
 	s, err := load(dir)
 	if err != nil {
 		return nil, unreadable{err}
