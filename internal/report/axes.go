@@ -30,7 +30,7 @@ func (a axis) apply(to *plot.Axis) {
 		}
 	}
 	to.Label.Text, to.Min, to.Max, to.Tick.Marker = a.label, 0, 1, ticks
-	to.Padding, to.LineStyle.Width = 0, 0.7
+	to.Padding, to.Width = 0, 0.7
 	to.Label.Padding, to.Tick.Length = 3, 4
 	to.Label.TextStyle.Font.Size, to.Tick.Label.Font.Size = 12, 10
 }
@@ -142,7 +142,8 @@ func multipoleAxis(lo, hi int) axis {
 	}
 	first, last := math.Sqrt(float64(lo)), math.Sqrt(float64(hi))
 	margin := (last - first) / 50
-	a := axis{label: label, lo: math.Pow(max(first-margin, 0), 2), hi: math.Pow(last+margin, 2), scale: rootScale{}}
+	first, last = max(first-margin, 0), last+margin
+	a := axis{label: label, lo: first * first, hi: last * last, scale: rootScale{}}
 	labelled := math.Inf(-1)
 	for decade := 1; decade <= hi; decade *= 10 {
 		for digit := 1; digit < 10; digit++ {

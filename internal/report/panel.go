@@ -233,7 +233,7 @@ func render(width, height vg.Length, paint func(draw.Canvas)) []byte {
 	canvas := vgsvg.New(width, height)
 	c := draw.New(canvas)
 	c.SetColor(color.White)
-	c.Fill(c.Rectangle.Path())
+	c.Fill(c.Path())
 	paint(c)
 	var svg bytes.Buffer
 	_, _ = canvas.WriteTo(&svg) // a buffer cannot fail

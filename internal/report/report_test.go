@@ -62,7 +62,7 @@ func checkSVG(svg []byte) error {
 		return fmt.Errorf("it holds %q", bad)
 	}
 	for decoder := xml.NewDecoder(bytes.NewReader(svg)); ; {
-		if _, err := decoder.Token(); err == io.EOF {
+		if _, err := decoder.Token(); errors.Is(err, io.EOF) {
 			return nil
 		} else if err != nil {
 			return err

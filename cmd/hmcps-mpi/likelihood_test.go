@@ -1,0 +1,70 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/hmcps/hmcps/internal/config"
+	"github.com/hmcps/hmcps/internal/model"
+	"github.com/hmcps/hmcps/internal/posterior/posteriortest"
+	"github.com/hmcps/hmcps/internal/report"
+)
+
+func TestLikelihoodOfASpectrumFile(t *testing.T) {
+	dir := t.TempDir()
+	sky := posteriortest.Observe(1, model.Spectrum{Lmax: 40, Bins: model.Unbinned(2, 40)}, func(l int) float64 { return 1e4 / math.Pow(float64(l), 3) })
+	err := posteriortest.Save(dir, sky.Run(1, 0, 1000))
+	if _, failure := report.Summarize(dir); errors.Join(err, failure) != nil {
+		t.Fatal(err, failure)
+	}
+	flat := func(dl float64, lo, hi int) config.File {
+		text := "# l D_l (uK^2)\n"
+		for l := lo; l <= hi; l++ {
+			text += fmt.Sprintln(l, dl)
+		}
+		path := filepath.Join(t.TempDir(), "theory.txt")
+		if err := os.WriteFile(path, []byte(text), 0o666); err != nil {
+			t.Fatal(err)
+		}
+		return config.File{Path: path}
+	}
+
+	want := 0.0
+	for l := 4; l <= 9; l++ {
+		want += sky.LogLikelihood(l-2, 1500) - sky.LogLikelihood(l-2, 1000)
+	}
+	for _, method := range []string{"gaussianised", "Gaussianized", "joint"} {
+		high, errHigh := evaluateLikelihood(dir, flat(1500, 4, 9), method, 4, 9)
+		low, errLow := evaluateLikelihood(dir, flat(1000, 2, 60), method, 4, 9)
+		if err := errors.Join(errHigh, errLow); err != nil {
+			t.Fatal(err)
+		}
+		if math.Abs(high.LogL-low.LogL-want) > 0.05 || high.Warning != "" || !strings.HasSuffix(high.String(), "l = 4 to 9)") {
+			t.Errorf("%v less %v is not %.3f %s", high, low, want, high.Warning)
+		}
+	}
+
+	for words, c := range map[string]struct {
+		method string
+		file   config.File
+	}{
+		"has l = 2 to 39, and the likelihood needs 2 to 40": {"joint", flat(1000, 2, 39)},
+		"has l = 3 to 40":         {"joint", flat(1000, 3, 40)},
+		`not "exact"`:             {"exact", flat(1000, 2, 40)},
+		"has not converged":       {"joint", flat(1000, 2, 40)},
+		"where ln L is extrapola": {"gaussianised", flat(1, 2, 40)},
+	} {
+		value, err := evaluateLikelihood(dir, c.file, c.method, 0, math.MaxInt)
+		if err == nil {
+			err = errors.New(value.Warning)
+		}
+		if !strings.Contains(err.Error(), words) {
+			t.Errorf("got %q, want %q", err, words)
+		}
+	}
+}
