@@ -51,9 +51,11 @@ func direction(ring distributed.LocalRing, pixel int) (x, y, z float64) {
 }
 
 func template(j int, ring distributed.LocalRing, dst []float64) {
+	x, y, z := direction(ring, 0)
+	sin, cos := math.Sincos(2 * math.Pi / float64(ring.Pixels))
 	for i := range dst {
-		x, y, z := direction(ring, i)
-		dst[i] = [...]float64{1, x, y, z, math.Exp(4 * (z - x - 1))}[j]
+		dst[i] = [...]float64{1, x, y, z, 1 / (1.5 + x - z)}[j]
+		x, y = x*cos-y*sin, x*sin+y*cos
 	}
 }
 

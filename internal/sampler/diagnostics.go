@@ -1,7 +1,10 @@
 package sampler
 
 import (
+	"cmp"
 	"fmt"
+	"math"
+	"slices"
 
 	"github.com/hmcps/hmcps/internal/kernel/vector"
 	"github.com/hmcps/hmcps/internal/model"
@@ -61,8 +64,8 @@ func (s *Sampler) Notes() []string {
 	if seen := c.like.SkyFraction(); seen < 0.3 {
 		note := fmt.Sprintf("Only %.2g%% of the sky is observed. The sky behind the mask holds the spectrum back, "+
 			"so where the signal is strong an independent sample takes about %.0f iterations or more.", 100*seen, 1/seen)
-		if narrowest := c.bins[len(c.bins)/2]; float64(narrowest.Hi-narrowest.Lo+1)*seen < 0.5 {
-			note += fmt.Sprintf(" Such a patch cannot tell neighbouring multipoles apart: set model.bins to %.0f or wider.", 1/seen)
+		if middle := c.bins[len(c.bins)/2]; float64(middle.Hi-middle.Lo+1)*math.Sqrt(seen) < 1 {
+			note += fmt.Sprintf(" Such a patch cannot tell neighbouring multipoles apart: set model.bins to %.0f or wider.", 1.5/math.Sqrt(seen))
 		}
 		notes = append(notes, note)
 	}
@@ -78,21 +81,21 @@ func (s *Sampler) Notes() []string {
 }
 
 func (s *split) notes() (notes []string) {
-	for _, v := range s.levels {
-		if *v.wanted > 1.5**v.steps {
-			notes = append(notes, fmt.Sprintf("The signal is so far above the noise that the sky inside the mask needs %.0f steps "+
-				"an iteration up to l = %d, and gets %.0f. It mixes about %.0f times more slowly than it could.",
-				*v.wanted, v.Lmax(), *v.steps, *v.wanted**v.wanted/(*v.steps**v.steps)))
-		}
+	shortfall := func(v level) float64 { return *v.wanted / max(1, *v.steps) }
+	worst := slices.MaxFunc(s.levels, func(a, b level) int { return cmp.Compare(shortfall(a), shortfall(b)) })
+	if shortfall(worst) > 1.5 {
+		notes = append(notes, fmt.Sprintf("The signal is so far above the noise that the sky inside the mask wants %.0f steps "+
+			"an iteration up to l = %d, and gets %.0f. Its slowest modes may take %.0f iterations to renew themselves.",
+			*worst.wanted, worst.Lmax(), *worst.steps, math.Pow(shortfall(worst), 2)))
 	}
-	if steps := *s.levels[0].steps; steps > 20 {
-		notes = append(notes, fmt.Sprintf("An iteration takes %.0f full gradients for the sky. The number grows as the square root of "+
-			"the signal-to-noise ratio in the deepest pixels near lmax, %.2g here; modes in the mask or in shallow pixels move that much more slowly.",
-			steps, s.referenceCl[s.lmax/2]*s.full.Bound()[s.lmax/2]))
+	if steps, l := *s.levels[0].steps, max(model.Lmin, s.lmax/2); steps > 20 {
+		notes = append(notes, fmt.Sprintf("An iteration takes %.0f full gradients for the sky. Modes in the mask or in shallow pixels "+
+			"are slower than the rest by the square root of the signal-to-noise ratio in the deepest pixels, which is %.2g at l = %d.",
+			steps, s.referenceCl[l]*s.full.Bound()[l], l))
 	}
 	if uneven := s.unevenness(); uneven > 20 && *s.levels[0].steps > 5 {
 		notes = append(notes, fmt.Sprintf("The deepest pixels weigh %.0f times the average, and they set the step for the whole sky. "+
-			"Masking the deepest few, or adding noise to them, would make the run faster.", uneven))
+			"If they are few, masking them would make the run faster.", uneven))
 	}
 	if len(s.rescale.active) > 0 && rescaleSteps(s.tuner.Final()) > mostRescaleSteps/2 {
 		notes = append(notes, "The mask or the uneven noise ties neighbouring multipoles together where noise dominates, "+

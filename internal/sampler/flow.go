@@ -11,11 +11,11 @@ import (
 	"github.com/hmcps/hmcps/pkg/likelihood"
 )
 
-var (
-	// longestStep is in units of the stability limit, 2.
-	longestStep = knob("STEP", 1.95)
+const (
+	// longestStep is the step for a mass equal to the bound. Leapfrog is stable below 2.
+	longestStep = 1.95
 	// skyTurn is the phase by which a trajectory turns the modes that matter most.
-	skyTurn = knob("SKYTURN", 0.55) * math.Pi
+	skyTurn = 0.6 * math.Pi
 )
 
 // flow moves the sky at a fixed spectrum, by leapfrog with a unit step and a
@@ -28,12 +28,10 @@ var (
 type flow struct {
 	*chain
 	spread, half []float64 // by l
-
-	slack func(level, likelihood.Normals) // a seam, to show that the tests notice a wrong momentum
 }
 
 func newFlow(c *chain) *flow {
-	return &flow{chain: c, spread: c.byL(), half: c.byL(), slack: level.DrawSlack}
+	return &flow{chain: c, spread: c.byL(), half: c.byL()}
 }
 
 // move runs one trajectory on each level in use, from the finest down.
@@ -41,6 +39,7 @@ func (f *flow) move(key rng.Key) {
 	lower := false
 	for i, v := range f.levels {
 		if *v.steps > 0 {
+			v.DrawSlack(key.With(i).For("slack").Normals)
 			f.trajectory(v, key.With(i))
 			lower = i > 0
 		}
@@ -50,12 +49,11 @@ func (f *flow) move(key rng.Key) {
 	}
 }
 
-// trajectory keeps the gradient up to date on the level's own multipoles.
+// trajectory follows a draw of the level's slack. It keeps the gradient up to date on the level's own multipoles.
 func (f *flow) trajectory(v level, key rng.Key) {
 	stream := key.Stream()
 	steps := max(1, int(*v.steps*(0.8+0.4*stream.Float64())+stream.Float64())) // varied against resonances
 	f.setMasses(v, steps)
-	f.slack(v, key.For("slack").Normals)
 	white := key.For("momentum")
 	v.Each(func(row likelihood.Row) {
 		velocity := row.Of(f.scratch)

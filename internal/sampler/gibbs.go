@@ -31,12 +31,10 @@ type gibbs struct {
 	solution []float64
 	tuner    hmc.Tuner // its step is the norm of the residual that ends a solve
 	cutShort float64   // solves that reached the limit
-
-	correction float64 // 1; a seam, to show that the tests notice its loss
 }
 
 func newGibbs(c *chain) *gibbs {
-	g := &gibbs{chain: c, solver: c.like.NewSolver(), solution: make([]float64, len(c.alm)), correction: 1}
+	g := &gibbs{chain: c, solver: c.like.NewSolver(), solution: make([]float64, len(c.alm))}
 	c.saved.tuner(&g.tuner)
 	c.saved.scalars["solves_cut_short"] = &g.cutShort
 	return g
@@ -49,7 +47,11 @@ func (g *gibbs) step(key rng.Key, sample *Sample) {
 	if g.burning() {
 		tolerance = g.tuner.Step()
 	}
-	result := g.drawSky(key, tolerance)
+	stream := key.For("test").Stream()
+	result := hmc.Metropolis(g.propose(key.For("sky"), tolerance), stream.Float64())
+	if result.Accepted {
+		g.accept()
+	}
 	if g.burning() {
 		g.tuner.Update(result.Acceptance, gibbsAcceptance, 1)
 	}
@@ -58,9 +60,10 @@ func (g *gibbs) step(key rng.Key, sample *Sample) {
 	sample.report(result, 0)
 }
 
-func (g *gibbs) drawSky(key rng.Key, tolerance float64) hmc.Result {
+// propose leaves a change of the sky in solution, and returns the change in energy.
+func (g *gibbs) propose(key rng.Key, tolerance float64) float64 {
 	z, u := g.scratch, g.solution
-	g.solver.Perturb(z, g.cl, key.For("sky").Normals)
+	g.solver.Perturb(z, g.cl, key.Normals)
 	floats.Add(z, g.gradient)
 	floats.Add(z, g.like.Data())
 	g.full.Each(func(row likelihood.Row) { vector.MulAdd(row.Of(z), row.ByL(g.precision), row.Of(g.alm)) })
@@ -70,16 +73,15 @@ func (g *gibbs) drawSky(key rng.Key, tolerance float64) hmc.Result {
 	if !converged {
 		g.cutShort++
 	}
-	floats.AddScaled(u, -2, g.alm) // the proposed change
-	change := []float64{-g.correction * floats.Dot(residual, u)}
+	floats.AddScaled(u, -2, g.alm)
+	change := []float64{-floats.Dot(residual, u)}
 	g.like.Team().Comm.Sum(change)
-	stream := key.For("test").Stream()
-	result := hmc.Metropolis(change[0], stream.Float64())
-	if result.Accepted {
-		floats.Add(g.alm, u)
-		g.like.Gradient(g.gradient, g.alm)
-	}
-	return result
+	return change[0]
+}
+
+func (g *gibbs) accept() {
+	floats.Add(g.alm, g.solution)
+	g.like.Gradient(g.gradient, g.alm)
 }
 
 func (g *gibbs) plan() {

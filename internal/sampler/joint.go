@@ -16,11 +16,11 @@ import (
 const (
 	jointLeastSteps, jointMostSteps = 10, 20
 	jointAcceptance                 = 0.8
+	// lightest is the least mass of theta, over its curvature at a fixed sky.
+	lightest = 0.15
+	// jitter is the half-width of the step size's relative scatter.
+	jitter = 0.5
 )
-
-// lightest is the least mass of theta, over the curvature at a fixed sky.
-var lightest = knob("LIGHTEST", 0.15)
-var jitter = knob("JITTER", 0.5)
 
 // joint is the method of Taylor, Ashdown and Hobson (2008): Hamiltonian Monte
 // Carlo in the a_lm and theta together.

@@ -37,14 +37,12 @@ type rescale struct {
 	// latter, over burn-in's steps. Their ratio is the curvature.
 	work, distance   []float64
 	lastX, lastForce []float64
-
-	jacobian float64 // 1; a seam, to show that the tests notice its loss
 }
 
 func newRescale(c *chain) *rescale {
 	bins := len(c.bins)
 	r := &rescale{
-		chain: c, jacobian: 1, trial: make([]float64, bins), stretch: c.byL(), shift: c.byL(),
+		chain: c, trial: make([]float64, bins), stretch: c.byL(), shift: c.byL(),
 		change: newSums(c.lmax, c.workers()),
 		work:   c.saved.table("window_work", bins), distance: c.saved.table("window_distance", bins),
 		lastX: make([]float64, bins), lastForce: make([]float64, bins),
@@ -70,6 +68,10 @@ func (r *rescale) choose(active []int, charts []*chart, curvature []float64) {
 // move needs the chain's sums up to date, and leaves them stale.
 func (r *rescale) move(key rng.Key, step float64, steps int) hmc.Result {
 	r.locate()
+	return r.transition(key, step, steps)
+}
+
+func (r *rescale) transition(key rng.Key, step float64, steps int) hmc.Result {
 	stream := key.Stream()
 	result := r.hmc.Transition(r.point, hmc.Trajectory{Step: step, Steps: steps, Normals: stream.Normals, Uniform: stream.Float64()})
 	if result.Accepted {
@@ -153,7 +155,7 @@ func (r *rescale) potential(force, x []float64) (total float64) {
 			// The likelihood is quadratic, so the trapezoid rule gives its change exactly.
 			potential += (r.stretch[l]*(now.ga[l]+ga) + shift*(now.gm[l]+gm)) / 2
 			// The sky's prior, and the Jacobian (C gamma)^(n/2) of a in z.
-			potential += aa/(2*cl) + modes(l)/2*(math.Log1p(cl*t[l])+(1-r.jacobian)*(r.trial[b]-math.Log1p(cl*t[l])))
+			potential += aa/(2*cl) + modes(l)/2*math.Log1p(cl*t[l])
 			slope += r.rescaledForce(l, cl, aa, keep*now.am[l]+shift*r.meanPower[l], keep*ga+shift*gm, gm)
 		}
 		_, logSlope, bend := r.charts[i].at(x[i])

@@ -12,19 +12,17 @@ import (
 	"github.com/hmcps/hmcps/pkg/hmc"
 )
 
-var (
+const (
 	// noiseMatters is the signal-to-noise ratio below which a bin joins the rescaling move.
-	noiseMatters = knob("NOISY", 10)
+	noiseMatters = 20
 	// rescaleTurn is the phase by which that move turns the bandpowers.
-	rescaleTurn       = knob("TURN", 0.6) * math.Pi
-	rescaleAcceptance = knob("ACCEPT", 0.85)
+	rescaleTurn       = 0.6 * math.Pi
+	rescaleAcceptance = 0.85
 	// mostRecoil bounds the over-relaxation of the Gibbs draw.
-	mostRecoil = knob("RECOIL", 0.8)
-	recoilRate = knob("RECOILRATE", 1)
+	mostRecoil = 0.8
+	// mostRescaleSteps bounds the length of a rescaling trajectory.
+	mostRescaleSteps = 24
 )
-
-// mostRescaleSteps bounds the length of a rescaling trajectory.
-const mostRescaleSteps = 24
 
 // split is the default method: the flow of the sky, the Gibbs draw of the
 // spectrum, and the rescaling of both.
@@ -135,7 +133,7 @@ func (s *split) plan() {
 		clear(sums)
 	}
 	if count == 0 {
-		s.tuner.Restart(math.Pow(float64(1+len(s.bins)), -0.25))
+		s.tuner.Restart(0.7)
 	} else {
 		s.tuner.Restart(s.tuner.Final())
 		s.tuner.Count = min(count, 30) / 2 // the charts change less as windows grow
@@ -150,7 +148,7 @@ func (s *split) derive() {
 		// The posterior of theta is wider than its conditional by this factor in
 		// variance. The recoil cancels the correlation that leaves between iterations.
 		wider := math.Pow(max(0.1, 1-looseness[(bin.Lo+bin.Hi)/2]), -2)
-		s.recoil[b] = -min(mostRecoil, recoilRate*(wider-1))
+		s.recoil[b] = -min(mostRecoil, wider-1)
 		if s.signalToNoise(bin) >= noiseMatters {
 			continue
 		}

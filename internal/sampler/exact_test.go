@@ -1,0 +1,124 @@
+package sampler
+
+import (
+	"math"
+	"testing"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
+	"gonum.org/v1/gonum/stat/distuv"
+
+	"github.com/hmcps/hmcps/internal/mocksky"
+	"github.com/hmcps/hmcps/internal/model"
+	"github.com/hmcps/hmcps/internal/rng"
+	"github.com/hmcps/hmcps/pkg/likelihood"
+	"github.com/hmcps/hmcps/pkg/sht"
+)
+
+// wholeSky is observed on a grid whose quadrature is exact, so each multipole
+// has the likelihood (C + N)^(-n/2) exp(-n P / 2(C + N)) for measured power P.
+func wholeSky(lmax int) (like *likelihood.Likelihood, noise, power []float64) {
+	key := rng.Seed(2)
+	survey := mocksky.Survey{Grid: sht.GaussLegendre(lmax+1, 2*lmax+2), Noise: 20, Smoothing: 0.008}
+	like = mocksky.Likelihood(alone, key, mocksky.Sky(alone, key, mocksky.FlatSpectrum(lmax, 1000)), lmax, survey)
+	noise, power = make([]float64, lmax+1), make([]float64, lmax+1)
+	like.Layout().SumByL(power, like.Data(), like.Data())
+	for l := model.Lmin; l <= lmax; l++ {
+		noise[l] = survey.Noise * math.Exp(2*survey.Smoothing*float64(l*(l+1)))
+		power[l] *= noise[l] * noise[l] / modes(l)
+	}
+	return like, noise, power
+}
+
+// checkQuantiles holds a chain against each bin's cumulative posterior of theta.
+func checkQuantiles(t *testing.T, what string, samples []Sample, bins []model.Bin, cdf func(bin int, theta float64) float64) {
+	t.Helper()
+	var scores []float64
+	for b, bin := range bins {
+		shares := thetaOf(samples, bin)
+		for i, theta := range shares {
+			shares[i] = cdf(b, theta)
+		}
+		if ess := float64(len(shares)) / correlationLength(shares); ess < 100 {
+			t.Errorf("%s: only %.0f effective samples at l = %d", what, ess, bin.Lo)
+		}
+		for _, q := range []float64{0.05, 0.5, 0.95} {
+			below := make([]float64, len(shares))
+			for i, share := range shares {
+				if share < q {
+					below[i] = 1
+				}
+			}
+			scores = append(scores, (stat.Mean(below, nil)-q)/math.Sqrt(q*(1-q)*correlationLength(below)/float64(len(below))))
+		}
+	}
+	checkScores(t, what, scores)
+}
+
+func TestWholeSkyMatchesClosedForm(t *testing.T) {
+	const lmax = 12
+	like, noise, power := wholeSky(lmax)
+	spectrum := unbinned(lmax)
+	for _, method := range methods {
+		s := started(like, Options{Method: method, Model: spectrum, Seed: 1, Chain: 1, BurnIn: 300})
+		samples := run(s, 10_300)[300:]
+		checkQuantiles(t, method, samples, spectrum.Bins, func(b int, theta float64) float64 {
+			l := spectrum.Bins[b].Lo
+			total := distuv.InverseGamma{Alpha: modes(l)/2 - 1, Beta: modes(l) * power[l] / 2} // of C + N
+			return 1 - total.Survival(math.Exp(theta)/model.DlFactor(l)+noise[l])/total.Survival(noise[l])
+		})
+
+		h := s.Hanson()
+		for _, ratios := range [][]float64{h.Spectrum, h.SkyByL[model.Lmin:]} {
+			if floats.Min(ratios) < 0.6 || floats.Max(ratios) > 1.4 || math.Abs(stat.Mean(ratios, nil)-1) > 0.1 {
+				t.Errorf("%s: Hanson's R is %.2f", method, ratios)
+			}
+		}
+		if accepted := s.accepted / float64(len(samples)); method == JointHMC && (accepted < 0.7 || accepted > 0.9) {
+			t.Errorf("%s accepts %.2f", method, accepted)
+		}
+	}
+}
+
+func TestBinsPriorsAndFixedMultipoles(t *testing.T) {
+	const lmax = 16
+	like, noise, power := wholeSky(lmax)
+	for name, prior := range map[string]model.Prior{"power": {Power: -0.5}, "inverse-gamma": {Power: -3, Scale: 2000}} {
+		spectrum := model.Spectrum{
+			Lmax: lmax, Prior: prior, Reference: mocksky.FlatSpectrum(lmax, 700),
+			Bins: []model.Bin{{Lo: 3, Hi: 3}, {Lo: 4, Hi: 7}, {Lo: 8, Hi: 9}, {Lo: 10, Hi: 14}},
+		}
+		spectrum.Reference[lmax] = 0
+		grid := floats.Span(make([]float64, 20_000), -25, 25)
+		var cumulative [][]float64
+		for _, bin := range spectrum.Bins {
+			density := make([]float64, len(grid))
+			for i, theta := range grid {
+				density[i] = (prior.Power+1)*theta - prior.Scale*math.Exp(-theta)
+				for l := bin.Lo; l <= bin.Hi; l++ {
+					total := math.Exp(theta)/model.DlFactor(l) + noise[l]
+					density[i] -= modes(l) / 2 * (math.Log(total) + power[l]/total)
+				}
+			}
+			norm := floats.LogSumExp(density)
+			for i := range density {
+				density[i] = math.Exp(density[i] - norm)
+			}
+			cumulative = append(cumulative, floats.CumSum(density, density))
+		}
+		for _, method := range methods {
+			length := map[string]int{SplitHMC: 2000, JointHMC: 6000, Gibbs: 3000}[method]
+			samples := run(started(like, Options{Method: method, Model: spectrum, Seed: 1, Chain: 2, BurnIn: 200}), 200+length)[200:]
+			checkQuantiles(t, name+" prior, "+method, samples, spectrum.Bins, func(b int, theta float64) float64 {
+				return cumulative[b][floats.Within(grid, theta)]
+			})
+			last := samples[len(samples)-1]
+			if last.Cl[2] != spectrum.Reference[2] || last.Cl[15] != spectrum.Reference[15] || last.Sigma[lmax] > 1e-50 {
+				t.Errorf("%s moved a fixed multipole: C_l %v, sigma_l %v", method, last.Cl, last.Sigma)
+			}
+			if ratio := last.Cl[4] * 4 * 5 / (last.Cl[7] * 7 * 8); math.Abs(ratio-1) > 1e-14 {
+				t.Errorf("%s: D_4 / D_7 = %g within a bin", method, ratio)
+			}
+		}
+	}
+}

@@ -1,0 +1,107 @@
+package sampler
+
+import (
+	"math"
+	"slices"
+	"testing"
+
+	"gonum.org/v1/gonum/stat"
+
+	"github.com/hmcps/hmcps/internal/mocksky"
+	"github.com/hmcps/hmcps/internal/model"
+	"github.com/hmcps/hmcps/internal/rng"
+	"github.com/hmcps/hmcps/pkg/comm"
+	"github.com/hmcps/hmcps/pkg/likelihood"
+	"github.com/hmcps/hmcps/pkg/sht"
+	"github.com/hmcps/hmcps/pkg/sht/distributed"
+)
+
+var (
+	alone   = distributed.Team{Comm: comm.Self()}
+	methods = []string{SplitHMC, JointHMC, Gibbs}
+)
+
+func unbinned(lmax int) model.Spectrum {
+	return model.Spectrum{Lmax: lmax, Bins: model.Unbinned(model.Lmin, lmax)}
+}
+
+// twoBands has S/N from 100 to 0.1, two beams, masks, uneven noise and templates.
+func twoBands(team distributed.Team) *likelihood.Likelihood {
+	const lmax = 16
+	key := rng.Seed(1)
+	return mocksky.Likelihood(team, key, mocksky.Sky(team, key, mocksky.FlatSpectrum(lmax, 1000)), lmax,
+		mocksky.Survey{Grid: sht.HEALPix(8), Noise: 20, Depth: 4, Masked: 0.2, Smoothing: 0.01, Offsets: []float64{30, 3000, 0, 0, 50}},
+		mocksky.Survey{Grid: sht.HEALPix(6), Noise: 100, Masked: 0.3, Smoothing: 0.005, Offsets: []float64{-10}})
+}
+
+// must is for goroutines that stand for ranks too, where t.Fatal is not allowed.
+func must[T any](value T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return value
+}
+
+func started(like *likelihood.Likelihood, o Options) *Sampler {
+	s := must(New(like, o))
+	return must(s, s.Start())
+}
+
+// run returns copies of the next n samples.
+func run(s *Sampler, n int) []Sample {
+	samples := make([]Sample, n)
+	for i := range samples {
+		sample := *must(s.Step())
+		sample.Cl, sample.Sigma, sample.Amplitudes = slices.Clone(sample.Cl), slices.Clone(sample.Sigma), slices.Clone(sample.Amplitudes)
+		samples[i] = sample
+	}
+	return samples
+}
+
+func column(samples []Sample, value func(Sample) float64) []float64 {
+	x := make([]float64, len(samples))
+	for i, sample := range samples {
+		x[i] = value(sample)
+	}
+	return x
+}
+
+func thetaOf(samples []Sample, bin model.Bin) []float64 {
+	return column(samples, func(s Sample) float64 { return math.Log(s.Cl[bin.Lo] * model.DlFactor(bin.Lo)) })
+}
+
+// correlationLength sums the autocorrelation until a pair of lags is negative. It is at least 1.
+func correlationLength(x []float64) float64 {
+	mean, variance := stat.PopMeanVariance(x, nil)
+	correlation := func(lag int) (sum float64) {
+		for i := lag; i < len(x); i++ {
+			sum += (x[i] - mean) * (x[i-lag] - mean)
+		}
+		return sum / float64(len(x)) / variance
+	}
+	length := -1.0
+	for lag := 0; lag+1 < len(x); lag += 2 {
+		pair := correlation(lag) + correlation(lag+1)
+		if !(pair > 0) {
+			break
+		}
+		length += 2 * pair
+	}
+	return max(1, length)
+}
+
+// checkScores wants values that could be unit normals.
+func checkScores(t *testing.T, what string, scores []float64) {
+	t.Helper()
+	var squares, largest float64
+	for _, z := range scores {
+		squares += z * z
+		largest = max(largest, math.Abs(z))
+	}
+	n := float64(len(scores))
+	rms := math.Sqrt(squares / n)
+	t.Logf("%s: rms %.2f sigma, largest %.2f", what, rms, largest)
+	if !(rms < 1+4/math.Sqrt(2*n)) || largest > 4.5 {
+		t.Errorf("%s: errors of %.2f sigma rms, and %.2f at most", what, rms, largest)
+	}
+}
