@@ -105,3 +105,11 @@ func checkScores(t *testing.T, what string, scores []float64) {
 		t.Errorf("%s: errors of %.2f sigma rms, and %.2f at most", what, rms, largest)
 	}
 }
+
+func checkChiSquare(t *testing.T, like *likelihood.Likelihood, samples []Sample) {
+	t.Helper()
+	mean := stat.Mean(column(samples, func(s Sample) float64 { return s.ChiSquare }), nil)
+	if freedom := like.DegreesOfFreedom(); math.Abs(mean-freedom) > 4*math.Sqrt(2*freedom) {
+		t.Errorf("chi-square %g for %g degrees of freedom", mean, freedom)
+	}
+}

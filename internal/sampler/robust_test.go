@@ -14,7 +14,9 @@ import (
 	"github.com/hmcps/hmcps/pkg/sht"
 )
 
-// With default tuning, two dispersed chains must agree, fit the data, and mix at the worst multipole.
+// With default tuning, two dispersed chains must agree, fit the data, and mix. A
+// bandpower whose posterior is k times wider in variance than on a whole sky
+// should take 2k - 1 iterations, and is allowed 5(k + 1).
 func TestHardProblems(t *testing.T) {
 	const lmax, burnIn, kept = 24, 200, 600
 	truth := mocksky.FlatSpectrum(lmax, 1000)
@@ -25,19 +27,17 @@ func TestHardProblems(t *testing.T) {
 		depth  float64
 		guess  float64 // over the truth
 		width  int     // of the bins
-		length float64 // the longest correlation allowed: it grows as 1 / f^2 if a share f of the sky is well measured
 		note   string
 		gate   func(testing.TB)
 	}{
-		{name: "first spectrum 100 times too high", ratio: 3, masked: 0.2, guess: 100, length: 10},
-		{name: "first spectrum 100 times too low", ratio: 3, masked: 0.2, guess: 0.01, length: 10},
-		{name: "whole sky", ratio: 3, length: 10},
-		{name: "2% of the sky", ratio: 30, masked: 0.98, width: 12, length: 60, note: "of the sky is observed", gate: testenv.Long},
-		{name: "2% of the sky, unbinned", ratio: 30, masked: 0.98, length: 200, note: "model.bins", gate: testenv.Long},
-		{name: "hits vary 1000-fold", ratio: 0.3, masked: 0.2, depth: 1000, length: 40},
-		{name: "S/N 0.001", ratio: 1e-3, masked: 0.2, length: 10},
-		{name: "S/N 1e6, whole sky", ratio: 1e6, length: 10},
-		{name: "S/N 1e6, masked", ratio: 1e6, masked: 0.2, guess: 100, length: 20, note: "deepest pixels", gate: testenv.Long},
+		{name: "first spectrum 100 times too high", ratio: 3, masked: 0.2, guess: 100},
+		{name: "first spectrum 100 times too low", ratio: 3, masked: 0.2, guess: 0.01},
+		{name: "whole sky", ratio: 3},
+		{name: "2% of the sky", ratio: 30, masked: 0.98, width: 12, note: "of the sky is observed"},
+		{name: "hits vary 1000-fold", ratio: 0.3, masked: 0.2, depth: 1000, note: "neighbours stand in"},
+		{name: "S/N 0.001", ratio: 1e-3, masked: 0.2},
+		{name: "S/N 1e6, whole sky", ratio: 1e6},
+		{name: "S/N 1e6, masked", ratio: 1e6, masked: 0.2, guess: 100, note: "deepest pixels", gate: testenv.Long},
 	} {
 		t.Run(test.name, func(t *testing.T) {
 			if test.gate != nil {
@@ -54,33 +54,47 @@ func TestHardProblems(t *testing.T) {
 				spectrum.Bins = []model.Bin{{Lo: 2, Hi: test.width}, {Lo: test.width + 1, Hi: lmax}}
 			}
 			var chains [2][]Sample
+			widening := make([]float64, len(spectrum.Bins))
 			for i := range chains {
 				s := started(like, Options{Method: SplitHMC, Model: spectrum, Seed: 1, Chain: i + 1, BurnIn: burnIn})
 				chains[i] = run(s, burnIn+kept)[burnIn:]
+				for b := range widening {
+					widening[b] += s.widening(b) / 2
+				}
 				notes := strings.Join(s.Notes(), " ")
 				t.Log(s.Tuning(), notes)
-				if !strings.Contains(notes, test.note) || (test.length <= 10 && notes != "") {
+				if !strings.Contains(notes, test.note) || (test.note == "" && notes != "") {
 					t.Errorf("the notes are %q", notes)
 				}
-				mean := stat.Mean(column(chains[i], func(s Sample) float64 { return s.ChiSquare }), nil)
-				if freedom := like.DegreesOfFreedom(); math.Abs(mean-freedom) > 4*math.Sqrt(2*freedom) {
-					t.Errorf("chi-square %g for %g degrees of freedom", mean, freedom)
-				}
+				checkChiSquare(t, like, chains[i])
 			}
 			var scores []float64
 			var longest float64
-			for _, bin := range spectrum.Bins {
+			for i, bin := range spectrum.Bins {
 				a, b := thetaOf(chains[0], bin), thetaOf(chains[1], bin)
 				length := (correlationLength(a) + correlationLength(b)) / 2
-				longest = max(longest, length)
+				if longest = max(longest, length); length > 5*(widening[i]+1) {
+					t.Errorf("l = %d: correlation length %.1f for a widening of %.1f", bin.Lo, length, widening[i])
+				}
 				scores = append(scores, (stat.Mean(a, nil)-stat.Mean(b, nil))/math.Sqrt((stat.Variance(a, nil)+stat.Variance(b, nil))*length/kept))
 			}
 			checkScores(t, "difference of the chains", scores)
 			t.Logf("longest correlation %.1f iterations of %.1f gradients", longest,
 				stat.Mean(column(chains[0], func(s Sample) float64 { return s.Gradients }), nil))
-			if longest > test.length {
-				t.Errorf("correlation length %.1f", longest)
-			}
 		})
+	}
+}
+
+// A small patch constrains a few dozen modes, so flat priors let single C_l run
+// up by orders of magnitude and no chain settles soon. It must stay sound, and name the remedy.
+func TestUnbinnedPatchAsksForBins(t *testing.T) {
+	const lmax = 16
+	key := rng.Seed(8)
+	like := mocksky.Likelihood(alone, key, mocksky.Sky(alone, key, mocksky.FlatSpectrum(lmax, 1000)), lmax,
+		mocksky.Survey{Grid: sht.HEALPix(16), Noise: 1, Masked: 0.98, Offsets: offsets[:4]})
+	s := started(like, options(SplitHMC, 40))
+	checkChiSquare(t, like, run(s, 100)[40:])
+	if notes := strings.Join(s.Notes(), " "); !strings.Contains(notes, "set model.bins to 11 or wider") {
+		t.Errorf("the notes are %q", notes)
 	}
 }

@@ -8,7 +8,6 @@ import (
 	"testing"
 
 	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/stat"
 	"gonum.org/v1/gonum/stat/distuv"
 	"pgregory.net/rapid"
 
@@ -166,10 +165,7 @@ func TestRecord(t *testing.T) {
 		if !floats.EqualApprox(got, want, 1e-10) || squares[0]+squares[1] != 0 {
 			t.Errorf("%s: got %v, want %v", method, got, want)
 		}
-		mean := stat.Mean(column(samples, func(s Sample) float64 { return s.ChiSquare }), nil)
-		if freedom := like.DegreesOfFreedom(); math.Abs(mean-freedom) > 4*math.Sqrt(2*freedom) {
-			t.Errorf("%s: chi-square %g for %g degrees of freedom", method, mean, freedom)
-		}
+		checkChiSquare(t, like, samples)
 		work := column(samples, func(s Sample) float64 { return s.Gradients })
 		if method == JointHMC && (floats.Min(work) > 10 || floats.Max(work) != 20) {
 			t.Errorf("trajectories of %g to %g gradients", floats.Min(work), floats.Max(work))
