@@ -18,7 +18,9 @@ func (t *Tuner) Update(acceptance, target, limit float64) {
 	// Rounded, so that the last bits of an energy cannot grow through this feedback.
 	acceptance = math.Round(256*acceptance) / 256
 	t.Count++
-	t.LogStep = min(t.LogStep+(acceptance-target)/math.Sqrt(t.Count+2), math.Log(limit))
+	// The rejection rate goes as the square of the step. Early rejections say little, so their effect is capped.
+	change := (acceptance - target) / (1 - target) / 2 / math.Sqrt(t.Count+2)
+	t.LogStep = min(t.LogStep+max(change, -0.4), math.Log(limit))
 	t.Average += (t.LogStep - t.Average) * 2 / (t.Count + 1)
 }
 
