@@ -44,14 +44,15 @@ type chain struct {
 
 func newChain(like *likelihood.Likelihood, o Options) *chain {
 	n, bins := like.Layout().Len(), len(o.Model.Bins)
+	block := vector.Block(4, bins+n)
 	c := &chain{
 		like: like, options: o, bins: o.Model.Bins, lmax: o.Model.Lmax, full: like.Level(o.Model.Lmax),
 		key: rng.Seed(o.Seed).For("sampler").With(o.Chain), saved: newRegistry(),
-		position: make([]float64, bins+n), force: make([]float64, bins), scratch: make([]float64, n),
+		position: block[0], gradient: block[1][:n], mean: block[2][:n], scratch: block[3][:n], force: make([]float64, bins),
 	}
 	c.theta, c.alm = c.position[:bins], c.position[bins:]
 	c.saved.scalars["iteration"], c.saved.tables["theta"], c.saved.alm["sky"] = &c.iteration, c.theta, c.alm
-	c.gradient, c.mean = c.saved.vector("gradient", n), c.saved.vector("mean", n)
+	c.saved.alm["gradient"], c.saved.alm["mean"] = c.gradient, c.mean
 	c.reference = c.saved.table("reference", bins)
 	c.meanPower, c.looseness = c.saved.table("mean_power", c.lmax+1), c.saved.table("looseness", c.lmax+1)
 	c.cl, c.precision, c.referenceCl, c.gain = c.byL(), c.byL(), c.byL(), c.byL()

@@ -14,7 +14,7 @@ import (
 const (
 	// longestStep is the step for a mass equal to the bound. Leapfrog is stable below 2.
 	longestStep = 1.95
-	// skyTurn is the phase by which a trajectory turns the modes that matter most.
+	// skyTurn is the mean phase by which a trajectory turns the modes that matter most.
 	skyTurn = 0.6 * math.Pi
 )
 
@@ -52,8 +52,9 @@ func (f *flow) move(key rng.Key) {
 // trajectory follows a draw of the level's slack. It keeps the gradient up to date on the level's own multipoles.
 func (f *flow) trajectory(v level, key rng.Key) {
 	stream := key.Stream()
-	steps := max(1, int(*v.steps*(0.8+0.4*stream.Float64())+stream.Float64())) // varied against resonances
-	f.setMasses(v, steps)
+	// Both vary, or some modes would turn by a multiple of pi every time and keep their energy.
+	steps := max(1, int(*v.steps*(0.8+0.4*stream.Float64())+stream.Float64()))
+	f.setMasses(v, steps, skyTurn*(0.7+0.6*stream.Float64()))
 	white := key.For("momentum")
 	v.Each(func(row likelihood.Row) {
 		velocity := row.Of(f.scratch)
@@ -71,9 +72,9 @@ func (f *flow) trajectory(v level, key rng.Key) {
 }
 
 // setMasses makes each multipole's mass as light as stability allows, unless its
-// important modes would then swing past skyTurn and back towards where they began.
-func (f *flow) setMasses(v level, steps int) {
-	frequency := 2 * math.Sin(skyTurn/float64(2*steps))
+// important modes would then swing past the given turn and back towards where they began.
+func (f *flow) setMasses(v level, steps int, turn float64) {
+	frequency := 2 * math.Sin(turn/float64(2*steps))
 	t, seen := f.like.InverseNoise(), f.like.SkyFraction()
 	for l := model.Lmin; l <= v.Lmax(); l++ {
 		// The precision of the masked and the observed modes, weighted by their variances.

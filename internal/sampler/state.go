@@ -30,11 +30,6 @@ func (r registry) table(name string, n int) []float64 {
 	return r.tables[name]
 }
 
-func (r registry) vector(name string, n int) []float64 {
-	r.alm[name] = make([]float64, n)
-	return r.alm[name]
-}
-
 func (r registry) tuner(t *hmc.Tuner) {
 	r.scalars["tuner_step"], r.scalars["tuner_average"], r.scalars["tuner_count"] = &t.LogStep, &t.Average, &t.Count
 }

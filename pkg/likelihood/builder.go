@@ -115,8 +115,7 @@ func (b *Builder) addWeights(band Band, beam []float64) {
 func (b *Builder) addData(band Band, beam []float64, fit *templateFit) {
 	k := b.like
 	transform := distributed.NewTransform(k.team, band.Rings, k.layout.Lmax())
-	observe := func(fill func(distributed.LocalRing, []float64)) []float64 {
-		alm := make([]float64, k.layout.Len())
+	observe := func(alm []float64, fill func(distributed.LocalRing, []float64)) []float64 {
 		transform.AdjointRings(alm, func(ring distributed.LocalRing, pixels []float64) {
 			fill(ring, pixels)
 			vector.Mul(pixels, pixels, ring.Of(band.Weights))
@@ -127,7 +126,7 @@ func (b *Builder) addData(band Band, beam []float64, fit *templateFit) {
 
 	// Removing the best fit first keeps a large dipole from costing precision.
 	squares := make([]float64, len(band.Rings.Grid()))
-	floats.Add(k.data, observe(func(ring distributed.LocalRing, pixels []float64) {
+	floats.Add(k.data, observe(make([]float64, k.layout.Len()), func(ring distributed.LocalRing, pixels []float64) {
 		band.combine(pixels, ring, fit.best)
 		floats.SubTo(pixels, ring.Of(band.Data), pixels)
 		var sum float64
@@ -139,9 +138,9 @@ func (b *Builder) addData(band Band, beam []float64, fit *templateFit) {
 	k.team.Comm.Sum(squares)
 	k.constant += floats.Sum(squares)
 
-	for _, mixture := range fit.whiten {
-		k.nuisance = append(k.nuisance, observe(func(ring distributed.LocalRing, pixels []float64) {
-			band.combine(pixels, ring, mixture)
+	for j, alm := range vector.Block(len(fit.whiten), k.layout.Len()) {
+		k.nuisance = append(k.nuisance, observe(alm, func(ring distributed.LocalRing, pixels []float64) {
+			band.combine(pixels, ring, fit.whiten[j])
 		}))
 	}
 	if b.KeepMaps {

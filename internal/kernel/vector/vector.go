@@ -5,7 +5,20 @@ package vector
 
 //go:generate go run -C ../gen ./vector -out ../vector/vector_amd64.s -stubs ../vector/vector_stubs_amd64.go -pkg vector
 
-import "gonum.org/v1/gonum/floats"
+import (
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/hmcps/hmcps/internal/kernel"
+)
+
+// Block returns count vectors of n zeros. They share one allocation, so that more of them lie on huge pages.
+func Block(count, n int) [][]float64 {
+	all, vectors := kernel.Aligned(count*n), make([][]float64, count)
+	for i := range vectors {
+		vectors[i] = all[i*n : (i+1)*n : (i+1)*n]
+	}
+	return vectors
+}
 
 // Mul sets dst = f x. dst may be f or x.
 func Mul(dst, f, x []float64) {
