@@ -53,7 +53,7 @@ func (r *Result) chiSquare() ChiSquare {
 		c.NoiseFactor = Number(math.Sqrt(c.Mean / c.Expected))
 	}
 	switch {
-	case c.Sigmas < -chiSquareSigmas:
+	case c.Mean < c.Expected-chiSquareSigmas*spread-r.priorDeficit():
 		c.Cause = causeNoiseHigh
 	case c.Sigmas > chiSquareSigmas:
 		c.Cause = causeNoiseLow
@@ -63,6 +63,19 @@ func (r *Result) chiSquare() ChiSquare {
 		}
 	}
 	return c
+}
+
+// priorDeficit estimates how far chi-square falls because bandpowers are positive.
+// One that noise hides lies about one standard deviation above the truth, and the
+// sky then absorbs sqrt(2 modes) more of the noise. Hundreds of them add up.
+func (r *Result) priorDeficit() (deficit float64) {
+	for _, row := range r.Summary.Spectrum.TT {
+		ratio, modes := float64(row.SignalToNoise), float64(row.Modes())
+		if ratio < 3*math.Sqrt(2/modes) {
+			deficit += math.Sqrt(2*modes) / (1 + ratio)
+		}
+	}
+	return deficit
 }
 
 // level returns D_l as the run found it or held it.

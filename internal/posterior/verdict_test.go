@@ -147,6 +147,18 @@ func TestChiSquareWarnings(t *testing.T) {
 	}
 }
 
+func TestBandpowersHiddenByNoiseMayLowerChiSquare(t *testing.T) {
+	for ratio, cause := range map[float64]string{1e-3: "", 100: causeNoiseHigh} {
+		run := posteriortest.Observe(1, unbinned(2, 40), func(int) float64 { return ratio }).Run(1, 0, 60)
+		for i := range run.Chains[0].Samples {
+			run.Chains[0].Samples[i].ChiSquare = run.Manifest.ExpectedChiSquare - 5*math.Sqrt(2*run.Manifest.ExpectedChiSquare)
+		}
+		if got := analyse(t, run).Summary.ChiSquare; got.Cause != cause {
+			t.Errorf("S/N %g: got %+v", ratio, got)
+		}
+	}
+}
+
 func TestPrintedWarningsCannotDriveTheTerminal(t *testing.T) {
 	run := goodRun(20)
 	run.Manifest.Warnings = []string{"in \x1b[2Jmap.fits"}

@@ -129,7 +129,7 @@ func (j *joint) plan() {
 			mean := w.theta[b] / *w.count
 			j.mass[b] = min(j.mass[b], 1/max(0, w.squares[b] / *w.count - mean*mean))
 		}
-		j.mass[b] = max(j.mass[b], lightest*float64(bin.Modes())/2)
+		j.mass[b] = max(j.mass[b], lightest*float64(bin.Modes())/2) + j.options.Model.Prior.Scale*math.Exp(-j.reference[b])
 		for l := bin.Lo; l <= bin.Hi && *w.count > 0; l++ {
 			j.typical[l] = j.precisionSums[l] / *w.count
 		}

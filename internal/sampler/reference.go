@@ -158,9 +158,10 @@ func (c *chain) setReference(guess []float64) (change float64) {
 		}
 		// Where noise dominates, the posterior reaches up to the noise's own scatter.
 		bandpower := max(signal, math.Sqrt(2*float64(bin.Modes())*seen)) / response
-		if prior.Scale > 0 && prior.Power < -1 {
+		if prior.Scale > 0 && prior.Power < -1 { // unless the prior says otherwise
 			bandpower = min(bandpower, max(signal/response, 10*prior.Scale/-(prior.Power+1)))
 		}
+		bandpower = max(bandpower, prior.Scale/(float64(bin.Modes())/2-prior.Power-1))
 		change = max(change, math.Abs(math.Log(bandpower)-c.reference[b]))
 		c.reference[b] = math.Log(bandpower)
 	}

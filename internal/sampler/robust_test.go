@@ -2,10 +2,12 @@ package sampler
 
 import (
 	"math"
+	"slices"
 	"strings"
 	"testing"
 
 	"gonum.org/v1/gonum/stat"
+	"pgregory.net/rapid"
 
 	"github.com/hmcps/hmcps/internal/mocksky"
 	"github.com/hmcps/hmcps/internal/model"
@@ -97,4 +99,59 @@ func TestUnbinnedPatchAsksForBins(t *testing.T) {
 	if notes := strings.Join(s.Notes(), " "); !strings.Contains(notes, "set model.bins to 11 or wider") {
 		t.Errorf("the notes are %q", notes)
 	}
+}
+
+// With a white spectrum and even noise, all observed modes have one frequency.
+// At no ratio may they turn by pi on every trajectory, and so keep their energy.
+func TestFlowHasNoResonance(t *testing.T) {
+	const lmax = 24
+	key, white := rng.Seed(9), slices.Concat([]float64{0, 0}, slices.Repeat([]float64{1}, lmax-1))
+	for ratio := 3.0; ratio < 7; ratio *= 1.15 {
+		like := mocksky.Likelihood(alone, key, mocksky.Sky(alone, key, white), lmax,
+			mocksky.Survey{Grid: sht.HEALPix(16), Noise: 1 / ratio, Masked: 0.1})
+		spectrum := model.Spectrum{Lmax: lmax, Bins: model.Unbinned(2, 2), Reference: white}
+		s := started(like, Options{Method: SplitHMC, Model: spectrum, Chain: 1})
+		*s.chain.levels[0].steps, *s.chain.levels[1].steps = 8, 0 // as if other multipoles needed them
+		samples := run(s, 400)[20:]
+		if length := correlationLength(column(samples, func(s Sample) float64 { return s.ChiSquare })); length > 12 {
+			t.Errorf("S/N %.1f: chi-square is correlated over %.0f iterations", ratio, length)
+		}
+	}
+}
+
+func TestAnyProperProblemRuns(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		power := func(name string, lo, hi int) float64 {
+			return math.Pow(10, float64(rapid.IntRange(lo, hi).Draw(t, name)))
+		}
+		lmax, key := rapid.IntRange(2, 17).Draw(t, "lmax"), rng.Seed(rapid.Uint64().Draw(t, "seed"))
+		like := mocksky.Likelihood(alone, key, mocksky.Sky(alone, key, mocksky.FlatSpectrum(lmax, 1000)), lmax, mocksky.Survey{
+			Grid: sht.HEALPix(rapid.IntRange(lmax/3+2, 8).Draw(t, "nside")), Noise: power("noise", -1, 8), Depth: power("depth", 0, 2),
+			Masked: rapid.Float64Range(0, 0.6).Draw(t, "masked"), Smoothing: power("smoothing", -4, -1),
+			Offsets: offsets[:rapid.IntRange(0, 5).Draw(t, "templates")],
+		})
+		spectrum := model.Spectrum{
+			Lmax: lmax, Reference: mocksky.FlatSpectrum(lmax, power("guess", -3, 8)),
+			Prior: rapid.SampledFrom([]model.Prior{{}, {Power: -0.9}, {Power: 1}, {Power: -2, Scale: 1}, {Power: -1000, Scale: 1e6}}).Draw(t, "prior"),
+		}
+		for lo, end := rapid.IntRange(2, lmax).Draw(t, "lo"), false; lo <= lmax && !end; end = rapid.IntRange(0, 9).Draw(t, "end") == 9 {
+			hi := min(lmax, lo+rapid.IntRange(0, 4).Draw(t, "width"))
+			spectrum.Bins, lo = append(spectrum.Bins, model.Bin{Lo: lo, Hi: hi}), hi+1
+		}
+		o := Options{
+			Method: rapid.SampledFrom(methods).Draw(t, "method"), Model: spectrum,
+			Chain: rapid.IntRange(1, 2).Draw(t, "chain"), BurnIn: rapid.IntRange(0, 12).Draw(t, "burn-in"),
+		}
+		s := started(like, o)
+		last := run(s, o.BurnIn+2)[o.BurnIn+1]
+		h := s.Hanson()
+		for _, x := range slices.Concat(last.Cl, last.Sigma, h.Spectrum, h.SkyByL, []float64{last.Gradients, last.Acceptance, last.EnergyError, last.StepSize}) {
+			if math.IsNaN(x) || math.IsInf(x, 0) {
+				t.Fatalf("%+v, %v", last, h.Spectrum)
+			}
+		}
+		if text := s.Tuning() + strings.Join(s.Notes(), ""); strings.Contains(text, "NaN") || strings.Contains(text, "Inf") {
+			t.Fatal(text)
+		}
+	})
 }

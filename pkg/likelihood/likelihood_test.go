@@ -59,6 +59,12 @@ func TestAgreesWithPixelMatrices(t *testing.T) {
 	}
 }
 
+func TestBandsWithOneBeamShareAnOperator(t *testing.T) {
+	if got := build(alone).Operators(); got != 2 {
+		t.Errorf("%d operators for three bands with two beams", got)
+	}
+}
+
 func TestGradientMatchesFiniteDifferences(t *testing.T) {
 	like, sky := build(alone), mocksky.Sky(alone, key.For("other"), spectrum)
 	gradient, scratch, differences := make([]float64, len(sky)), make([]float64, len(sky)), make([]float64, len(sky))
