@@ -26,8 +26,12 @@ const (
 	rmsNside  = 512  // the finest map of the sky's rms
 )
 
-// gradientsPerIteration is typical of masked skies. Burn-in sets the real figure.
-var gradientsPerIteration = map[string]float64{config.SplitHMC: 10, config.JointHMC: 15, config.Gibbs: 100}
+// gradientsPerIteration is typical of masked skies; burn-in sets the real figure.
+// The growth with lmax is that of split-hmc, and is assumed for gibbs.
+func gradientsPerIteration(method string, lmax int) float64 {
+	growth := math.Pow(max(float64(lmax)/128, 1), 0.4)
+	return math.Round(map[string]float64{config.SplitHMC: 10 * growth, config.JointHMC: 15, config.Gibbs: 60 * growth}[method])
+}
 
 // Cost is an estimate for the ranks of a team.
 type Cost struct {
@@ -44,7 +48,7 @@ func Estimate(team distributed.Team, in *observation.Inputs) Cost {
 	timed := min(lmax, timedLmax)
 	result := bench.Run(team, max(timed/4, 1), timed, 100*time.Millisecond)
 	cost.GradientSeconds = result.FastestSeconds * flops(lmax) / flops(timed) * float64(distinctBeams(in))
-	cost.Seconds = cost.GradientSeconds * gradientsPerIteration[run.Method] * float64(run.BurnIn+run.Samples) * float64(run.Chains)
+	cost.Seconds = cost.GradientSeconds * gradientsPerIteration(run.Method, lmax) * float64(run.BurnIn+run.Samples) * float64(run.Chains)
 	return cost
 }
 
@@ -96,7 +100,7 @@ func Describe(in *observation.Inputs, cost Cost, team distributed.Team) string {
 	fmt.Fprintf(&out, "  memory  %s at start-up and %s while sampling, over all ranks\n", size(cost.StartupBytes), size(cost.SamplingBytes))
 	fmt.Fprintf(&out, "  disk    %s of chains\n", size(cost.ChainBytes))
 	fmt.Fprintf(&out, "  time    roughly %s, at %.2g s a gradient and about %g gradients an iteration\n",
-		duration(cost.Seconds), cost.GradientSeconds, gradientsPerIteration[run.Method])
+		duration(cost.Seconds), cost.GradientSeconds, gradientsPerIteration(run.Method, in.Spectrum.Lmax))
 	if in.Warnings == nil {
 		fmt.Fprintln(&out, "\nNo problems found.")
 	}
