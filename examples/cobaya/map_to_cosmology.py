@@ -20,7 +20,7 @@ from getdist import plots
 # The values behind the built-in spectrum of `hmcps-mpi simulate`.
 TRUTH = {"logA": math.log(21.005), "ns": 0.96605}
 SKY = "--nside 128 --lmax 255 --fwhm 40 --noise 40 --fsky 0.8 --dipole 3362"
-CHAIN = "--set sampler.burn_in=100 --set sampler.samples=800"
+CHAIN = "--set sampler.burn_in=100 --set sampler.samples=1300"
 
 
 def main() -> int:

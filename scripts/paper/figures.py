@@ -26,7 +26,7 @@ def panels(figure: Figure, study: Study, **shared: bool) -> Iterator[tuple[int, 
 
 
 def marginals(low: dict[str, Study]) -> Figure:
-    figure, hmc = canvas(10, 5), low["joint-hmc"]
+    figure, hmc = canvas(10, 5), low["split-hmc"]
     theory, realisation = hmc.truth()
     for ell, axes in panels(figure, hmc, sharey=True):
         samples = {method: study.run.bandpowers()[0, :, ell - 2] for method, study in low.items()}
@@ -39,7 +39,7 @@ def marginals(low: dict[str, Study]) -> Figure:
         ln_l, dl = hmc.run.likelihood(ell, ell), np.linspace(0, edges[-1], 300)[1:]
         ln_density = np.array([ln_l(np.full(ell + 1, value / dl_factor(ell))) for value in dl])
         density = np.exp(ln_density - ln_density.max())
-        shown = np.mean(samples["joint-hmc"] < edges[-1])
+        shown = np.mean(samples["split-hmc"] < edges[-1])
         axes.plot(dl, shown * density / density.mean() / (len(edges) - 1), "k", lw=1, label="Blackwell-Rao")
         axes.axvline(theory[ell], color="k", ls="--", lw=1, label="input")
         axes.axvline(realisation[ell], color="k", ls=":", lw=1, label="realisation")

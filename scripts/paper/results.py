@@ -1,5 +1,6 @@
 """The numbers of the two studies."""
 
+import json
 import os
 import platform
 import re
@@ -106,10 +107,12 @@ def accuracy(high: Study) -> str:
     truth, (master, error) = high.truth()[0], high.master()
     lo, peak, hi = (high.column(f"dl.{name}", "bandpowers") for name in ("lo68", "peak", "hi68"))
     half_width, wide = (hi - lo) / 2, high.column("lo", "bandpowers") >= 30
+    hanson = json.loads((high.run.directory / "chain_1.json").read_text())["hanson_tt"]
     rows = [
         ["Hanson's R of ln C_l, mean in each bin", span(high.column("hanson_cl", "bandpowers"))],
         ["Hanson's R of a_lm, mean in each bin", span(high.column("hanson_alm", "bandpowers"))],
         ["Hanson's R of ln C_l, single multipoles", span(high.column("hanson_cl"))],
+        ["Hanson's R of the five a_2m", f"{hanson['sky_min'][2]:.2f} to {hanson['sky_max'][2]:.2f}"],
         ["smallest effective sample size", f"{high.column('ess_bulk').min():.0f}"],
         *(
             [f"{p}% intervals that hold the input, bins", covered("bandpowers", high.binned(truth), p)]
