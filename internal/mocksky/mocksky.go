@@ -84,7 +84,8 @@ func (s Survey) Observe(team distributed.Team, key rng.Key, sky []float64, lmax 
 		key.For("noise").Normals(ring.Index, values)
 		for i := range data {
 			x, y, z := direction(ring, i)
-			weights[i] = ring.Area / s.Noise * math.Pow(max(1, s.Depth), math.Pow(0.6*y+0.8*z, 2))
+			toPole := 0.6*y + 0.8*z
+			weights[i] = ring.Area / s.Noise * math.Pow(max(1, s.Depth), toPole*toPole)
 			data[i] += values[i] / math.Sqrt(weights[i])
 			if math.Abs(0.28*x+0.96*z) < s.Masked {
 				data[i], weights[i] = 0, 0

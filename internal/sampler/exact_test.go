@@ -107,7 +107,7 @@ func TestBinsPriorsAndFixedMultipoles(t *testing.T) {
 			cumulative = append(cumulative, floats.CumSum(density, density))
 		}
 		for _, method := range methods {
-			length := map[string]int{SplitHMC: 2000, JointHMC: 6000, Gibbs: 3000}[method]
+			length := map[string]int{SplitHMC: 2000, JointHMC: 6000, Gibbs: 6000}[method]
 			samples := run(started(like, Options{Method: method, Model: spectrum, Seed: 1, Chain: 2, BurnIn: 200}), 200+length)[200:]
 			checkQuantiles(t, name+" prior, "+method, samples, spectrum.Bins, func(b int, theta float64) float64 {
 				return cumulative[b][floats.Within(grid, theta)]

@@ -38,7 +38,8 @@ func (s *Sampler) Notes() []string {
 func (s *Sampler) widening(b int) float64 {
 	c, sums, kept := s.chain, s.spectrumTest.Sums, float64(s.kept())
 	mean, ratio := sums[0][b]/kept, c.signalToNoise(c.bins[b])
-	return (sums[1][b]/kept - mean*mean) * float64(c.bins[b].Modes()) / 2 * math.Pow(ratio/(1+ratio), 2)
+	signal := ratio / (1 + ratio)
+	return (sums[1][b]/kept - mean*mean) * float64(c.bins[b].Modes()) / 2 * signal * signal
 }
 
 func (s *Sampler) couplingNote() []string {
