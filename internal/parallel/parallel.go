@@ -2,6 +2,8 @@
 package parallel
 
 import (
+	"fmt"
+	"runtime/debug"
 	"sync"
 	"sync/atomic"
 )
@@ -15,6 +17,7 @@ type Loop struct {
 	claimed []int64 // by Peek, for each worker; zero for none, since item 0 follows no other
 	next    atomic.Int64
 	done    sync.WaitGroup
+	failure atomic.Pointer[string] // a helper's panic
 }
 
 // NewLoop returns a loop with at least one worker. Worker 0 is Run's caller.
@@ -22,8 +25,9 @@ func NewLoop(workers int) *Loop {
 	l := &Loop{claimed: make([]int64, max(workers, 1))}
 	for worker := 1; worker < workers; worker++ {
 		l.helpers = append(l.helpers, func() {
+			defer l.done.Done()
+			defer l.catch()
 			l.work(worker)
-			l.done.Done()
 		})
 	}
 	return l
@@ -32,7 +36,8 @@ func NewLoop(workers int) *Loop {
 // Workers returns the number of workers.
 func (l *Loop) Workers() int { return len(l.helpers) + 1 }
 
-// Run calls body for each item below items, and waits for all of them.
+// Run calls body for each item below items, and waits for all of them. A panic
+// in any worker is raised in the caller.
 func (l *Loop) Run(items int, body func(worker, item int)) {
 	l.body, l.items = body, int64(items)
 	l.next.Store(0)
@@ -43,6 +48,17 @@ func (l *Loop) Run(items int, body func(worker, item int)) {
 	l.work(0)
 	l.done.Wait()
 	l.body = nil
+	if failure := l.failure.Swap(nil); failure != nil {
+		panic(*failure)
+	}
+}
+
+// catch keeps a helper's panic for Run's caller, who can end the other ranks.
+func (l *Loop) catch() {
+	if cause := recover(); cause != nil {
+		failure := fmt.Sprintf("%v\n%s", cause, debug.Stack())
+		l.failure.Store(&failure)
+	}
 }
 
 // Peek, called from a body, reserves and returns the item that this worker will

@@ -2,6 +2,7 @@ package parallel
 
 import (
 	"slices"
+	"strings"
 	"testing"
 )
 
@@ -24,4 +25,20 @@ func TestEachItemIsDoneOnce(t *testing.T) {
 			}
 		}
 	}
+}
+
+func TestPanicInAHelperReachesTheCaller(t *testing.T) {
+	defer func() {
+		if cause, _ := recover().(string); !strings.HasPrefix(cause, "broken\n") {
+			t.Errorf("recovered %q", cause)
+		}
+	}()
+	started := make(chan struct{})
+	NewLoop(2).Run(2, func(worker, _ int) {
+		if worker == 1 {
+			close(started)
+			panic("broken")
+		}
+		<-started
+	})
 }
