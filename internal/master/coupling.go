@@ -3,11 +3,11 @@ package master
 import (
 	"errors"
 	"math"
-	"sync"
 
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/hmcps/hmcps/internal/model"
+	"github.com/hmcps/hmcps/internal/parallel"
 	"github.com/hmcps/hmcps/pkg/sht/distributed"
 )
 
@@ -75,21 +75,12 @@ func couple(team distributed.Team, k *kernel, bins []model.Bin, beam, signal []f
 		covariance.Set(i, j, variance)
 		covariance.Set(j, i, variance)
 	}
-	threads := max(team.Threads, 1)
-	var done sync.WaitGroup
-	for thread := range threads {
-		done.Go(func() {
-			me, workers := team.Comm.Rank()*threads+thread, team.Comm.Size()*threads
-			for i := range bins {
-				for j := range i + 1 {
-					if (i*(i+1)/2+j)%workers == me {
-						fill(i, j)
-					}
-				}
-			}
-		})
-	}
-	done.Wait()
+	parallel.NewLoop(team.Threads).Run(len(bins)*len(bins), func(_, entry int) {
+		i, j := entry/len(bins), entry%len(bins)
+		if j <= i && (i*(i+1)/2+j)%team.Comm.Size() == team.Comm.Rank() {
+			fill(i, j)
+		}
+	})
 	team.Comm.Sum(coupling.RawMatrix().Data)
 	team.Comm.Sum(covariance.RawMatrix().Data)
 	return coupling, covariance

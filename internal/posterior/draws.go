@@ -5,11 +5,10 @@ import (
 	"fmt"
 	"math"
 	"runtime"
-	"sync"
-	"sync/atomic"
 
 	"github.com/hmcps/hmcps/internal/chain"
 	"github.com/hmcps/hmcps/internal/model"
+	"github.com/hmcps/hmcps/internal/parallel"
 )
 
 // ErrNoSamples matches the error for a run that has kept no sample yet.
@@ -83,14 +82,5 @@ func usable(power float64) bool { return power > 0 && power <= math.MaxFloat64 }
 
 // forEach calls do(0) to do(n-1) on all processors.
 func forEach(n int, do func(i int)) {
-	var next atomic.Int64
-	var group sync.WaitGroup
-	for range min(n, runtime.GOMAXPROCS(0)) {
-		group.Go(func() {
-			for i := int(next.Add(1)) - 1; i < n; i = int(next.Add(1)) - 1 {
-				do(i)
-			}
-		})
-	}
-	group.Wait()
+	parallel.NewLoop(runtime.GOMAXPROCS(0)).Run(n, func(_, i int) { do(i) })
 }
