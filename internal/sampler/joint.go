@@ -16,6 +16,9 @@ import (
 const (
 	jointLeastSteps, jointMostSteps = 10, 20
 	jointAcceptance                 = 0.8
+	// Bandpowers that noise hides wander too slowly for burn-in to see their smallest
+	// values, where more is rejected. With any of them the step is tuned to this.
+	cautiousAcceptance = 0.88
 	// lightest is the least mass of theta, over its curvature at a fixed sky.
 	lightest = 0.15
 	// jitter is the half-width of the step size's relative scatter.
@@ -26,9 +29,10 @@ const (
 // Carlo in the a_lm and theta together.
 type joint struct {
 	*chain
-	hmc   *hmc.Sampler
-	point hmc.Point
-	tuner hmc.Tuner
+	hmc        *hmc.Sampler
+	point      hmc.Point
+	tuner      hmc.Tuner
+	acceptance float64 // the tuner's target
 
 	mass          []float64 // of theta
 	typical       []float64 // by l: the 1/C_l in the masses of the a_lm
@@ -110,7 +114,7 @@ func (j *joint) step(key rng.Key, sample *Sample) {
 		j.setSpectrum()
 	}
 	if j.burning() {
-		j.tuner.Update(result.Acceptance, jointAcceptance, 1)
+		j.tuner.Update(result.Acceptance, j.acceptance, 1)
 		floats.Add(j.precisionSums, j.precision)
 	}
 	sample.report(result, step)
@@ -143,7 +147,11 @@ func (j *joint) plan() {
 }
 
 func (j *joint) derive() {
+	j.acceptance = jointAcceptance
 	for b, mass := range j.mass {
+		if j.signalToNoise(j.bins[b]) < hidden {
+			j.acceptance = cautiousAcceptance
+		}
 		j.hmc.InverseMass[b] = 1 / mass
 	}
 	j.full.Each(func(row likelihood.Row) {

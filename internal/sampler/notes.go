@@ -84,11 +84,14 @@ func (s *split) notes() (notes []string) {
 	return notes
 }
 
+// hidden is the signal-to-noise ratio below which the methods without the rescaling move are slow.
+const hidden = 0.3
+
 // noisyNote tells of the multipoles that a method without the rescaling move is slow on.
 func (c *chain) noisyNote() []string {
 	var noisy []model.Bin
 	for _, bin := range c.bins {
-		if c.signalToNoise(bin) < 0.3 {
+		if c.signalToNoise(bin) < hidden {
 			noisy = append(noisy, bin)
 		}
 	}
