@@ -5,7 +5,6 @@ import (
 	"math"
 	"slices"
 	"testing"
-	"time"
 
 	"github.com/hmcps/hmcps/internal/bench"
 	"github.com/hmcps/hmcps/pkg/comm"
@@ -60,40 +59,46 @@ func TestModelCountsWhatTheOperatorSends(t *testing.T) {
 	}
 }
 
-// fastest returns the least time of each stage over several gradients.
-func fastest(apply func() distributed.Timing, repeats int) bench.Stages {
-	s := bench.Stages{Legendre: math.Inf(1), Meridian: math.Inf(1), Rings: math.Inf(1)}
-	for range repeats {
-		t := apply()
-		s.Legendre, s.Meridian = min(s.Legendre, t.Legendre.Seconds()), min(s.Meridian, t.Meridian.Seconds())
-		s.Rings = min(s.Rings, t.Rings.Seconds())
+// fastest returns the least time of each stage of each rank. The ranks take
+// turns, so that a change in the machine's speed touches them all alike.
+func fastest(rounds int, ranks ...func() distributed.Timing) []bench.Stages {
+	never := math.Inf(1)
+	least := slices.Repeat([]bench.Stages{{Legendre: never, Meridian: never, Rings: never}}, len(ranks))
+	for range rounds {
+		for i, apply := range ranks {
+			t, s := apply(), &least[i]
+			s.Legendre, s.Meridian = min(s.Legendre, t.Legendre.Seconds()), min(s.Meridian, t.Meridian.Seconds())
+			s.Rings = min(s.Rings, t.Rings.Seconds())
+		}
 	}
-	return s
+	return least
 }
 
 // BenchmarkRanksAlone checks the model's arithmetic at Planck size with one core:
-// it times up to 32 ranks of a large job, one after another and without messages.
+// it times 32 ranks of a large job, one after another and without messages.
 // Run it with -benchtime 1x.
 func BenchmarkRanksAlone(b *testing.B) {
 	_, whole := lone(planck, 0, 1)
-	rates := RatesOf(bench.Result{Lmax: planck, Ranks: 1, Threads: 1, Stages: fastest(whole, 5)})
+	rates := RatesOf(bench.Result{Lmax: planck, Ranks: 1, Threads: 1, Stages: fastest(5, whole)[0]})
 	for _, size := range []int{32, 128, 1024} {
 		b.Run(fmt.Sprint(size), func(b *testing.B) {
-			var orders, rings, busiest, total float64
-			for b.Loop() {
-				orders, rings, busiest, total = 0, 0, 0, 0
-				for i := range 32 {
-					_, apply := lone(planck, i*(size-1)/31, size)
-					s := fastest(apply, 12)
-					orders, rings = max(orders, s.Legendre+s.Meridian), max(rings, s.Rings)
-					busiest, total = max(busiest, s.Legendre+s.Meridian+s.Rings), total+s.Legendre+s.Meridian+s.Rings
-				}
+			ranks := make([]func() distributed.Timing, 32)
+			for i := range ranks {
+				_, ranks[i] = lone(planck, i*(size-1)/(len(ranks)-1), size)
 			}
-			const ms = float64(time.Second / time.Millisecond)
+			var times []bench.Stages
+			for b.Loop() {
+				times = fastest(20, ranks...)
+			}
+			var orders, rings, busiest, total float64
+			for _, s := range times {
+				orders, rings = max(orders, s.Legendre+s.Meridian), max(rings, s.Rings)
+				busiest, total = max(busiest, s.Legendre+s.Meridian+s.Rings), total+s.Legendre+s.Meridian+s.Rings
+			}
 			b.ReportMetric(0, "ns/op")
-			b.ReportMetric(ms*(orders+rings), "measured-ms")
-			b.ReportMetric(ms*Predict(rates, testCluster, planck, size, 1).Compute, "model-ms")
-			b.ReportMetric(100*(32*busiest/total-1), "imbalance-%")
+			b.ReportMetric(1e3*(orders+rings), "measured-ms")
+			b.ReportMetric(1e3*Predict(rates, testCluster, planck, size, 1).Compute, "model-ms")
+			b.ReportMetric(100*(busiest*float64(len(times))/total-1), "imbalance-%")
 		})
 	}
 }
