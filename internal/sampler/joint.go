@@ -123,7 +123,7 @@ func (j *joint) step(key rng.Key, sample *Sample) {
 // plan takes the masses from the expected variances. Where C_l is skewed these
 // fail, and burn-in corrects them: theta may be lighter if it was seen to range
 // wider, but not so light as to limit the step, and the a_lm are made heavy
-// enough for the small C_l that were seen.
+// enough for the small C_l that were seen or are to be expected.
 func (j *joint) plan() {
 	w := j.window
 	invert(j.typical, j.referenceCl)
@@ -134,8 +134,9 @@ func (j *joint) plan() {
 			j.mass[b] = min(j.mass[b], 1/max(0, w.squares[b] / *w.count - mean*mean))
 		}
 		j.mass[b] = max(j.mass[b], lightest*float64(bin.Modes())/2) + j.options.Model.Prior.Scale*math.Exp(-j.reference[b])
-		for l := bin.Lo; l <= bin.Hi && *w.count > 0; l++ {
-			j.typical[l] = j.precisionSums[l] / *w.count
+		low := math.Exp(2 * min(1.3, 1/math.Sqrt(j.fisher(bin)))) // the reference over a C_l two sigma below it
+		for l := bin.Lo; l <= bin.Hi; l++ {
+			j.typical[l] = max(low*j.typical[l], j.precisionSums[l]/max(1, *w.count))
 		}
 	}
 	clear(j.precisionSums)
