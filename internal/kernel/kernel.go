@@ -55,6 +55,7 @@ type Set struct {
 	Merge [MaxRadix + 1]Pass
 	Leaf  func(re, im []float64)
 	Weigh func(re, im, weights []float64)
+	Slack func(re, im, weights, ceiling []float64)
 	Shift func(re, im, before, matrix, after []float64)
 
 	// Moves between tiles and the sequences that the FFTs take.
@@ -122,7 +123,7 @@ var plain = Set{
 	Synthesis: [MaxWidth]legendreFunc{synthesis},
 	Adjoint:   [MaxWidth]legendreFunc{adjoint},
 	Squares:   squares, Reduce: reduce,
-	Split: passes(false), Merge: passes(true), Leaf: leaf, Weigh: weigh, Shift: shift,
+	Split: passes(false), Merge: passes(true), Leaf: leaf, Weigh: weigh, Slack: slack, Shift: shift,
 	ToCircle: toCircle, FromCircle: fromCircle, Expand: expand, Contract: contract,
 	Scatter: scatter, GatherAdd: gatherAdd,
 	Spin: spin, SpinFlops: 20,

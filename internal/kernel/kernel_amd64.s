@@ -4209,6 +4209,38 @@ loop1:
 	VZEROUPPER
 	RET
 
+// func slackAVX512(re []float64, im []float64, weights []float64, ceiling []float64)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·slackAVX512(SB), $0-96
+	MOVQ   re_base+0(FP), AX
+	MOVQ   re_len+8(FP), CX
+	LEAQ   (AX)(CX*8), CX
+	MOVQ   im_base+24(FP), DX
+	MOVQ   weights_base+48(FP), BX
+	MOVQ   ceiling_base+72(FP), SI
+	VXORPD Z0, Z0, Z0
+
+loop1:
+	VMOVUPD (SI), Z1
+	VSUBPD  (BX), Z1, Z1
+	VMAXPD  Z0, Z1, Z1
+	VSQRTPD Z1, Z1
+	VMULPD  (AX), Z1, Z1
+	VMOVUPD Z1, (AX)
+	VMOVUPD 64(SI), Z2
+	VSUBPD  64(BX), Z2, Z2
+	VMAXPD  Z0, Z2, Z2
+	VSQRTPD Z2, Z2
+	VMULPD  (DX), Z2, Z2
+	VMOVUPD Z2, (DX)
+	ADDQ    $+64, AX
+	ADDQ    $+64, DX
+	ADDQ    $+128, BX
+	CMPQ    AX, CX
+	JCS     loop1
+	VZEROUPPER
+	RET
+
 // func shiftAVX512(re []float64, im []float64, before []float64, matrix []float64, after []float64)
 // Requires: AVX, AVX512F
 TEXT ·shiftAVX512(SB), $0-120
@@ -10276,6 +10308,50 @@ loop1:
 	ADDQ    $+256, BX
 	ADDQ    $+512, AX
 	CMPQ    CX, DX
+	JCS     loop1
+	VZEROUPPER
+	RET
+
+// func slackAVX2(re []float64, im []float64, weights []float64, ceiling []float64)
+// Requires: AVX
+TEXT ·slackAVX2(SB), $0-96
+	MOVQ   re_base+0(FP), AX
+	MOVQ   re_len+8(FP), CX
+	LEAQ   (AX)(CX*8), CX
+	MOVQ   im_base+24(FP), DX
+	MOVQ   weights_base+48(FP), BX
+	MOVQ   ceiling_base+72(FP), SI
+	VXORPD Y0, Y0, Y0
+
+loop1:
+	VMOVUPD (SI), Y1
+	VSUBPD  (BX), Y1, Y1
+	VMAXPD  Y0, Y1, Y1
+	VSQRTPD Y1, Y1
+	VMULPD  (AX), Y1, Y1
+	VMOVUPD Y1, (AX)
+	VMOVUPD 32(SI), Y2
+	VSUBPD  32(BX), Y2, Y2
+	VMAXPD  Y0, Y2, Y2
+	VSQRTPD Y2, Y2
+	VMULPD  32(AX), Y2, Y2
+	VMOVUPD Y2, 32(AX)
+	VMOVUPD 64(SI), Y3
+	VSUBPD  64(BX), Y3, Y3
+	VMAXPD  Y0, Y3, Y3
+	VSQRTPD Y3, Y3
+	VMULPD  (DX), Y3, Y3
+	VMOVUPD Y3, (DX)
+	VMOVUPD 96(SI), Y4
+	VSUBPD  96(BX), Y4, Y4
+	VMAXPD  Y0, Y4, Y4
+	VSQRTPD Y4, Y4
+	VMULPD  32(DX), Y4, Y4
+	VMOVUPD Y4, 32(DX)
+	ADDQ    $+64, AX
+	ADDQ    $+64, DX
+	ADDQ    $+128, BX
+	CMPQ    AX, CX
 	JCS     loop1
 	VZEROUPPER
 	RET

@@ -96,6 +96,9 @@ func leafAVX512(re []float64, im []float64)
 func weighAVX512(re []float64, im []float64, weights []float64)
 
 //go:noescape
+func slackAVX512(re []float64, im []float64, weights []float64, ceiling []float64)
+
+//go:noescape
 func shiftAVX512(re []float64, im []float64, before []float64, matrix []float64, after []float64)
 
 //go:noescape
@@ -181,6 +184,9 @@ func leafAVX2(re []float64, im []float64)
 
 //go:noescape
 func weighAVX2(re []float64, im []float64, weights []float64)
+
+//go:noescape
+func slackAVX2(re []float64, im []float64, weights []float64, ceiling []float64)
 
 //go:noescape
 func shiftAVX2(re []float64, im []float64, before []float64, matrix []float64, after []float64)

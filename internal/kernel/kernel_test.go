@@ -45,6 +45,7 @@ func calls() map[string]func(s *Set, a *arena) {
 		},
 		"leaf":       func(s *Set, a *arena) { s.Leaf(a.take(64), a.take(64)) },
 		"weigh":      func(s *Set, a *arena) { s.Weigh(a.take(64), a.take(64), a.take(128)) },
+		"slack":      func(s *Set, a *arena) { s.Slack(a.take(24), a.take(24), a.take(48), a.take(16)) },
 		"shift":      func(s *Set, a *arena) { s.Shift(a.take(24), a.take(24), a.take(48), a.take(64), a.take(48)) },
 		"toCircle":   func(s *Set, a *arena) { s.ToCircle(a.take(96), a.take(96), a.take(96), a.take(96), 0) },
 		"fromCircle": func(s *Set, a *arena) { s.FromCircle(a.take(96), a.take(96), a.take(96), a.take(96), 1) },

@@ -21,6 +21,7 @@ func main() {
 		}
 		e.leaf()
 		e.weigh()
+		e.slack()
 		e.shift()
 		e.circle(true)
 		e.circle(false)

@@ -44,8 +44,9 @@ func Flops(half int) float64 { return 4 * fft.Flops(half) }
 // WeightsLen returns the length of the weights of one vector of ring pairs.
 func WeightsLen(half int) int { return 4 * half * lanes }
 
-// Work returns scratch space for any Weigher up to a half length.
-func Work(half int) []float64 { return kernel.Aligned(4 * fft.PlaneStride(half+1)) }
+// Work returns scratch space for any Weigher up to a half length: four planes,
+// and one element more.
+func Work(half int) []float64 { return kernel.Aligned(4*fft.PlaneStride(half+1) + 2*lanes) }
 
 // NewWeigher returns the Weigher for a length from HalfLength.
 func NewWeigher(set *kernel.Set, half int) *Weigher {
@@ -142,24 +143,19 @@ func (w *Weigher) Largest(weights []float64) (largest [2 * lanes]float64) {
 // normals fills its argument with unit normal deviates.
 func (w *Weigher) Complement(phases []float64, slots []int32, weights, work []float64, ceiling [2 * lanes]float64, normals func([]float64)) {
 	n := w.plan.Len() * lanes
-	for i := range ceiling {
-		ceiling[i] *= w.unit()
+	top := work[4*w.plane:][:len(ceiling)]
+	for i, x := range ceiling {
+		top[i] = x * w.unit()
 	}
 	noise := work[:4*n]
 	normals(noise)
 	for p := 3; p >= 0; p-- { // from the back, since the planes are further apart than n
-		plane, top := work[p*w.plane:][:n], (*[lanes]float64)(ceiling[p%2*lanes:])
-		copy(plane, noise[p*n:])
-		own := weights[p/2*2*n+p%2*lanes:]
-		for i := 0; i < n; i += lanes {
-			x, weight := (*[lanes]float64)(plane[i:]), (*[lanes]float64)(own[2*i:])
-			for lane := range x {
-				x[lane] *= math.Sqrt(math.Abs(top[lane] - weight[lane])) // below zero only by rounding
-			}
-		}
+		copy(work[p*w.plane:][:n], noise[p*n:])
 	}
 	for side := range 2 {
-		w.plan.Backward(w.planes(work, side))
+		re, im := w.planes(work, side)
+		w.set.Slack(re, im, weights[side*2*n:][:2*n], top)
+		w.plan.Backward(re, im)
 	}
 	w.contract(phases, slots, work)
 }
