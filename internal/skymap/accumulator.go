@@ -16,7 +16,7 @@ const (
 	// The rms needs a synthesis for each sample that it takes in. It takes the
 	// first few, so that a short run has one, and then every rmsStride-th.
 	rmsFirstSamples = 16
-	rmsStride       = 8
+	rmsStride       = 32
 	// rmsLargestNside bounds the memory of the sums and of their transform.
 	rmsLargestNside = 512
 )

@@ -81,7 +81,7 @@ nside, kept = hp.get_nside(data), mask > 0
 mean = np.mean([sample(k) for k in range(1, 41)], axis=0)
 same("sky_mean.fits", hp.alm2map(mean, nside))
 same("realisations/sky_2_000005.fits", hp.alm2map(sample(5), nside))
-same("sky_rms.fits", np.std([hp.alm2map(sample(k), min(nside, 16)) for k in [*range(1, 17), 24, 32, 40]], axis=0, ddof=1))
+same("sky_rms.fits", np.std([hp.alm2map(sample(k), min(nside, 16)) for k in [*range(1, 17), 32]], axis=0, ddof=1))
 modes = np.c_[np.ones(len(data)), np.transpose(hp.pix2vec(nside, np.arange(len(data))))]
 def cleaned(x):
     w = np.sqrt(hits * mask)
