@@ -1,7 +1,7 @@
 """Time one gradient with hmcps-mpi, ducc0 and healpy, side by side, and print a table.
 
 The programs take turns for several rounds, so that a busy machine slows them alike.
-Each figure is the median over rounds of that round's median.
+Each time is the median over rounds of that round's median, and each ratio the median of the rounds' ratios.
 """
 
 import argparse
@@ -48,6 +48,7 @@ def one_core(binary: str, size: str, *, avx2: bool) -> Figures:
     figures = ask(peers, OMP_NUM_THREADS="1", **WARM_HEAP)
     ours = ask(bench_command(binary, size))
     figures |= {"ours": ours["gradient_seconds"], "peak": ours["legendre_share_of_peak"], "avx2": float("nan")}
+    figures["ratio"] = figures["ducc0"] / figures["ours"]
     if avx2:
         figures["avx2"] = ask(bench_command(binary, size), HMCPS_KERNELS="avx2")["gradient_seconds"]
     return figures
@@ -61,7 +62,8 @@ def two_cores(binary: str, size: str) -> Figures:
         "ranks": [launcher, "-np", "2", *bench_command(binary, size)],
     }
     as_root = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
-    return {name: ask(command, **as_root)["gradient_seconds"] for name, command in commands.items()}
+    seconds = {name: ask(command, **as_root)["gradient_seconds"] for name, command in commands.items()}
+    return {name: seconds["one"] / seconds[name] for name in ("threads", "ranks")}
 
 
 def main() -> None:
@@ -81,13 +83,13 @@ def main() -> None:
         f = medians([one_core(args.binary, size, avx2=avx2) for _ in range(args.rounds)])
         ours, ducc, narrow, healpy = (f"{1e3 * f[name]:.4g}" for name in ("ours", "ducc0", "avx2", "healpy"))
         print(
-            f"| {size} | {ours} | {ducc} | {f['ducc0'] / f['ours']:.1f}x | {f['peak']:.0%} | {narrow} | {healpy} |",
+            f"| {size} | {ours} | {ducc} | {f['ratio']:.1f}x | {f['peak']:.0%} | {narrow} | {healpy} |",
             flush=True,
         )
     for size in args.scaling:
-        f = medians([two_cores(args.binary, size) for _ in range(args.rounds)])
-        threads, ranks = f["one"] / f["threads"], f["one"] / f["ranks"]
-        print(f"\n{size}: {1e3 * f['one']:.4g} ms on one core; two threads {threads:.2f}x, two ranks {ranks:.2f}x")
+        # These rounds are short, and two cores meet twice the noise.
+        f = medians([two_cores(args.binary, size) for _ in range(3 * args.rounds)])
+        print(f"\n{size}, over one core: two threads {f['threads']:.2f}x, two ranks {f['ranks']:.2f}x")
 
 
 if __name__ == "__main__":
