@@ -14,6 +14,7 @@ import (
 	"github.com/hmcps/hmcps/internal/model"
 	"github.com/hmcps/hmcps/internal/observation"
 	"github.com/hmcps/hmcps/internal/sampler"
+	"github.com/hmcps/hmcps/internal/skymap"
 	"github.com/hmcps/hmcps/pkg/healpix"
 	"github.com/hmcps/hmcps/pkg/sht/distributed"
 )
@@ -23,7 +24,6 @@ const (
 	// it the time is scaled by the count of operations.
 	timedLmax = 512
 	rankBytes = 50e6 // the program and its libraries
-	rmsNside  = 512  // the finest map of the sky's rms
 )
 
 // gradientsPerIteration is typical of masked skies; burn-in sets the real figure.
@@ -77,7 +77,7 @@ func memory(in *observation.Inputs, ranks int) (cost Cost) {
 			kept += (1+files)*pixels + phases/2
 		}
 	}
-	if nside := min(finest, lmax, rmsNside); in.Config.Output.Maps { // the sums for the sky's mean and rms
+	if nside := min(finest, lmax, skymap.LargestRMSNside); in.Config.Output.Maps { // the sums for the sky's mean and rms
 		kept += vector + 2*8*float64(healpix.Pixels(nside)) + 16*float64(4*nside)*float64(lmax+1)
 	}
 	groups, base := float64(min(run.Chains, ranks)), rankBytes*float64(ranks) // each group holds a copy

@@ -83,13 +83,6 @@ func (l *journal) Write(text []byte) (int, error) {
 	return len(text), nil
 }
 
-func count(n int, noun string) string {
-	if n == 1 {
-		return "1 " + noun
-	}
-	return fmt.Sprintf("%d %ss", n, noun)
-}
-
 // brief rounds a duration to what a reader cares about.
 func brief(d time.Duration) string {
 	switch {

@@ -16,6 +16,7 @@ import (
 	"github.com/hmcps/hmcps/internal/chain"
 	"github.com/hmcps/hmcps/internal/config"
 	"github.com/hmcps/hmcps/internal/observation"
+	"github.com/hmcps/hmcps/internal/posterior"
 	"github.com/hmcps/hmcps/pkg/comm"
 	"github.com/hmcps/hmcps/pkg/sht/distributed"
 )
@@ -142,7 +143,7 @@ func onFirst(c comm.Comm, do func() error) error {
 func (j *job) describe(path string) {
 	s := j.cfg.Sampler
 	j.log.info("hmcps-mpi %s: %s, into %s", j.Program, path, j.dir)
-	j.log.info("%s; using %s in each", j.Placement, count(j.world.Threads, "thread"))
+	j.log.info("%s; using %s in each", j.Placement, posterior.Count(j.world.Threads, "thread"))
 	if j.Advice != "" {
 		j.log.info("note: %s", j.Advice)
 	}
@@ -153,7 +154,7 @@ func (j *job) describe(path string) {
 		j.log.info("warning: %s", warning)
 	}
 	j.log.info("%s to lmax %d: %s of %d samples after %d of burn-in, seed %d",
-		s.Method, j.cfg.Model.Lmax, count(s.Chains, "chain"), s.Samples, s.BurnIn, s.Seed)
+		s.Method, j.cfg.Model.Lmax, posterior.Count(s.Chains, "chain"), s.Samples, s.BurnIn, s.Seed)
 	if ranks := j.world.Comm.Size(); j.Chain == 0 && ranks%s.Chains != 0 && s.Chains%ranks != 0 {
 		j.log.info("note: %d ranks do not share %d chains evenly, so some will wait for the others", ranks, s.Chains)
 	}

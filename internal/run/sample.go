@@ -36,7 +36,7 @@ func (j *job) sample() error {
 		_ = os.Remove(c.stopper.flag) // the next job removes it too
 	}
 	if c.iterations > 0 {
-		j.log.info("%s in %s, %.3g s each; %.1f%% of that in the operator", count(c.iterations, "iteration"),
+		j.log.info("%s in %s, %.3g s each; %.1f%% of that in the operator", posterior.Count(c.iterations, "iteration"),
 			brief(c.busy), c.busy.Seconds()/float64(c.iterations), 100*c.inOperator.Seconds()/c.busy.Seconds())
 	}
 	if errors.Is(err, ErrStopped) {

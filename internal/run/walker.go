@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/hmcps/hmcps/internal/chain"
+	"github.com/hmcps/hmcps/internal/posterior"
 	"github.com/hmcps/hmcps/internal/sampler"
 	"github.com/hmcps/hmcps/internal/skymap"
 	"github.com/hmcps/hmcps/pkg/comm"
@@ -109,7 +110,7 @@ func (w *walker) record(s *sampler.Sample, took time.Duration, now time.Time) er
 		status.BurnInDivergences += divergences
 		if status.Iterations == w.cfg.Sampler.BurnIn {
 			w.log.chain(w.number, "burn-in took %s, with %s: %s", brief(time.Duration(status.BurnInSeconds*float64(time.Second))),
-				count(status.BurnInDivergences, "divergence"), w.sampler.Tuning())
+				posterior.Count(status.BurnInDivergences, "divergence"), w.sampler.Tuning())
 		}
 		return nil
 	}
@@ -147,7 +148,7 @@ func (w *walker) logEnd() {
 	if w.status.Samples < w.cfg.Sampler.Samples {
 		return
 	}
-	w.log.chain(w.number, "%s, with %s", count(w.status.Samples, "sample"), count(w.status.Divergences, "divergence"))
+	w.log.chain(w.number, "%s, with %s", posterior.Count(w.status.Samples, "sample"), posterior.Count(w.status.Divergences, "divergence"))
 	for _, note := range w.status.Notes {
 		w.log.chain(w.number, "note: %s", note)
 	}

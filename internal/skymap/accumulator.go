@@ -17,8 +17,8 @@ const (
 	// first few, so that a short run has one, and then every rmsStride-th.
 	rmsFirstSamples = 16
 	rmsStride       = 32
-	// rmsLargestNside bounds the memory of the sums and of their transform.
-	rmsLargestNside = 512
+	// LargestRMSNside bounds the memory of the sums and of their transform.
+	LargestRMSNside = 512
 )
 
 // Accumulator sums samples of the sky. Its exported fields are plain sums over
@@ -41,7 +41,7 @@ type Accumulator struct {
 // NewAccumulator returns empty sums.
 func NewAccumulator(team distributed.Team, g Geometry) *Accumulator {
 	// Pixels much finer than the band limit would cost more than the samples.
-	nside := min(g.Nside, rmsLargestNside, 1<<bits.Len(uint(g.Lmax-1)))
+	nside := min(g.Nside, LargestRMSNside, 1<<bits.Len(uint(g.Lmax-1)))
 	a := &Accumulator{
 		Layout: distributed.Modes(team.Comm, g.Lmax), Rings: distributed.NewRings(team.Comm, sht.HEALPix(nside)),
 		team: team, geometry: g,

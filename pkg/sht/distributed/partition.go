@@ -1,6 +1,7 @@
 package distributed
 
 import (
+	"github.com/hmcps/hmcps/internal/kernel"
 	"github.com/hmcps/hmcps/pkg/comm"
 	"github.com/hmcps/hmcps/pkg/sht"
 )
@@ -35,7 +36,7 @@ func ordersOf(rank, ranks, lmax int) []int {
 }
 
 // pairsPerBlock is the number of ring pairs that fill the vector lanes.
-const pairsPerBlock = 8
+const pairsPerBlock = kernel.Lanes
 
 // LocalRing is a ring that this rank holds.
 type LocalRing struct {
