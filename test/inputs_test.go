@@ -12,10 +12,10 @@ import (
 
 	"gonum.org/v1/gonum/stat"
 
-	"github.com/hmcps/hmcps/internal/model"
-	"github.com/hmcps/hmcps/internal/posterior"
+	"github.com/hmcps/hmcps/internal/results/posterior"
 	"github.com/hmcps/hmcps/internal/simulate"
-	"github.com/hmcps/hmcps/internal/testenv"
+	"github.com/hmcps/hmcps/internal/spectrum"
+	"github.com/hmcps/hmcps/internal/testkit/testenv"
 )
 
 func TestInitThenCheck(t *testing.T) {
@@ -69,10 +69,10 @@ func warnsOfPower(s posterior.Summary) bool {
 }
 
 // trueBandpower weighs the multipoles by their modes, as the data do above the noise.
-func trueBandpower(bin model.Bin) (dl float64) {
+func trueBandpower(bin spectrum.Bin) (dl float64) {
 	cl := simulate.LCDM()
 	for l := bin.Lo; l <= bin.Hi; l++ {
-		dl += cl[l] * model.DlFactor(l) * float64(2*l+1) / float64(bin.Modes())
+		dl += cl[l] * spectrum.DlFactor(l) * float64(2*l+1) / float64(bin.Modes())
 	}
 	return dl
 }

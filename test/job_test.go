@@ -14,7 +14,7 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/hmcps/hmcps/internal/chain"
+	"github.com/hmcps/hmcps/internal/store/chain"
 )
 
 // forever is a run that only a stop can end.
@@ -148,7 +148,7 @@ func wantSame(got, want job, chains int) {
 				t.Fatalf("chain %d, sample %d of %d:\n%v\nwant\n%v", k, i+1, len(a), a[i], b[i])
 			}
 		}
-		if r := got.status(k).Hanson; r == nil || !reflect.DeepEqual(r, want.status(k).Hanson) {
+		if r := got.status(k).Hanson; r[0] == nil || !reflect.DeepEqual(r, want.status(k).Hanson) {
 			t.Errorf("chain %d: Hanson's R is missing or differs", k)
 		}
 	}
@@ -175,8 +175,8 @@ func wantClose(t *testing.T, got, want []chain.Sample, tolerance float64) {
 	}
 	worst := 0.0
 	for i := range want {
-		for l := 2; l < len(want[i].Cl); l++ {
-			worst = max(worst, math.Abs(got[i].Cl[l]/want[i].Cl[l]-1), math.Abs(got[i].Sigma[l]/want[i].Sigma[l]-1))
+		for l := 2; l < len(want[i].Cl[0]); l++ {
+			worst = max(worst, math.Abs(got[i].Cl[0][l]/want[i].Cl[0][l]-1), math.Abs(got[i].Sigma[0][l]/want[i].Sigma[0][l]-1))
 		}
 	}
 	if t.Logf("C_l and sigma_l differ by at most %.1e", worst); !(worst <= tolerance) {

@@ -10,8 +10,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/hmcps/hmcps/internal/chain"
-	"github.com/hmcps/hmcps/internal/testenv"
+	"github.com/hmcps/hmcps/internal/store/chain"
+	"github.com/hmcps/hmcps/internal/testkit/testenv"
 )
 
 func TestKilledRunEndsBitIdentical(t *testing.T) {

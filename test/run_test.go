@@ -10,8 +10,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/hmcps/hmcps/internal/chain"
-	"github.com/hmcps/hmcps/internal/testenv"
+	"github.com/hmcps/hmcps/internal/store/chain"
+	"github.com/hmcps/hmcps/internal/testkit/testenv"
 )
 
 var methods = []string{"split-hmc", "joint-hmc", "gibbs"}

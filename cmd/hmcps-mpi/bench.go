@@ -8,7 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/hmcps/hmcps/internal/bench"
-	"github.com/hmcps/hmcps/internal/config"
+	"github.com/hmcps/hmcps/internal/input/config"
 	"github.com/hmcps/hmcps/pkg/sht/distributed"
 )
 

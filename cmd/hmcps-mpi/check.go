@@ -5,8 +5,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/hmcps/hmcps/internal/observation"
-	"github.com/hmcps/hmcps/internal/preflight"
+	"github.com/hmcps/hmcps/internal/input/check"
+	"github.com/hmcps/hmcps/internal/input/observation"
 	"github.com/hmcps/hmcps/pkg/sht/distributed"
 )
 
@@ -27,8 +27,8 @@ Under mpirun the estimates are for that many ranks.`,
 				if err != nil {
 					return err
 				}
-				if cost := preflight.Estimate(team, in); team.Comm.Rank() == 0 {
-					_, err = fmt.Fprint(cmd.OutOrStdout(), preflight.Describe(in, cost, team))
+				if cost := check.Estimate(team, in); team.Comm.Rank() == 0 {
+					_, err = fmt.Fprint(cmd.OutOrStdout(), check.Describe(in, cost, team))
 				}
 				return err
 			})

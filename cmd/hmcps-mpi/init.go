@@ -9,7 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/hmcps/hmcps/internal/config"
+	"github.com/hmcps/hmcps/internal/input/config"
 )
 
 func init() {

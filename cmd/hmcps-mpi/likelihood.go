@@ -7,9 +7,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/hmcps/hmcps/internal/config"
-	"github.com/hmcps/hmcps/internal/posterior"
-	"github.com/hmcps/hmcps/internal/tables"
+	"github.com/hmcps/hmcps/internal/input/config"
+	"github.com/hmcps/hmcps/internal/input/tables"
+	"github.com/hmcps/hmcps/internal/results/posterior"
 )
 
 func init() {

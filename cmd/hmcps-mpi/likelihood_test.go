@@ -9,15 +9,15 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/hmcps/hmcps/internal/config"
-	"github.com/hmcps/hmcps/internal/model"
-	"github.com/hmcps/hmcps/internal/posterior/posteriortest"
-	"github.com/hmcps/hmcps/internal/report"
+	"github.com/hmcps/hmcps/internal/input/config"
+	"github.com/hmcps/hmcps/internal/results/posterior/posteriortest"
+	"github.com/hmcps/hmcps/internal/results/report"
+	"github.com/hmcps/hmcps/internal/spectrum"
 )
 
 func TestLikelihoodOfASpectrumFile(t *testing.T) {
 	dir := t.TempDir()
-	sky := posteriortest.Observe(1, model.Spectrum{Lmax: 40, Bins: model.Unbinned(2, 40)}, func(l int) float64 { return 1e4 / math.Pow(float64(l), 3) })
+	sky := posteriortest.Observe(1, spectrum.Scalar{Lmax: 40, Bins: spectrum.Unbinned(2, 40)}, func(l int) float64 { return 1e4 / math.Pow(float64(l), 3) })
 	err := posteriortest.Save(dir, sky.Run(1, 0, 1000))
 	if _, failure := report.Summarize(dir); errors.Join(err, failure) != nil {
 		t.Fatal(err, failure)

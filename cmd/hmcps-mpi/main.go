@@ -7,7 +7,7 @@ import (
 	"fmt"
 	"os"
 
-	"github.com/hmcps/hmcps/internal/config"
+	"github.com/hmcps/hmcps/internal/input/config"
 )
 
 // Exit statuses.

@@ -9,7 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/hmcps/hmcps/internal/run"
+	"github.com/hmcps/hmcps/internal/job"
 	"github.com/hmcps/hmcps/pkg/sht/distributed"
 )
 
@@ -20,7 +20,7 @@ type runFlags struct {
 	progress  string // auto if empty
 }
 
-var stopSignals = sync.OnceValue(run.WatchSignals)
+var stopSignals = sync.OnceValue(job.WatchSignals)
 
 func init() {
 	var flags runFlags
@@ -60,10 +60,10 @@ func runJob(team distributed.Team, path string, flags runFlags) error {
 	const bar, deadline = 0, 1
 	found := make([]float64, 2)
 	if team.Comm.Rank() == 0 {
-		if flags.progress == "bar" || flags.progress != "lines" && run.OnTerminal(placement.Launcher != "") {
+		if flags.progress == "bar" || flags.progress != "lines" && job.OnTerminal(placement.Launcher != "") {
 			found[bar] = 1
 		}
-		found[deadline] = float64(max(run.SlurmDeadline().Unix(), 0))
+		found[deadline] = float64(max(job.SlurmDeadline().Unix(), 0))
 	}
 	switch flags.progress {
 	case "", "auto", "bar", "lines":
@@ -71,7 +71,7 @@ func runJob(team distributed.Team, path string, flags runFlags) error {
 		return badInput(fmt.Errorf("--progress must be bar, lines or auto, not %q", flags.progress))
 	}
 	team.Comm.Max(found)
-	o := run.Options{
+	o := job.Options{
 		Sets: flags.sets, Overwrite: flags.overwrite, Chain: flags.chain,
 		Console: os.Stdout, Bar: found[bar] == 1, Signals: stopSignals(),
 		Program: programVersion(), Placement: placement.String(), Advice: placement.Advice(),
@@ -79,8 +79,8 @@ func runJob(team distributed.Team, path string, flags runFlags) error {
 	if found[deadline] > 0 {
 		o.Deadline = time.Unix(int64(found[deadline]), 0)
 	}
-	err := run.Run(team, path, o)
-	if errors.Is(err, run.ErrStopped) {
+	err := job.Run(team, path, o)
+	if errors.Is(err, job.ErrStopped) {
 		return exitError{error: err, status: exitStopped}
 	}
 	return err

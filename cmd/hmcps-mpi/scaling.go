@@ -10,8 +10,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/hmcps/hmcps/internal/config"
-	"github.com/hmcps/hmcps/internal/scaling"
+	"github.com/hmcps/hmcps/internal/bench/scaling"
+	"github.com/hmcps/hmcps/internal/input/config"
 )
 
 func init() { benchCmd.AddCommand(scalingCommand(), modelCommand()) }

@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/hmcps/hmcps/internal/report"
+	"github.com/hmcps/hmcps/internal/results/report"
 )
 
 func init() {

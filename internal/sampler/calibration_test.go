@@ -9,7 +9,7 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/hmcps/hmcps/internal/rng"
-	"github.com/hmcps/hmcps/internal/testenv"
+	"github.com/hmcps/hmcps/internal/testkit/testenv"
 )
 
 // Simulation-based calibration (Talts et al. 2018) of whole runs, with their start and tuning.
@@ -25,7 +25,7 @@ func TestRanksOfTheTruthAreUniform(t *testing.T) {
 			var counts [][cells]float64 // by bin, then by amplitude
 			for n := range skies {
 				w := newWorld(rng.Seed(5).With(n))
-				s := started(w.like, Options{Method: test.method, Model: w.model, Seed: uint64(n), Chain: 1, BurnIn: test.burnIn})
+				s := started(w.like, Options{Method: test.method, Scalar: w.model, Seed: uint64(n), Chain: 1, BurnIn: test.burnIn})
 				run(s, test.burnIn)
 				truth := slices.Concat(w.theta, offsets)
 				ranks := make([]int, len(truth))

@@ -4,8 +4,8 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/hmcps/hmcps/internal/kernel/vector"
-	"github.com/hmcps/hmcps/internal/model"
 	"github.com/hmcps/hmcps/internal/rng"
+	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/pkg/likelihood"
 )
 
@@ -14,7 +14,7 @@ type chain struct {
 	like    *likelihood.Likelihood
 	full    *likelihood.Level
 	options Options
-	bins    []model.Bin
+	bins    []spectrum.Bin
 	lmax    int
 	key     rng.Key
 	saved   registry
@@ -43,10 +43,10 @@ type chain struct {
 }
 
 func newChain(like *likelihood.Likelihood, o Options) *chain {
-	n, bins := like.Layout().Len(), len(o.Model.Bins)
+	n, bins := like.Layout().Len(), len(o.Scalar.Bins)
 	block := vector.Block(4, bins+n)
 	c := &chain{
-		like: like, options: o, bins: o.Model.Bins, lmax: o.Model.Lmax, full: like.Level(o.Model.Lmax),
+		like: like, options: o, bins: o.Scalar.Bins, lmax: o.Scalar.Lmax, full: like.Level(o.Scalar.Lmax),
 		key: rng.Seed(o.Seed).For("sampler").With(o.Chain), saved: newRegistry(),
 		position: block[0], gradient: block[1][:n], mean: block[2][:n], scratch: block[3][:n], force: make([]float64, bins),
 	}
@@ -124,9 +124,9 @@ func (c *chain) power(dst, x []float64) {
 // smooth returns the mean of a table over the modes within about 6% of each l.
 func smooth(table []float64) []float64 {
 	result := make([]float64, len(table))
-	for l := model.Lmin; l < len(table); l++ {
+	for l := spectrum.Lmin; l < len(table); l++ {
 		var sum, weight float64
-		for near := max(model.Lmin, l-1-l/16); near <= min(len(table)-1, l+1+l/16); near++ {
+		for near := max(spectrum.Lmin, l-1-l/16); near <= min(len(table)-1, l+1+l/16); near++ {
 			sum += modes(near) * table[near]
 			weight += modes(near)
 		}

@@ -2,14 +2,16 @@ package sampler
 
 import (
 	"github.com/hmcps/hmcps/internal/kernel/vector"
+	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/pkg/likelihood"
 )
 
 // Hanson holds Hanson's R over the iterations after burn-in. It is zero for a parameter that has not moved.
 type Hanson struct {
-	Spectrum []float64 // of ln D, for each bin of the model
-	Sky      []float64 // of each a_lm of this rank
-	SkyByL   []float64 // the mean over m of Sky, by l from 0
+	Spectrum   spectrum.Set // of each bin's coordinate, by bin and not by l
+	Parameters []float64
+	Sky        []float64 // of each a_lm of this rank, one field of the sky after another
+	SkyByL     []float64 // the mean over m of Sky, by l from 0
 }
 
 // testConvergence adds the current state, whose sums are up to date. The test
@@ -39,7 +41,7 @@ func (s *Sampler) kept() int { return max(0, s.Iteration()-s.chain.options.BurnI
 // Hanson returns the convergence ratios so far.
 func (s *Sampler) Hanson() Hanson {
 	c := s.chain
-	h := Hanson{Spectrum: s.spectrumTest.Ratios(s.kept()), Sky: s.skyTest.Ratios(s.kept()), SkyByL: c.byL()}
+	h := Hanson{Spectrum: spectrum.Set{s.spectrumTest.Ratios(s.kept())}, Sky: s.skyTest.Ratios(s.kept()), SkyByL: c.byL()}
 	for _, row := range c.like.Layout().Rows() {
 		for i, ratio := range row.Of(h.Sky) {
 			h.SkyByL[row.M+i] += ratio / modes(row.M+i)

@@ -8,9 +8,9 @@ import (
 	"gonum.org/v1/gonum/stat"
 	"gonum.org/v1/gonum/stat/distuv"
 
-	"github.com/hmcps/hmcps/internal/mocksky"
-	"github.com/hmcps/hmcps/internal/model"
 	"github.com/hmcps/hmcps/internal/rng"
+	"github.com/hmcps/hmcps/internal/spectrum"
+	"github.com/hmcps/hmcps/internal/testkit/mocksky"
 	"github.com/hmcps/hmcps/pkg/likelihood"
 	"github.com/hmcps/hmcps/pkg/sht"
 )
@@ -23,7 +23,7 @@ func wholeSky(lmax int) (like *likelihood.Likelihood, noise, power []float64) {
 	like = mocksky.Likelihood(alone, key, mocksky.Sky(alone, key, mocksky.FlatSpectrum(lmax, 1000)), lmax, survey)
 	noise, power = make([]float64, lmax+1), make([]float64, lmax+1)
 	like.Layout().SumByL(power, like.Data(), like.Data())
-	for l := model.Lmin; l <= lmax; l++ {
+	for l := spectrum.Lmin; l <= lmax; l++ {
 		noise[l] = survey.Noise * math.Exp(2*survey.Smoothing*float64(l*(l+1)))
 		power[l] *= noise[l] * noise[l] / modes(l)
 	}
@@ -31,7 +31,7 @@ func wholeSky(lmax int) (like *likelihood.Likelihood, noise, power []float64) {
 }
 
 // checkQuantiles holds a chain against each bin's cumulative posterior of theta.
-func checkQuantiles(t *testing.T, what string, samples []Sample, bins []model.Bin, cdf func(bin int, theta float64) float64) {
+func checkQuantiles(t *testing.T, what string, samples []Sample, bins []spectrum.Bin, cdf func(bin int, theta float64) float64) {
 	t.Helper()
 	var scores []float64
 	for b, bin := range bins {
@@ -58,18 +58,18 @@ func checkQuantiles(t *testing.T, what string, samples []Sample, bins []model.Bi
 func TestWholeSkyMatchesClosedForm(t *testing.T) {
 	const lmax = 12
 	like, noise, power := wholeSky(lmax)
-	spectrum := unbinned(lmax)
+	sky := unbinned(lmax)
 	for _, method := range methods {
-		s := started(like, Options{Method: method, Model: spectrum, Seed: 1, Chain: 1, BurnIn: 300})
+		s := started(like, Options{Method: method, Scalar: sky, Seed: 1, Chain: 1, BurnIn: 300})
 		samples := run(s, 10_300)[300:]
-		checkQuantiles(t, method, samples, spectrum.Bins, func(b int, theta float64) float64 {
-			l := spectrum.Bins[b].Lo
+		checkQuantiles(t, method, samples, sky.Bins, func(b int, theta float64) float64 {
+			l := sky.Bins[b].Lo
 			total := distuv.InverseGamma{Alpha: modes(l)/2 - 1, Beta: modes(l) * power[l] / 2} // of C + N
-			return 1 - total.Survival(math.Exp(theta)/model.DlFactor(l)+noise[l])/total.Survival(noise[l])
+			return 1 - total.Survival(math.Exp(theta)/spectrum.DlFactor(l)+noise[l])/total.Survival(noise[l])
 		})
 
 		h := s.Hanson()
-		for _, ratios := range [][]float64{h.Spectrum, h.SkyByL[model.Lmin:]} {
+		for _, ratios := range [][]float64{h.Spectrum[0], h.SkyByL[spectrum.Lmin:]} {
 			if floats.Min(ratios) < 0.6 || floats.Max(ratios) > 1.4 || math.Abs(stat.Mean(ratios, nil)-1) > 0.1 {
 				t.Errorf("%s: Hanson's R is %.2f", method, ratios)
 			}
@@ -83,20 +83,20 @@ func TestWholeSkyMatchesClosedForm(t *testing.T) {
 func TestBinsPriorsAndFixedMultipoles(t *testing.T) {
 	const lmax = 16
 	like, noise, power := wholeSky(lmax)
-	for name, prior := range map[string]model.Prior{"power": {Power: -0.5}, "inverse-gamma": {Power: -3, Scale: 2000}} {
-		spectrum := model.Spectrum{
+	for name, prior := range map[string]spectrum.ScalarPrior{"power": {Power: -0.5}, "inverse-gamma": {Power: -3, Scale: 2000}} {
+		sky := spectrum.Scalar{
 			Lmax: lmax, Prior: prior, Reference: mocksky.FlatSpectrum(lmax, 700),
-			Bins: []model.Bin{{Lo: 3, Hi: 3}, {Lo: 4, Hi: 7}, {Lo: 8, Hi: 9}, {Lo: 10, Hi: 14}},
+			Bins: []spectrum.Bin{{Lo: 3, Hi: 3}, {Lo: 4, Hi: 7}, {Lo: 8, Hi: 9}, {Lo: 10, Hi: 14}},
 		}
-		spectrum.Reference[lmax] = 0
+		sky.Reference[lmax] = 0
 		grid := floats.Span(make([]float64, 20_000), -25, 25)
 		var cumulative [][]float64
-		for _, bin := range spectrum.Bins {
+		for _, bin := range sky.Bins {
 			density := make([]float64, len(grid))
 			for i, theta := range grid {
 				density[i] = (prior.Power+1)*theta - prior.Scale*math.Exp(-theta)
 				for l := bin.Lo; l <= bin.Hi; l++ {
-					total := math.Exp(theta)/model.DlFactor(l) + noise[l]
+					total := math.Exp(theta)/spectrum.DlFactor(l) + noise[l]
 					density[i] -= modes(l) / 2 * (math.Log(total) + power[l]/total)
 				}
 			}
@@ -108,15 +108,15 @@ func TestBinsPriorsAndFixedMultipoles(t *testing.T) {
 		}
 		for _, method := range methods {
 			length := map[string]int{SplitHMC: 2000, JointHMC: 6000, Gibbs: 6000}[method]
-			samples := run(started(like, Options{Method: method, Model: spectrum, Seed: 1, Chain: 2, BurnIn: 200}), 200+length)[200:]
-			checkQuantiles(t, name+" prior, "+method, samples, spectrum.Bins, func(b int, theta float64) float64 {
+			samples := run(started(like, Options{Method: method, Scalar: sky, Seed: 1, Chain: 2, BurnIn: 200}), 200+length)[200:]
+			checkQuantiles(t, name+" prior, "+method, samples, sky.Bins, func(b int, theta float64) float64 {
 				return cumulative[b][floats.Within(grid, theta)]
 			})
 			last := samples[len(samples)-1]
-			if last.Cl[2] != spectrum.Reference[2] || last.Cl[15] != spectrum.Reference[15] || last.Sigma[lmax] > 1e-50 {
-				t.Errorf("%s moved a fixed multipole: C_l %v, sigma_l %v", method, last.Cl, last.Sigma)
+			if last.cl[2] != sky.Reference[2] || last.cl[15] != sky.Reference[15] || last.sigma[lmax] > 1e-50 {
+				t.Errorf("%s moved a fixed multipole: C_l %v, sigma_l %v", method, last.cl, last.sigma)
 			}
-			if ratio := last.Cl[4] * 4 * 5 / (last.Cl[7] * 7 * 8); math.Abs(ratio-1) > 1e-14 {
+			if ratio := last.cl[4] * 4 * 5 / (last.cl[7] * 7 * 8); math.Abs(ratio-1) > 1e-14 {
 				t.Errorf("%s: D_4 / D_7 = %g within a bin", method, ratio)
 			}
 		}

@@ -6,8 +6,8 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/hmcps/hmcps/internal/kernel/vector"
-	"github.com/hmcps/hmcps/internal/model"
 	"github.com/hmcps/hmcps/internal/rng"
+	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/pkg/likelihood"
 )
 
@@ -76,7 +76,7 @@ func (f *flow) trajectory(v level, key rng.Key) {
 func (f *flow) setMasses(v level, steps int, turn float64) {
 	frequency := 2 * math.Sin(turn/float64(2*steps))
 	t, seen := f.like.InverseNoise(), f.like.SkyFraction()
-	for l := model.Lmin; l <= v.Lmax(); l++ {
+	for l := spectrum.Lmin; l <= v.Lmax(); l++ {
 		// The precision of the masked and the observed modes, weighted by their variances.
 		observed := 1 / (1 + f.cl[l]*t[l]/seen)
 		masked := max(0, 1-seen)
@@ -123,7 +123,7 @@ func (c *chain) relax(x, precision []float64) {
 		floor := math.Pow(2.5/float64(steps), 2) // errors fall 70-fold in the modes with Q / bound above it
 		centre, radius := (1+floor)/2, (1-floor)/2
 		setGain := func(scale float64) {
-			for l := model.Lmin; l <= v.Lmax(); l++ {
+			for l := spectrum.Lmin; l <= v.Lmax(); l++ {
 				c.gain[l] = scale / (precision[l] + v.Bound()[l])
 			}
 		}

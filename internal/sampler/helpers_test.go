@@ -7,9 +7,9 @@ import (
 
 	"gonum.org/v1/gonum/stat"
 
-	"github.com/hmcps/hmcps/internal/mocksky"
-	"github.com/hmcps/hmcps/internal/model"
 	"github.com/hmcps/hmcps/internal/rng"
+	"github.com/hmcps/hmcps/internal/spectrum"
+	"github.com/hmcps/hmcps/internal/testkit/mocksky"
 	"github.com/hmcps/hmcps/pkg/comm"
 	"github.com/hmcps/hmcps/pkg/likelihood"
 	"github.com/hmcps/hmcps/pkg/sht"
@@ -21,8 +21,8 @@ var (
 	methods = []string{SplitHMC, JointHMC, Gibbs}
 )
 
-func unbinned(lmax int) model.Spectrum {
-	return model.Spectrum{Lmax: lmax, Bins: model.Unbinned(model.Lmin, lmax)}
+func unbinned(lmax int) spectrum.Scalar {
+	return spectrum.Scalar{Lmax: lmax, Bins: spectrum.Unbinned(spectrum.Lmin, lmax)}
 }
 
 // twoBands has S/N from 100 to 0.1, two beams, masks, uneven noise and templates.
@@ -52,7 +52,7 @@ func run(s *Sampler, n int) []Sample {
 	samples := make([]Sample, n)
 	for i := range samples {
 		sample := *must(s.Step())
-		sample.Cl, sample.Sigma, sample.Amplitudes = slices.Clone(sample.Cl), slices.Clone(sample.Sigma), slices.Clone(sample.Amplitudes)
+		sample.cl, sample.sigma, sample.Amplitudes = slices.Clone(sample.cl), slices.Clone(sample.sigma), slices.Clone(sample.Amplitudes)
 		samples[i] = sample
 	}
 	return samples
@@ -66,8 +66,8 @@ func column(samples []Sample, value func(Sample) float64) []float64 {
 	return x
 }
 
-func thetaOf(samples []Sample, bin model.Bin) []float64 {
-	return column(samples, func(s Sample) float64 { return math.Log(s.Cl[bin.Lo] * model.DlFactor(bin.Lo)) })
+func thetaOf(samples []Sample, bin spectrum.Bin) []float64 {
+	return column(samples, func(s Sample) float64 { return math.Log(s.cl[bin.Lo] * spectrum.DlFactor(bin.Lo)) })
 }
 
 // correlationLength sums the autocorrelation until a pair of lags is negative. It is at least 1.

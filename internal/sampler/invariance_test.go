@@ -9,9 +9,9 @@ import (
 	"gonum.org/v1/gonum/stat"
 	"gonum.org/v1/gonum/stat/distuv"
 
-	"github.com/hmcps/hmcps/internal/mocksky"
-	"github.com/hmcps/hmcps/internal/model"
 	"github.com/hmcps/hmcps/internal/rng"
+	"github.com/hmcps/hmcps/internal/spectrum"
+	"github.com/hmcps/hmcps/internal/testkit/mocksky"
 	"github.com/hmcps/hmcps/pkg/hmc"
 	"github.com/hmcps/hmcps/pkg/likelihood"
 	"github.com/hmcps/hmcps/pkg/sht"
@@ -20,7 +20,7 @@ import (
 // world is a spectrum from a proper prior, a sky from it, and masked data of
 // that sky. The first two are thus an exact draw from the posterior.
 type world struct {
-	model      model.Spectrum
+	model      spectrum.Scalar
 	theta, sky []float64
 	like       *likelihood.Likelihood
 }
@@ -29,9 +29,9 @@ var offsets = []float64{40, 3000, -100, 0, 60}
 
 func newWorld(key rng.Key) world {
 	const lmax, shape = 16, 3
-	w := world{model: model.Spectrum{
-		Lmax: lmax, Prior: model.Prior{Power: -shape - 1, Scale: 2000},
-		Bins: append(model.Unbinned(2, 11), model.Bin{Lo: 12, Hi: 13}, model.Bin{Lo: 14, Hi: 16}),
+	w := world{model: spectrum.Scalar{
+		Lmax: lmax, Prior: spectrum.ScalarPrior{Power: -shape - 1, Scale: 2000},
+		Bins: append(spectrum.Unbinned(2, 11), spectrum.Bin{Lo: 12, Hi: 13}, spectrum.Bin{Lo: 14, Hi: 16}),
 	}}
 	stream, cl := key.Stream(), make([]float64, lmax+1)
 	for _, bin := range w.model.Bins {
@@ -71,9 +71,9 @@ func statistics(c *chain) []float64 {
 // Mutations take a term out of a move, by way of its parts.
 
 func withoutPriorJacobian(c *chain, move func()) {
-	c.options.Model.Prior.Power--
+	c.options.Scalar.Prior.Power--
 	move()
-	c.options.Model.Prior.Power++
+	c.options.Scalar.Prior.Power++
 }
 
 // rescaleWithout adds back a term of each bin's potential.
@@ -155,7 +155,7 @@ var moveCases = []moveCase{
 			theta, _, _ := r.charts[i].at(x)
 			for bin, l := r.bins[r.active[i]], 0; l <= bin.Hi; l++ {
 				if l >= bin.Lo {
-					sum += modes(l) / 2 * (theta - math.Log1p(math.Exp(theta)/model.DlFactor(l)*r.like.InverseNoise()[l]))
+					sum += modes(l) / 2 * (theta - math.Log1p(math.Exp(theta)/spectrum.DlFactor(l)*r.like.InverseNoise()[l]))
 				}
 			}
 			return sum
@@ -190,7 +190,7 @@ func TestMovesLeaveThePosteriorInvariant(t *testing.T) {
 		key := rng.Seed(3).With(n)
 		w, samplers := newWorld(key), map[string]*Sampler{}
 		for _, name := range methods {
-			s := must(New(w.like, Options{Method: name, Model: w.model, Chain: 1}))
+			s := must(New(w.like, Options{Method: name, Scalar: w.model, Chain: 1}))
 			s.chain.guessSpectrum()
 			s.method.plan()
 			s.method.derive()

@@ -7,8 +7,8 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/hmcps/hmcps/internal/kernel/vector"
-	"github.com/hmcps/hmcps/internal/model"
 	"github.com/hmcps/hmcps/internal/rng"
+	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/pkg/hmc"
 	"github.com/hmcps/hmcps/pkg/likelihood"
 )
@@ -133,7 +133,7 @@ func (j *joint) plan() {
 			mean := w.theta[b] / *w.count
 			j.mass[b] = min(j.mass[b], 1/max(0, w.squares[b] / *w.count - mean*mean))
 		}
-		j.mass[b] = max(j.mass[b], lightest*float64(bin.Modes())/2) + j.options.Model.Prior.Scale*math.Exp(-j.reference[b])
+		j.mass[b] = max(j.mass[b], lightest*float64(bin.Modes())/2) + j.options.Scalar.Prior.Scale*math.Exp(-j.reference[b])
 		low := math.Exp(2 * min(1.3, 1/math.Sqrt(j.fisher(bin)))) // the reference over a C_l two sigma below it
 		for l := bin.Lo; l <= bin.Hi; l++ {
 			j.typical[l] = max(low*j.typical[l], j.precisionSums[l]/max(1, *w.count))
@@ -158,7 +158,7 @@ func (j *joint) derive() {
 	j.full.Each(func(row likelihood.Row) {
 		inverse, diagonal := row.Of(j.hmc.InverseMass[len(j.bins):]), row.Of(j.like.Diagonal())
 		for i, precision := range row.ByL(j.typical) {
-			if inverse[i] = 0; row.M+i >= model.Lmin {
+			if inverse[i] = 0; row.M+i >= spectrum.Lmin {
 				inverse[i] = 1 / (precision + diagonal[i])
 			}
 		}

@@ -3,7 +3,7 @@ package sampler
 import (
 	"math"
 
-	"github.com/hmcps/hmcps/internal/model"
+	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/pkg/likelihood"
 )
 
@@ -71,7 +71,7 @@ func (c *chain) stepCost(v level) float64 {
 // it holds whole. The first few are far looser than the average at their l.
 func (c *chain) planLevels() {
 	looseness, free, spread := smooth(c.looseness), 0.0, c.lmax
-	for l := model.Lmin; l <= c.lmax; l++ {
+	for l := spectrum.Lmin; l <= c.lmax; l++ {
 		if free += modes(l) * c.looseness[l]; free >= 1 {
 			spread = min(spread, l)
 			looseness[l] = min(1, looseness[l]+scarcity/math.Sqrt(free))
@@ -81,7 +81,7 @@ func (c *chain) planLevels() {
 	reach := make([]int, len(c.levels))
 	for i, v := range c.levels {
 		stiffness := make([]float64, v.Lmax()+1)
-		for l := model.Lmin; l <= v.Lmax(); l++ {
+		for l := spectrum.Lmin; l <= v.Lmax(); l++ {
 			stiffness[l] = effort * effort * (1 + c.referenceCl[l]*v.Bound()[l]) * looseness[l]
 		}
 		demand[i], reach[i] = smooth(stiffness), min(v.Lmax()*3/4, v.Lmax()-int(margin*float64(spread)))
@@ -112,17 +112,17 @@ func (c *chain) stepsFor(subset int, demand [][]float64, reach []int) (steps []f
 		if subset>>i&1 == 0 {
 			continue
 		}
-		lowest := model.Lmin
+		lowest := spectrum.Lmin
 		for next := len(c.levels) - 1; next > i; next-- {
 			if subset>>next&1 == 1 {
-				lowest = max(model.Lmin, reach[next]+1)
+				lowest = max(spectrum.Lmin, reach[next]+1)
 			}
 		}
 		squared := leastSteps * leastSteps
 		for l := lowest; l <= reach[i]; l++ {
 			squared = max(squared, (1-done[l])*demand[i][l])
 		}
-		for l := model.Lmin; l < lowest; l++ {
+		for l := spectrum.Lmin; l < lowest; l++ {
 			done[l] = min(1, done[l]+squared/demand[i][l])
 		}
 		steps[i] = math.Round(4*math.Sqrt(squared)) / 4

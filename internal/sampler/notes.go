@@ -6,7 +6,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/hmcps/hmcps/internal/model"
+	"github.com/hmcps/hmcps/internal/spectrum"
 )
 
 // Notes says in plain words what makes this chain slow, if anything does.
@@ -68,7 +68,7 @@ func (s *split) notes() (notes []string) {
 			"an iteration up to l = %d, and gets %.0f. Its slowest modes may take %.0f iterations to renew themselves.",
 			*worst.wanted, worst.Lmax(), *worst.steps, math.Pow(shortfall(worst), 2)))
 	}
-	if steps, l := *s.levels[0].steps, max(model.Lmin, s.lmax/2); steps > 20 {
+	if steps, l := *s.levels[0].steps, max(spectrum.Lmin, s.lmax/2); steps > 20 {
 		notes = append(notes, fmt.Sprintf("An iteration takes %.0f full gradients for the sky. Modes in the mask or in shallow pixels "+
 			"are slower than the rest by the square root of the signal-to-noise ratio in the deepest pixels, which is %.2g at l = %d.",
 			steps, s.referenceCl[l]*s.full.Bound()[l], l))
@@ -89,7 +89,7 @@ const hidden = 0.3
 
 // noisyNote tells of the multipoles that a method without the rescaling move is slow on.
 func (c *chain) noisyNote() []string {
-	var noisy []model.Bin
+	var noisy []spectrum.Bin
 	for _, bin := range c.bins {
 		if c.signalToNoise(bin) < hidden {
 			noisy = append(noisy, bin)
@@ -104,9 +104,9 @@ func (c *chain) noisyNote() []string {
 
 func (j *joint) notes() []string {
 	notes := j.noisyNote()
-	slowest := model.Lmin
+	slowest := spectrum.Lmin
 	stiffness := func(l int) float64 { return j.referenceCl[l] * j.like.InverseNoise()[l] * j.looseness[l] }
-	for l := model.Lmin; l <= j.lmax; l++ {
+	for l := spectrum.Lmin; l <= j.lmax; l++ {
 		if stiffness(l) > stiffness(slowest) {
 			slowest = l
 		}

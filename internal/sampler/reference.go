@@ -5,8 +5,8 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/hmcps/hmcps/internal/model"
 	"github.com/hmcps/hmcps/internal/rng"
+	"github.com/hmcps/hmcps/internal/spectrum"
 )
 
 // endsWindow reports whether the tuning is revised after so many iterations.
@@ -54,7 +54,7 @@ func (c *chain) observe() {
 		w.theta[b] += shift
 		w.squares[b] += shift * shift
 	}
-	for l := model.Lmin; l <= c.lmax; l++ {
+	for l := spectrum.Lmin; l <= c.lmax; l++ {
 		m := c.meanFactor(l, c.cl[l])
 		w.looseness[l] += (c.sums.aa[l] - 2*m*c.sums.am[l] + m*m*c.meanPower[l]) * c.precision[l] / modes(l)
 	}
@@ -63,7 +63,7 @@ func (c *chain) observe() {
 // updateReference moves the reference to the middle of the window's samples.
 func (c *chain) updateReference() {
 	w := c.window
-	for l := model.Lmin; l <= c.lmax; l++ {
+	for l := spectrum.Lmin; l <= c.lmax; l++ {
 		c.looseness[l] = min(1, max(0, w.looseness[l] / *w.count))
 	}
 	floats.AddScaled(c.reference, 1 / *w.count, w.theta)
@@ -82,7 +82,7 @@ func (c *chain) meanFactor(l int, cl float64) float64 {
 func (c *chain) refineMean() {
 	cl, precision := c.byL(), c.byL()
 	c.expand(cl, c.reference)
-	for l := model.Lmin; l <= c.lmax && c.referenceCl[l] > 0; l++ {
+	for l := spectrum.Lmin; l <= c.lmax && c.referenceCl[l] > 0; l++ {
 		c.gain[l] = c.meanFactor(l, cl[l])
 	}
 	c.like.Layout().Scale(c.mean, c.mean, c.gain)
@@ -94,7 +94,7 @@ func (c *chain) refineMean() {
 }
 
 // signalToNoise returns the ratio at the reference, averaged over a bin's modes and the whole sphere.
-func (c *chain) signalToNoise(bin model.Bin) float64 {
+func (c *chain) signalToNoise(bin spectrum.Bin) float64 {
 	var sum float64
 	for l := bin.Lo; l <= bin.Hi; l++ {
 		sum += modes(l) * c.referenceCl[l] * c.like.InverseNoise()[l]
@@ -103,7 +103,7 @@ func (c *chain) signalToNoise(bin model.Bin) float64 {
 }
 
 // fisher returns the usual estimate of 1 / var(theta), at the reference.
-func (c *chain) fisher(bin model.Bin) float64 {
+func (c *chain) fisher(bin spectrum.Bin) float64 {
 	seen, ratio := c.like.SkyFraction(), c.signalToNoise(bin)
 	signal := ratio / (seen + ratio)
 	return float64(bin.Modes()) * seen / 2 * signal * signal
@@ -115,11 +115,11 @@ func (c *chain) fisher(bin model.Bin) float64 {
 func (c *chain) guessSpectrum() {
 	t, seen := c.like.InverseNoise(), c.like.SkyFraction()
 	guess, excess := c.byL(), c.byL()
-	if c.options.Model.Reference != nil {
-		copy(guess, c.options.Model.Reference)
+	if c.options.Scalar.Reference != nil {
+		copy(guess, c.options.Scalar.Reference)
 	} else {
 		c.power(excess, c.like.Data())
-		for l := model.Lmin; l <= c.lmax; l++ {
+		for l := spectrum.Lmin; l <= c.lmax; l++ {
 			excess[l] /= modes(l) * max(t[l], leastInverseNoise)
 		}
 		for l, ratio := range smooth(excess) {
@@ -132,7 +132,7 @@ func (c *chain) guessSpectrum() {
 			break
 		}
 		c.refineMean()
-		for l := model.Lmin; l <= c.lmax; l++ {
+		for l := spectrum.Lmin; l <= c.lmax; l++ {
 			cl := c.referenceCl[l]
 			excess[l] = c.meanPower[l] / cl / cl * (1 + cl*t[l]/seen) / (modes(l) * max(t[l], leastInverseNoise))
 		}
@@ -149,12 +149,12 @@ func (c *chain) guessSpectrum() {
 // plain mask would give it. It returns the largest change.
 func (c *chain) setReference(guess []float64) (change float64) {
 	t, seen := c.like.InverseNoise(), c.like.SkyFraction()
-	prior := c.options.Model.Prior
+	prior := c.options.Scalar.Prior
 	for b, bin := range c.bins {
 		var signal, response float64
 		for l := bin.Lo; l <= bin.Hi; l++ {
 			signal += modes(l) * t[l] * max(0, guess[l])
-			response += modes(l) * t[l] / model.DlFactor(l)
+			response += modes(l) * t[l] / spectrum.DlFactor(l)
 		}
 		// Where noise dominates, the posterior reaches up to the noise's own scatter.
 		bandpower := max(signal, math.Sqrt(2*float64(bin.Modes())*seen)) / response
@@ -167,7 +167,7 @@ func (c *chain) setReference(guess []float64) (change float64) {
 	}
 	cl := c.byL()
 	c.expand(cl, c.reference)
-	for l := model.Lmin; l <= c.lmax; l++ {
+	for l := spectrum.Lmin; l <= c.lmax; l++ {
 		c.looseness[l] = 1 - seen + seen/(1+cl[l]*t[l]/seen)
 	}
 	return change

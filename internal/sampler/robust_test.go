@@ -9,10 +9,10 @@ import (
 	"gonum.org/v1/gonum/stat"
 	"pgregory.net/rapid"
 
-	"github.com/hmcps/hmcps/internal/mocksky"
-	"github.com/hmcps/hmcps/internal/model"
 	"github.com/hmcps/hmcps/internal/rng"
-	"github.com/hmcps/hmcps/internal/testenv"
+	"github.com/hmcps/hmcps/internal/spectrum"
+	"github.com/hmcps/hmcps/internal/testkit/mocksky"
+	"github.com/hmcps/hmcps/internal/testkit/testenv"
 	"github.com/hmcps/hmcps/pkg/sht"
 )
 
@@ -32,8 +32,8 @@ func TestHardProblems(t *testing.T) {
 		note   string
 		gate   func(testing.TB)
 	}{
-		{name: "first spectrum 100 times too high", ratio: 3, masked: 0.2, guess: 100},
-		{name: "first spectrum 100 times too low", ratio: 3, masked: 0.2, guess: 0.01},
+		{name: "first sky 100 times too high", ratio: 3, masked: 0.2, guess: 100},
+		{name: "first sky 100 times too low", ratio: 3, masked: 0.2, guess: 0.01},
 		{name: "whole sky", ratio: 3},
 		{name: "2% of the sky", ratio: 30, masked: 0.98, width: 12, note: "of the sky is observed"},
 		{name: "hits vary 1000-fold", ratio: 0.3, masked: 0.2, depth: 1000, note: "neighbours stand in"},
@@ -45,20 +45,20 @@ func TestHardProblems(t *testing.T) {
 			if test.gate != nil {
 				test.gate(t)
 			}
-			key, spectrum := rng.Seed(8), unbinned(lmax)
+			key, sky := rng.Seed(8), unbinned(lmax)
 			like := mocksky.Likelihood(alone, key, mocksky.Sky(alone, key, truth), lmax, mocksky.Survey{
 				Grid: sht.HEALPix(16), Noise: truth[12] / test.ratio, Masked: test.masked, Depth: test.depth, Offsets: offsets[:4],
 			})
 			if test.guess > 0 {
-				spectrum.Reference = mocksky.FlatSpectrum(lmax, 1000*test.guess)
+				sky.Reference = mocksky.FlatSpectrum(lmax, 1000*test.guess)
 			}
 			if test.width > 0 {
-				spectrum.Bins = []model.Bin{{Lo: 2, Hi: test.width}, {Lo: test.width + 1, Hi: lmax}}
+				sky.Bins = []spectrum.Bin{{Lo: 2, Hi: test.width}, {Lo: test.width + 1, Hi: lmax}}
 			}
 			var chains [2][]Sample
-			widening := make([]float64, len(spectrum.Bins))
+			widening := make([]float64, len(sky.Bins))
 			for i := range chains {
-				s := started(like, Options{Method: SplitHMC, Model: spectrum, Seed: 1, Chain: i + 1, BurnIn: burnIn})
+				s := started(like, Options{Method: SplitHMC, Scalar: sky, Seed: 1, Chain: i + 1, BurnIn: burnIn})
 				chains[i] = run(s, burnIn+kept)[burnIn:]
 				for b := range widening {
 					widening[b] += s.widening(b) / 2
@@ -72,7 +72,7 @@ func TestHardProblems(t *testing.T) {
 			}
 			var scores []float64
 			var longest float64
-			for i, bin := range spectrum.Bins {
+			for i, bin := range sky.Bins {
 				a, b := thetaOf(chains[0], bin), thetaOf(chains[1], bin)
 				length := (correlationLength(a) + correlationLength(b)) / 2
 				if longest = max(longest, length); length > 5*(widening[i]+1) {
@@ -101,7 +101,7 @@ func TestUnbinnedPatchAsksForBins(t *testing.T) {
 	}
 }
 
-// With a white spectrum and even noise, all observed modes have one frequency.
+// With a white sky and even noise, all observed modes have one frequency.
 // At no ratio may they turn by pi on every trajectory, and so keep their energy.
 func TestFlowHasNoResonance(t *testing.T) {
 	const lmax = 24
@@ -109,8 +109,8 @@ func TestFlowHasNoResonance(t *testing.T) {
 	for ratio := 3.0; ratio < 7; ratio *= 1.15 {
 		like := mocksky.Likelihood(alone, key, mocksky.Sky(alone, key, white), lmax,
 			mocksky.Survey{Grid: sht.HEALPix(16), Noise: 1 / ratio, Masked: 0.1})
-		spectrum := model.Spectrum{Lmax: lmax, Bins: model.Unbinned(2, 2), Reference: white}
-		s := started(like, Options{Method: SplitHMC, Model: spectrum, Chain: 1})
+		sky := spectrum.Scalar{Lmax: lmax, Bins: spectrum.Unbinned(2, 2), Reference: white}
+		s := started(like, Options{Method: SplitHMC, Scalar: sky, Chain: 1})
 		*s.chain.levels[0].steps, *s.chain.levels[1].steps = 8, 0 // as if other multipoles needed them
 		samples := run(s, 400)[20:]
 		if length := correlationLength(column(samples, func(s Sample) float64 { return s.ChiSquare })); length > 12 {
@@ -130,24 +130,24 @@ func TestAnyProperProblemRuns(t *testing.T) {
 			Masked: rapid.Float64Range(0, 0.6).Draw(t, "masked"), Smoothing: power("smoothing", -4, -1),
 			Offsets: offsets[:rapid.IntRange(0, 5).Draw(t, "templates")],
 		})
-		spectrum := model.Spectrum{
+		sky := spectrum.Scalar{
 			Lmax: lmax, Reference: mocksky.FlatSpectrum(lmax, power("guess", -3, 8)),
-			Prior: rapid.SampledFrom([]model.Prior{{}, {Power: -0.9}, {Power: 1}, {Power: -2, Scale: 1}, {Power: -1000, Scale: 1e6}}).Draw(t, "prior"),
+			Prior: rapid.SampledFrom([]spectrum.ScalarPrior{{}, {Power: -0.9}, {Power: 1}, {Power: -2, Scale: 1}, {Power: -1000, Scale: 1e6}}).Draw(t, "prior"),
 		}
 		for lo, end := rapid.IntRange(2, lmax).Draw(t, "lo"), false; lo <= lmax && !end; end = rapid.IntRange(0, 9).Draw(t, "end") == 9 {
 			hi := min(lmax, lo+rapid.IntRange(0, 4).Draw(t, "width"))
-			spectrum.Bins, lo = append(spectrum.Bins, model.Bin{Lo: lo, Hi: hi}), hi+1
+			sky.Bins, lo = append(sky.Bins, spectrum.Bin{Lo: lo, Hi: hi}), hi+1
 		}
 		o := Options{
-			Method: rapid.SampledFrom(methods).Draw(t, "method"), Model: spectrum,
+			Method: rapid.SampledFrom(methods).Draw(t, "method"), Scalar: sky,
 			Chain: rapid.IntRange(1, 2).Draw(t, "chain"), BurnIn: rapid.IntRange(0, 12).Draw(t, "burn-in"),
 		}
 		s := started(like, o)
 		last := run(s, o.BurnIn+2)[o.BurnIn+1]
 		h := s.Hanson()
-		for _, x := range slices.Concat(last.Cl, last.Sigma, h.Spectrum, h.SkyByL, []float64{last.Gradients, last.Acceptance, last.EnergyError, last.StepSize}) {
+		for _, x := range slices.Concat(last.cl, last.sigma, h.Spectrum[0], h.SkyByL, []float64{last.Gradients, last.Acceptance, last.EnergyError, last.StepSize}) {
 			if math.IsNaN(x) || math.IsInf(x, 0) {
-				t.Fatalf("%+v, %v", last, h.Spectrum)
+				t.Fatalf("%+v, %v", last, h.Spectrum[0])
 			}
 		}
 		if text := s.Tuning() + strings.Join(s.Notes(), ""); strings.Contains(text, "NaN") || strings.Contains(text, "Inf") {

@@ -6,10 +6,11 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/hmcps/hmcps/internal/model"
 	"github.com/hmcps/hmcps/internal/rng"
+	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/pkg/hmc"
 	"github.com/hmcps/hmcps/pkg/likelihood"
+	"github.com/hmcps/hmcps/pkg/sht"
 	"github.com/hmcps/hmcps/pkg/sht/distributed"
 )
 
@@ -26,7 +27,8 @@ func NeedsMaps(method string) bool { return method != SplitHMC }
 // Options says what to sample, and how.
 type Options struct {
 	Method string
-	Model  model.Spectrum
+	Model  spectrum.Description
+	Scalar spectrum.Scalar // TODO(skeleton): remove
 	Seed   uint64
 	Chain  int // from 1; later chains start from dispersed spectra
 	BurnIn int // iterations that tune the sampler
@@ -34,12 +36,15 @@ type Options struct {
 
 // Sample is the record of one iteration. It is the same on every rank, and finite.
 type Sample struct {
-	BurnIn     bool
-	Cl, Sigma  []float64 // by l from 0, in uK^2
-	Amplitudes []float64 // a draw of each of the likelihood's Amplitudes
-	Gradients  float64   // transform work, in full gradients
-	Potential  float64   // -ln posterior density of (a_lm, ln D), up to a constant
-	ChiSquare  float64   // its expected value is the likelihood's DegreesOfFreedom
+	BurnIn                  bool
+	cl, sigma               []float64
+	Cl, Sigma               spectrum.Set // for each spectrum of the sky's fields, in uK^2
+	Parameters              []float64    // of a theory
+	ChiSquareI, ChiSquareQU float64      // with both parts
+	Amplitudes              []float64    // a draw of each of the likelihood's Amplitudes
+	Gradients               float64      // transform work, in full gradients
+	Potential               float64      // -ln posterior density of (a_lm, ln D), up to a constant
+	ChiSquare               float64      // its expected value is the likelihood's DegreesOfFreedom
 
 	// These describe the Metropolis-corrected move. Without one, Acceptance is 1 and the rest zero.
 	Acceptance  float64 // a probability
@@ -76,7 +81,10 @@ type Sampler struct {
 
 // New allocates a chain. Start or Restore comes next.
 func New(like *likelihood.Likelihood, o Options) (*Sampler, error) {
-	if err := checkModel(o.Model, like.InverseNoise()); err != nil {
+	if o.Model.Blocks != nil {
+		o.Scalar = o.Model.Scalar()
+	}
+	if err := checkModel(o.Scalar, like.InverseNoise()); err != nil {
 		return nil, err
 	}
 	c := newChain(like, o)
@@ -93,7 +101,8 @@ func New(like *likelihood.Likelihood, o Options) (*Sampler, error) {
 	default:
 		s.method = newGibbs(c)
 	}
-	s.sample = Sample{Cl: c.byL(), Sigma: c.byL(), Amplitudes: make([]float64, len(like.Amplitudes()))}
+	s.sample = Sample{cl: c.byL(), sigma: c.byL(), Amplitudes: make([]float64, len(like.Amplitudes()))}
+	s.sample.Cl[0], s.sample.Sigma[0] = s.sample.cl, s.sample.sigma
 	s.skyTest, s.spectrumTest = hmc.NewHanson(c.mean), hmc.NewHanson(c.reference)
 	for i := range s.skyTest.Sums {
 		c.saved.alm[fmt.Sprint("hanson_sky_", i)] = s.skyTest.Sums[i]
@@ -123,7 +132,7 @@ func (s *Sampler) Start() error {
 // Iteration returns the number of steps taken, burn-in included.
 func (s *Sampler) Iteration() int { return int(s.chain.iteration) }
 
-// Sky returns this rank's current a_lm, valid until the next Step.
+// Sky returns this rank's current a_lm, one field of the sky after another. It is valid until the next Step.
 func (s *Sampler) Sky() []float64 { return s.chain.alm }
 
 // Step makes one iteration. The next overwrites its record. After an error the chain cannot go on.
@@ -135,7 +144,7 @@ func (s *Sampler) Step() (*Sample, error) {
 	sample.report(hmc.Result{Acceptance: 1}, 0)
 	s.method.step(key, sample)
 	s.record(key)
-	if err := c.checkFinite(sample.Potential + floats.Sum(sample.Cl) + floats.Sum(sample.Amplitudes)); err != nil {
+	if err := c.checkFinite(sample.Potential + floats.Sum(sample.cl) + floats.Sum(sample.Amplitudes)); err != nil {
 		return nil, err
 	}
 	c.iteration++
@@ -162,10 +171,10 @@ func (sample *Sample) report(result hmc.Result, step float64) {
 func (s *Sampler) record(key rng.Key) {
 	c, sample := s.chain, &s.sample
 	c.measure()
-	for l := model.Lmin; l <= c.lmax; l++ {
-		sample.Sigma[l] = c.sums.aa[l] / modes(l)
+	for l := spectrum.Lmin; l <= c.lmax; l++ {
+		sample.sigma[l] = c.sums.aa[l] / modes(l)
 	}
-	copy(sample.Cl, c.cl)
+	copy(sample.cl, c.cl)
 	sample.ChiSquare = c.like.ChiSquare(c.alm, c.gradient)
 	sample.Potential = sample.ChiSquare/2 + c.skyPotential(c.force, c.theta, c.precision, c.sums.aa)
 	key.For("amplitudes").Normals(0, sample.Amplitudes)
@@ -180,9 +189,19 @@ func (c *chain) checkFinite(x float64) error {
 	return nil
 }
 
+// Size is what the memory of a chain depends on.
+type Size struct {
+	Lmax        int
+	Fields      sht.Fields
+	NoiseFields int // of correlated noise, over all bands
+	Beams       int // distinct ones, each with its own operator
+	Amplitudes  int
+}
+
 // MemoryEstimate returns the bytes that one chain and its likelihood hold while
 // sampling, over all its ranks. Methods that keep maps need those besides.
-func MemoryEstimate(method string, lmax, beams, amplitudes int) float64 {
+func MemoryEstimate(method string, size Size) float64 {
+	lmax, beams, amplitudes := size.Lmax, size.Beams, size.Amplitudes
 	vectors := 11 + amplitudes + 2*beams // sky, gradient, mean, scratch, Hanson's six and r
 	operators := distributed.MemoryEstimate(lmax)
 	switch method {

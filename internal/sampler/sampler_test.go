@@ -11,9 +11,9 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 	"pgregory.net/rapid"
 
-	"github.com/hmcps/hmcps/internal/mocksky"
-	"github.com/hmcps/hmcps/internal/model"
 	"github.com/hmcps/hmcps/internal/rng"
+	"github.com/hmcps/hmcps/internal/spectrum"
+	"github.com/hmcps/hmcps/internal/testkit/mocksky"
 	"github.com/hmcps/hmcps/pkg/comm"
 	"github.com/hmcps/hmcps/pkg/comm/commtest"
 	"github.com/hmcps/hmcps/pkg/hmc"
@@ -22,13 +22,13 @@ import (
 )
 
 func options(method string, burnIn int) Options {
-	return Options{Method: method, Model: unbinned(16), Seed: 7, Chain: 2, BurnIn: burnIn}
+	return Options{Method: method, Scalar: unbinned(16), Seed: 7, Chain: 2, BurnIn: burnIn}
 }
 
 func checkSame(t *testing.T, what string, got, want []Sample, tolerance float64) {
 	t.Helper()
 	for i := range got {
-		flatten := func(s Sample) []float64 { return slices.Concat(s.Cl, s.Sigma, s.Amplitudes, []float64{s.ChiSquare}) }
+		flatten := func(s Sample) []float64 { return slices.Concat(s.cl, s.sigma, s.Amplitudes, []float64{s.ChiSquare}) }
 		if !floats.EqualApprox(flatten(got[i]), flatten(want[i]), tolerance) {
 			t.Errorf("%s: sample %d is %v, want %v", what, i, got[i], want[i])
 			return
@@ -55,7 +55,7 @@ func TestThreadsChangeOnlyRounding(t *testing.T) {
 		team, key := distributed.Team{Comm: comm.Self(), Threads: i + 1}, rng.Seed(1)
 		like := mocksky.Likelihood(team, key, mocksky.Sky(team, key, mocksky.FlatSpectrum(lmax, 1000)), lmax,
 			mocksky.Survey{Grid: sht.HEALPix(128), Noise: 3, Masked: 0.1, Offsets: offsets[:1]})
-		samples[i] = run(started(like, Options{Method: SplitHMC, Model: unbinned(lmax), Chain: 1}), 2)
+		samples[i] = run(started(like, Options{Method: SplitHMC, Scalar: unbinned(lmax), Chain: 1}), 2)
 	}
 	checkSame(t, "two threads", samples[1], samples[0], 1e-7)
 }
@@ -134,10 +134,10 @@ func checkGradient(t *testing.T, what string, target hmc.Target, x []float64) {
 
 func TestGradientsMatchFiniteDifferences(t *testing.T) {
 	w := newWorld(rng.Seed(6))
-	j := started(w.like, Options{Method: JointHMC, Model: w.model, Chain: 1}).method.(*joint)
+	j := started(w.like, Options{Method: JointHMC, Scalar: w.model, Chain: 1}).method.(*joint)
 	checkGradient(t, "joint", j.evaluate, j.position)
 
-	r := started(w.like, Options{Method: SplitHMC, Model: w.model, Chain: 1}).method.(*split).rescale
+	r := started(w.like, Options{Method: SplitHMC, Scalar: w.model, Chain: 1}).method.(*split).rescale
 	r.measure()
 	r.locate()
 	x := make([]float64, len(r.active))
@@ -158,10 +158,10 @@ func TestRecord(t *testing.T) {
 		like.Layout().SumByL(squares, s.Sky(), s.Sky())
 		chiSquare := like.ChiSquare(s.Sky(), gradient)
 		potential := chiSquare / 2
-		for l := model.Lmin; l <= 16; l++ {
-			potential += (modes(l)/2-1)*math.Log(last.Cl[l]*model.DlFactor(l)) + modes(l)*last.Sigma[l]/(2*last.Cl[l])
+		for l := spectrum.Lmin; l <= 16; l++ {
+			potential += (modes(l)/2-1)*math.Log(last.cl[l]*spectrum.DlFactor(l)) + modes(l)*last.sigma[l]/(2*last.cl[l])
 		}
-		got, want := []float64{last.ChiSquare, last.Potential, last.Sigma[9]}, []float64{chiSquare, potential, squares[9] / 19}
+		got, want := []float64{last.ChiSquare, last.Potential, last.sigma[9]}, []float64{chiSquare, potential, squares[9] / 19}
 		if !floats.EqualApprox(got, want, 1e-10) || squares[0]+squares[1] != 0 {
 			t.Errorf("%s: got %v, want %v", method, got, want)
 		}
@@ -204,13 +204,13 @@ func TestRefusals(t *testing.T) {
 	like := twoBands(alone)
 	for message, spoil := range map[string]func(*Options){
 		"unknown method":      func(o *Options) { o.Method = "nuts" },
-		"the model has lmax":  func(o *Options) { o.Model.Lmax = 15 },
-		"no bandpower":        func(o *Options) { o.Model.Bins = nil },
-		"does not follow":     func(o *Options) { o.Model.Bins[3].Lo++ },
-		"l = 2 to 2 improper": func(o *Options) { o.Model.Prior.Power = 1.5 },
-		"improper":            func(o *Options) { o.Model.Prior.Power = -1 },
-		"must reach lmax":     func(o *Options) { o.Model.Bins = o.Model.Bins[:5] },
-		"is -1 at l = 2":      func(o *Options) { o.Model.Reference = slices.Repeat([]float64{-1}, 17) },
+		"the model has lmax":  func(o *Options) { o.Scalar.Lmax = 15 },
+		"no bandpower":        func(o *Options) { o.Scalar.Bins = nil },
+		"does not follow":     func(o *Options) { o.Scalar.Bins[3].Lo++ },
+		"l = 2 to 2 improper": func(o *Options) { o.Scalar.Prior.Power = 1.5 },
+		"improper":            func(o *Options) { o.Scalar.Prior.Power = -1 },
+		"must reach lmax":     func(o *Options) { o.Scalar.Bins = o.Scalar.Bins[:5] },
+		"is -1 at l = 2":      func(o *Options) { o.Scalar.Reference = slices.Repeat([]float64{-1}, 17) },
 	} {
 		o := options(SplitHMC, 0)
 		spoil(&o)

@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"math"
 
-	"github.com/hmcps/hmcps/internal/model"
 	"github.com/hmcps/hmcps/internal/rng"
+	"github.com/hmcps/hmcps/internal/spectrum"
 )
 
 const (
@@ -18,14 +18,14 @@ const (
 	farthest = 100
 )
 
-func checkModel(m model.Spectrum, inverseNoise []float64) error {
+func checkModel(m spectrum.Scalar, inverseNoise []float64) error {
 	if m.Lmax != len(inverseNoise)-1 {
 		return fmt.Errorf("the model has lmax %d and the likelihood %d", m.Lmax, len(inverseNoise)-1)
 	}
 	if len(m.Bins) == 0 {
 		return errors.New("the model has no bandpower to sample")
 	}
-	next := max(m.Bins[0].Lo, model.Lmin)
+	next := max(m.Bins[0].Lo, spectrum.Lmin)
 	for _, bin := range m.Bins {
 		if bin.Lo != next || bin.Hi < bin.Lo || bin.Hi > m.Lmax {
 			return fmt.Errorf("the bin l = %d to %d does not follow its neighbour within l = 2 to lmax", bin.Lo, bin.Hi)
@@ -44,10 +44,10 @@ func checkModel(m model.Spectrum, inverseNoise []float64) error {
 			return fmt.Errorf("the prior makes the posterior of l = %d to %d improper", bin.Lo, bin.Hi)
 		}
 	}
-	if (m.Reference != nil || m.Bins[0].Lo > model.Lmin || next <= m.Lmax) && len(m.Reference) <= m.Lmax {
+	if (m.Reference != nil || m.Bins[0].Lo > spectrum.Lmin || next <= m.Lmax) && len(m.Reference) <= m.Lmax {
 		return errors.New("the model's spectrum must reach lmax, and is needed unless every multipole is sampled")
 	}
-	for l := model.Lmin; m.Reference != nil && l <= m.Lmax; l++ {
+	for l := spectrum.Lmin; m.Reference != nil && l <= m.Lmax; l++ {
 		if !(m.Reference[l] >= 0) || math.IsInf(m.Reference[l], 0) {
 			return fmt.Errorf("the model's spectrum is %g at l = %d", m.Reference[l], l)
 		}
@@ -57,21 +57,21 @@ func checkModel(m model.Spectrum, inverseNoise []float64) error {
 
 // expand sets cl to the bandpowers exp(theta) inside the bins and to the fixed spectrum outside.
 func (c *chain) expand(cl, theta []float64) {
-	for l, fixed := range c.options.Model.Reference {
-		if model.Lmin <= l && l <= c.lmax {
+	for l, fixed := range c.options.Scalar.Reference {
+		if spectrum.Lmin <= l && l <= c.lmax {
 			cl[l] = max(fixed, leastCl)
 		}
 	}
 	for b, bin := range c.bins {
 		bandpower := math.Exp(theta[b])
 		for l := bin.Lo; l <= bin.Hi; l++ {
-			cl[l] = bandpower / model.DlFactor(l)
+			cl[l] = bandpower / spectrum.DlFactor(l)
 		}
 	}
 }
 
 func invert(precision, cl []float64) {
-	for l := model.Lmin; l < len(cl); l++ {
+	for l := spectrum.Lmin; l < len(cl); l++ {
 		precision[l] = 1 / cl[l]
 	}
 }
@@ -84,7 +84,7 @@ func (c *chain) setSpectrum() {
 
 // prior returns -ln of the prior density of theta, with the Jacobian dD/dtheta, and its derivative.
 func (c *chain) prior(theta float64) (potential, force float64) {
-	p := c.options.Model.Prior
+	p := c.options.Scalar.Prior
 	if p.Scale > 0 {
 		p.Scale *= math.Exp(-theta)
 	}
@@ -95,7 +95,7 @@ func (c *chain) prior(theta float64) (potential, force float64) {
 // by l, and sets force to its derivatives in theta at fixed a.
 func (c *chain) skyPotential(force, theta, precision, squares []float64) float64 {
 	var total float64
-	for l := model.Lmin; l <= c.lmax; l++ {
+	for l := spectrum.Lmin; l <= c.lmax; l++ {
 		total += squares[l] * precision[l] / 2
 	}
 	for b, bin := range c.bins {
@@ -111,11 +111,11 @@ func (c *chain) skyPotential(force, theta, precision, squares []float64) float64
 }
 
 // conditional returns the law of a bandpower given the sky: D = rate / Gamma(shape).
-func (c *chain) conditional(bin model.Bin) (shape, rate float64) {
-	prior := c.options.Model.Prior
+func (c *chain) conditional(bin spectrum.Bin) (shape, rate float64) {
+	prior := c.options.Scalar.Prior
 	rate = prior.Scale
 	for l := bin.Lo; l <= bin.Hi; l++ {
-		rate += c.sums.aa[l] * model.DlFactor(l) / 2
+		rate += c.sums.aa[l] * spectrum.DlFactor(l) / 2
 	}
 	return float64(bin.Modes())/2 - prior.Power - 1, rate
 }

@@ -7,8 +7,8 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/hmcps/hmcps/internal/model"
 	"github.com/hmcps/hmcps/internal/rng"
+	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/pkg/hmc"
 )
 
@@ -93,11 +93,11 @@ func rescaleSteps(step float64) float64 {
 
 // evenSky returns the potential behind a bin's chart, without the prior, in two
 // parts: the log determinant, and the data's term for an excess of 1.
-func (s *split) evenSky(bin model.Bin, theta float64) (determinant, data float64) {
+func (s *split) evenSky(bin spectrum.Bin, theta float64) (determinant, data float64) {
 	bandpower := math.Exp(theta)
 	for l := bin.Lo; l <= bin.Hi; l++ {
 		t := s.like.InverseNoise()[l]
-		ratio := bandpower / model.DlFactor(l) * t
+		ratio := bandpower / spectrum.DlFactor(l) * t
 		determinant += modes(l) / 2 * math.Log1p(ratio)
 		data += modes(l) / 2 * (s.referenceCl[l]*t - ratio) / (1 + ratio)
 	}

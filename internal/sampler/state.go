@@ -12,7 +12,7 @@ import (
 // method and the model alone.
 type State struct {
 	Replicated map[string][]float64 // the same on every rank
-	Alm        map[string][]float64 // in the likelihood's layout
+	Alm        map[string][]float64 // each is one or more fields in the likelihood's layout
 }
 
 // registry names the storage that makes up a chain's state.

@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"math"
 
-	"github.com/hmcps/hmcps/internal/config"
+	"github.com/hmcps/hmcps/internal/input/config"
 )
 
 // Options describe a simulation. Messages name them as the flags do.

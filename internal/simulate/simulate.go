@@ -10,9 +10,9 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/hmcps/hmcps/internal/config"
-	"github.com/hmcps/hmcps/internal/mapfile"
+	"github.com/hmcps/hmcps/internal/input/config"
 	"github.com/hmcps/hmcps/internal/rng"
+	"github.com/hmcps/hmcps/internal/store/mapfile"
 	"github.com/hmcps/hmcps/pkg/comm"
 	"github.com/hmcps/hmcps/pkg/sht"
 	"github.com/hmcps/hmcps/pkg/sht/distributed"

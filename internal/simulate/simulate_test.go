@@ -11,10 +11,10 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/hmcps/hmcps/internal/config"
-	"github.com/hmcps/hmcps/internal/observation"
-	"github.com/hmcps/hmcps/internal/tables"
-	"github.com/hmcps/hmcps/internal/testenv"
+	"github.com/hmcps/hmcps/internal/input/config"
+	"github.com/hmcps/hmcps/internal/input/observation"
+	"github.com/hmcps/hmcps/internal/input/tables"
+	"github.com/hmcps/hmcps/internal/testkit/testenv"
 	"github.com/hmcps/hmcps/pkg/comm"
 	"github.com/hmcps/hmcps/pkg/comm/commtest"
 	"github.com/hmcps/hmcps/pkg/sht"
@@ -48,7 +48,7 @@ func readBack(t *testing.T, dir string) (*observation.Band, []float64) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	return band, in.Truth
+	return band, in.Truth[0]
 }
 
 func TestRanksChangeNothingAndTheConfigurationLoads(t *testing.T) {

@@ -6,9 +6,9 @@ import (
 	"math"
 	"strings"
 
-	"github.com/hmcps/hmcps/internal/config"
-	"github.com/hmcps/hmcps/internal/model"
-	"github.com/hmcps/hmcps/internal/tables"
+	"github.com/hmcps/hmcps/internal/input/config"
+	"github.com/hmcps/hmcps/internal/input/tables"
+	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/pkg/healpix"
 )
 
@@ -26,7 +26,7 @@ func LCDM() []float64 {
 		var l int
 		var dl float64
 		if _, err := fmt.Sscan(line, &l, &dl); err == nil {
-			cl[l] = dl / model.DlFactor(l)
+			cl[l] = dl / spectrum.DlFactor(l)
 		}
 	}
 	return cl
@@ -41,15 +41,15 @@ func (o Options) spectrum() ([]float64, error) {
 			return nil, config.Errorf("--spectrum: %v", err)
 		}
 		cl, name = table.Cl, o.Spectrum.Path
-		if table.First > model.Lmin {
-			return nil, config.Errorf("%s starts at l = %d, and a simulation needs it from l = %d", name, table.First, model.Lmin)
+		if table.First > spectrum.Lmin {
+			return nil, config.Errorf("%s starts at l = %d, and a simulation needs it from l = %d", name, table.First, spectrum.Lmin)
 		}
 	}
 	if len(cl) <= o.Lmax {
 		return nil, config.Errorf("%s ends at l = %d: lower --lmax, or give a longer one with --spectrum", name, len(cl)-1)
 	}
 	cl = cl[:o.Lmax+1]
-	clear(cl[:model.Lmin])
+	clear(cl[:spectrum.Lmin])
 	for l, c := range cl {
 		if !(c >= 0) || math.IsInf(c, 0) {
 			return nil, config.Errorf("%s has C_l = %v at l = %d", name, c, l)
@@ -72,7 +72,7 @@ func (o Options) transfer() []float64 {
 // matchingNoise returns the pixel noise that equals the signal at 0.8 Lmax, to
 // three digits.
 func (o Options) matchingNoise(cl, transfer []float64) (float64, error) {
-	l := max(o.Lmax*4/5, model.Lmin)
+	l := max(o.Lmax*4/5, spectrum.Lmin)
 	rms := math.Abs(transfer[l]) * math.Sqrt(cl[l]*float64(healpix.Pixels(o.Nside))/(4*math.Pi))
 	if rms < 1e-3 {
 		return 0, config.Errorf("there is no signal left at l = %d to set the noise by: give --noise", l)

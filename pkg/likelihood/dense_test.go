@@ -7,8 +7,8 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/hmcps/hmcps/internal/mocksky"
 	"github.com/hmcps/hmcps/internal/rng"
+	"github.com/hmcps/hmcps/internal/testkit/mocksky"
 	"github.com/hmcps/hmcps/pkg/comm"
 	"github.com/hmcps/hmcps/pkg/likelihood"
 	"github.com/hmcps/hmcps/pkg/sht"

@@ -15,7 +15,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/hmcps/hmcps/internal/testenv"
+	"github.com/hmcps/hmcps/internal/testkit/testenv"
 	"github.com/hmcps/hmcps/pkg/comm"
 )
 

@@ -6,8 +6,8 @@ import (
 
 	"github.com/hmcps/hmcps/internal/kernel"
 	"github.com/hmcps/hmcps/internal/kernel/legendre"
+	"github.com/hmcps/hmcps/internal/kernel/parallel"
 	"github.com/hmcps/hmcps/internal/kernel/ring"
-	"github.com/hmcps/hmcps/internal/parallel"
 	"github.com/hmcps/hmcps/pkg/sht"
 )
 

@@ -11,7 +11,7 @@ import (
 	"os"
 	"strconv"
 
-	"github.com/hmcps/hmcps/internal/chain"
+	"github.com/hmcps/hmcps/internal/store/chain"
 )
 
 func main() {
@@ -36,8 +36,8 @@ func main() {
 			log.Fatalf("chain %d has %d and %d samples, and %d are wanted", k+1, len(x), len(y), samples)
 		}
 		for i := range samples {
-			for l := 2; l < len(x[i].Cl); l++ {
-				worst = max(worst, math.Abs(x[i].Cl[l]/y[i].Cl[l]-1))
+			for l := 2; l < len(x[i].Cl[0]); l++ {
+				worst = max(worst, math.Abs(x[i].Cl[0][l]/y[i].Cl[0][l]-1))
 			}
 		}
 	}

@@ -1,0 +1,52 @@
+package check
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/hmcps/hmcps/internal/input/config"
+	"github.com/hmcps/hmcps/internal/input/observation"
+	"github.com/hmcps/hmcps/internal/spectrum"
+	"github.com/hmcps/hmcps/pkg/comm"
+	"github.com/hmcps/hmcps/pkg/sht/distributed"
+)
+
+func inputs(nside, lmax int, beams ...float64) *observation.Inputs {
+	in := &observation.Inputs{Config: config.Default(), Spectrum: spectrum.Scalar{Lmax: lmax}, Notes: []string{"band 1: a note"}}
+	for l := range lmax + 1 {
+		in.InverseNoise[0] = append(in.InverseNoise[0], 0.5)
+		in.Spectrum.Reference = append(in.Spectrum.Reference, float64(l))
+	}
+	for _, beam := range beams {
+		in.Bands = append(in.Bands, observation.BandInfo{Nside: nside, Beam: []float64{beam}})
+		in.Config.Data = append(in.Config.Data, config.DefaultBand())
+	}
+	return in
+}
+
+func TestDescription(t *testing.T) {
+	in, team := inputs(16, 32, 1), distributed.Team{Comm: comm.Self()}
+	cost := Estimate(team, in)
+	if !(cost.Seconds > 0) || cost.ChainBytes < 4000*2*33*8 {
+		t.Errorf("%+v", cost)
+	}
+	cost.Seconds, cost.SamplingBytes, in.Warnings = 7300, 2.5e9, []string{"odd"}
+	text := strings.Join(strings.Fields(Describe(in, cost, team)), " ")
+	for _, want := range []string{"band 1: a note", "32 16 336", "still above the noise", "roughly 2 h", "2.5 GB while sampling", "warning: odd"} {
+		if !strings.Contains(text, want) {
+			t.Errorf("no %q in %s", want, text)
+		}
+	}
+}
+
+func TestMemoryFollowsBeamsChainsAndMaps(t *testing.T) {
+	one, shared, distinct := memory(inputs(512, 512, 1), 4), memory(inputs(512, 512, 1, 1), 4), memory(inputs(512, 512, 1, 0.5), 4)
+	if one.SamplingBytes != shared.SamplingBytes || distinct.SamplingBytes <= one.SamplingBytes || one.StartupBytes < 2*8*12*512*512 {
+		t.Errorf("%+v, %+v, %+v", one, shared, distinct)
+	}
+	in := inputs(512, 512, 1)
+	in.Config.Sampler.Chains = 8
+	if got := memory(in, 4).SamplingBytes - 4*rankBytes; got != 4*(one.SamplingBytes-4*rankBytes) {
+		t.Errorf("four groups hold %g bytes", got)
+	}
+}

@@ -1,0 +1,174 @@
+// Package observation turns users' files into weighted rings in uK, and their
+// configuration into a model of the spectrum.
+//
+// It works in two stages, each of which lists all its problems at once. The
+// first reads headers and tables, and allocates no map. The second reads each
+// band's pixels, one band at a time, and each rank only its share.
+package observation
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"runtime/debug"
+	"slices"
+
+	"github.com/hmcps/hmcps/internal/input/config"
+	"github.com/hmcps/hmcps/internal/spectrum"
+	"github.com/hmcps/hmcps/pkg/comm"
+)
+
+// Inputs is a job's data and model, read and checked. It is the same on every
+// rank, and gives out the maps through ReadBand.
+type Inputs struct {
+	Config   *config.Config
+	Model    spectrum.Description
+	Spectrum spectrum.Scalar // TODO(skeleton): remove
+	Bands    []BandInfo
+	// InverseNoise is the sum over bands of b_l^2 sum(W) / 4 pi, for l = 0 to
+	// lmax. Times C_l it is the signal-to-noise ratio, averaged over the sphere.
+	InverseNoise spectrum.ByField
+	// Theory and Truth are C_l in uK^2 from l = 0, to lmax at most, for the
+	// report. Either may be nil. Theory falls back on model.spectrum.
+	Theory, Truth spectrum.Set
+	ReportBins    []spectrum.Bin // report.bins over the sampled range, or nil
+	Fingerprint   Fingerprint
+	Notes         []string // what was understood, a line each
+	Warnings      []string
+
+	plans []*plan
+	// The first band is kept from the check until it is asked for, which spares
+	// most jobs a second reading.
+	first      *Band
+	rank, size int // that it was read on
+}
+
+// reader gathers Inputs and its problems.
+type reader struct {
+	*Inputs
+	problems []config.Problem
+	oriented *source // the first file that gave its coordinates
+}
+
+// Load reads a configuration, as config.Load does, and then every file that it
+// names. It is collective. Bad input gives a config.InputError on every rank.
+func Load(c comm.Comm, path string, overrides ...string) (*Inputs, error) {
+	cfg, err := config.Load(path, overrides...)
+	r := &reader{Inputs: &Inputs{Config: cfg}}
+	if known, ok := errors.AsType[*config.InputError](err); ok {
+		r.problems = known.Problems
+	}
+	return r.run(c)
+}
+
+// Open is Load for a configuration that is already read, and has no problems.
+func Open(c comm.Comm, cfg *config.Config) (*Inputs, error) {
+	return (&reader{Inputs: &Inputs{Config: cfg}}).run(c)
+}
+
+func (r *reader) run(c comm.Comm) (*Inputs, error) {
+	if r.Config != nil {
+		for i := range r.Config.Data {
+			r.plans = append(r.plans, r.planBand(i, &r.Config.Data[i]))
+		}
+		r.buildSpectrum()
+		r.checkResolution()
+	}
+	if err := config.Agree(c, config.NewInputError(r.problems)); err != nil {
+		return nil, err
+	}
+	if r.readPixels(c); r.problems == nil {
+		r.checkProper()
+	}
+	if err := config.Agree(c, config.NewInputError(r.problems)); err != nil {
+		return nil, err
+	}
+	r.Fingerprint.addModel(r.Inputs)
+	r.Model = r.Spectrum.Description()
+
+	var notes []string
+	for _, p := range r.plans {
+		for _, note := range p.notes {
+			notes = append(notes, config.Printable(p.Name+": "+note))
+		}
+	}
+	r.Notes = append(notes, r.Notes...)
+	for i, warning := range r.Warnings {
+		r.Warnings[i] = config.Printable(warning)
+	}
+	return r.Inputs, nil
+}
+
+func (r *reader) readPixels(c comm.Comm) {
+	r.Bands, r.Fingerprint = make([]BandInfo, len(r.plans)), Fingerprint{}
+	r.InverseNoise[0] = make([]float64, r.Spectrum.Lmax+1)
+	r.rank, r.size = c.Rank(), c.Size()
+	for i, p := range slices.Backward(r.plans) {
+		if r.first != nil {
+			r.first = nil
+			debug.FreeOSMemory() // or two bands would be resident at once
+		}
+		b, err := p.read(c, r.Config)
+		if known, ok := errors.AsType[*config.InputError](err); ok {
+			r.problems = append(r.problems, known.Problems...)
+			continue
+		}
+		b.Transfer[0] = b.Beam
+		r.examine(c, p, b)
+		r.Fingerprint.addBand(c, i, b)
+		r.Bands[i], r.first = b.BandInfo, b
+		for l, beam := range b.Beam {
+			r.InverseNoise[0][l] += beam * beam * b.SumWeights / (4 * math.Pi)
+		}
+	}
+}
+
+// ReadBand returns this rank's share of a band, counted from 0. It is collective
+// over c, which need not be the group that loaded the inputs. The maps belong to
+// the caller. A file that has changed since Load is an error.
+func (in *Inputs) ReadBand(c comm.Comm, index int) (*Band, error) {
+	kept := in.first
+	in.first = nil
+	reread := []float64{1}
+	if kept != nil && index == 0 && c.Rank() == in.rank && c.Size() == in.size {
+		reread[0] = 0
+	}
+	if c.Max(reread); reread[0] == 0 {
+		return kept, nil
+	}
+	debug.FreeOSMemory()
+	b, err := in.plans[index].read(c, in.Config)
+	if err != nil {
+		return nil, err
+	}
+	now := Fingerprint{}
+	now.addBand(c, index, b)
+	for part, value := range now {
+		if in.Fingerprint[part] != value {
+			return nil, config.Errorf("the files of %s have changed since the job started", b.Name)
+		}
+	}
+	return b, nil
+}
+
+func (r *reader) failf(key, format string, args ...any) {
+	r.problems = append(r.problems, r.Config.Problemf(key, format, args...))
+}
+
+func (r *reader) notef(format string, args ...any) {
+	r.Notes = append(r.Notes, config.Printable(fmt.Sprintf(format, args...)))
+}
+
+func (r *reader) warnf(format string, args ...any) {
+	r.Warnings = append(r.Warnings, fmt.Sprintf(format, args...))
+}
+
+// clean reports whether no problem lies at or below any of the keys.
+func (r *reader) clean(keys ...string) bool {
+	return !slices.ContainsFunc(r.problems, func(p config.Problem) bool { return slices.ContainsFunc(keys, p.Within) })
+}
+
+// usable reports whether a file is given, and has drawn no problem so far.
+func (r *reader) usable(file config.File) bool {
+	return file.Given() && (file.Key == "" || r.clean(file.Key))
+}

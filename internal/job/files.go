@@ -1,0 +1,102 @@
+package job
+
+import (
+	"errors"
+	"io/fs"
+	"os"
+	"path"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/hmcps/hmcps/internal/input/config"
+	"github.com/hmcps/hmcps/internal/results/master"
+	"github.com/hmcps/hmcps/internal/results/report"
+	"github.com/hmcps/hmcps/internal/results/skymap"
+	"github.com/hmcps/hmcps/internal/store/chain"
+)
+
+const (
+	logName      = "run.log"
+	resolvedName = "config.resolved.yaml"
+	// stopName tells the other groups of a job that one has stopped or failed.
+	stopName = ".stop"
+)
+
+// outputs names all that a run writes, but for the lock. A wildcard stands for a number.
+var outputs = slices.Concat([]string{
+	"checkpoint_*.bin", "checkpoint_*.previous.bin", "chain_*.fits", "chain_*.json",
+	logName, resolvedName, stopName, master.FileName, chain.ManifestName,
+}, skymap.Patterns, report.Patterns)
+
+// isOutput matches those names exactly, so that a user's chain_1_old.fits is safe.
+var isOutput = func() func(name string) bool {
+	var forms []string
+	for _, glob := range outputs {
+		literal := regexp.QuoteMeta(strings.ReplaceAll(glob, "[1-9]*", "*"))
+		forms = append(forms, strings.ReplaceAll(literal, `\*`, `[0-9]+`))
+	}
+	return regexp.MustCompile("^(" + strings.Join(forms, "|") + ")(" + regexp.QuoteMeta(chain.PartialSuffix) + ")?$").MatchString
+}()
+
+// outputFolders returns the folders that hold outputs, the run's own last.
+func outputFolders() []string {
+	var folders []string
+	for _, glob := range outputs {
+		folders = append(folders, path.Dir(glob))
+	}
+	slices.Sort(folders)
+	slices.Reverse(folders)
+	return slices.Compact(folders)
+}
+
+// findOutputs returns the names of the files in dir that a run would write.
+func findOutputs(dir string) ([]string, error) {
+	var found []string
+	for _, folder := range outputFolders() {
+		entries, err := os.ReadDir(filepath.Join(dir, folder))
+		if err != nil && !errors.Is(err, fs.ErrNotExist) {
+			return nil, err
+		}
+		for _, entry := range entries {
+			if name := path.Join(folder, entry.Name()); isOutput(name) {
+				found = append(found, name)
+			}
+		}
+	}
+	return found, nil
+}
+
+// removeOutputs deletes the named files. The manifest goes first, so that what a
+// kill leaves behind is never taken for a run to resume.
+func removeOutputs(dir string, names []string) error {
+	for _, name := range append([]string{chain.ManifestName}, names...) {
+		if err := os.Remove(filepath.Join(dir, name)); err != nil && !errors.Is(err, fs.ErrNotExist) {
+			return err
+		}
+	}
+	return nil
+}
+
+// protectInputs refuses a job that would write over one of its own inputs.
+func (j *job) protectInputs(found []string) error {
+	var problems []config.Problem
+	for _, name := range found {
+		output, err := os.Stat(filepath.Join(j.dir, name))
+		if err != nil {
+			continue
+		}
+		for _, file := range j.cfg.Files() {
+			if input, err := os.Stat(file.Path); err == nil && os.SameFile(input, output) {
+				problems = append(problems, j.cfg.Problemf(file.Key, "the run would write its own %s over this input: move the file, or choose another output.dir", name))
+			}
+		}
+	}
+	return config.NewInputError(problems)
+}
+
+func exists(path string) bool {
+	_, err := os.Lstat(path)
+	return err == nil
+}

@@ -1,0 +1,173 @@
+package report
+
+import (
+	"fmt"
+	"image"
+	"image/color"
+	"math"
+	"slices"
+
+	"gonum.org/v1/plot"
+	"gonum.org/v1/plot/palette"
+	"gonum.org/v1/plot/palette/moreland"
+	"gonum.org/v1/plot/vg"
+	"gonum.org/v1/plot/vg/draw"
+
+	"github.com/hmcps/hmcps/internal/results/posterior"
+	"github.com/hmcps/hmcps/internal/results/skymap"
+)
+
+// A colour scale has this many shades, and after them two colours of its own.
+const (
+	shades       = 254
+	maskedShade  = shades
+	outsideShade = shades + 1
+)
+
+// colourScale maps the range of an axis to colours.
+type colourScale struct {
+	axis
+	palette color.Palette
+}
+
+func newColourScale(colours palette.ColorMap, label string, lo, hi float64) colourScale {
+	colours.SetMin(0)
+	colours.SetMax(shades)
+	s := colourScale{axis: linearAxis(label, lo, hi, 4)}
+	for i := range shades {
+		c, _ := colours.At(float64(i) + 0.5) // in range, so there is no error
+		s.palette = append(s.palette, c)
+	}
+	s.palette = append(s.palette, grey, color.White)
+	return s
+}
+
+func (s colourScale) shade(v float64) uint8 {
+	if !finite(v) {
+		return maskedShade
+	}
+	return uint8(min(max((v-s.lo)/(s.hi-s.lo)*shades, 0), shades-1))
+}
+
+// bar returns the key to the scale, lying down.
+func (s colourScale) bar() *panel {
+	p := newPanel(s.axis, axis{hi: 1, scale: plot.LinearScale{}})
+	strip := image.NewPaletted(image.Rect(0, 0, shades, 1), s.palette)
+	for i := range strip.Pix {
+		strip.Pix[i] = uint8(i)
+	}
+	p.add(func(v view) { v.DrawImage(v.Rectangle, strip) })
+	return p
+}
+
+func region(c draw.Canvas, left, bottom, right, top vg.Length) draw.Canvas {
+	c.Rectangle = vg.Rectangle{Min: vg.Point{X: left, Y: bottom}, Max: vg.Point{X: right, Y: top}}
+	return c
+}
+
+// mollweide projects the sky as astronomers do, with longitude 0 in the middle
+// and growing to the left.
+func mollweide(at func(theta, phi float64) float64, scale colourScale, height int) *image.Paletted {
+	picture := image.NewPaletted(image.Rect(0, 0, 2*height, height), scale.palette)
+	for row := range height {
+		angle := math.Asin(1 - (2*float64(row)+1)/float64(height))
+		theta := math.Acos((2*angle + math.Sin(2*angle)) / math.Pi)
+		radiansPerDot := math.Pi / (float64(height) * math.Cos(angle))
+		for column := range 2 * height {
+			shade := uint8(outsideShade)
+			if phi := (float64(height-column) - 0.5) * radiansPerDot; math.Abs(phi) <= math.Pi {
+				if phi < 0 {
+					phi += 2 * math.Pi
+				}
+				shade = scale.shade(at(theta, phi))
+			}
+			picture.SetColorIndex(column, row, shade)
+		}
+	}
+	return picture
+}
+
+// quantile returns that of the finite values, each passed through f.
+func quantile(values []float64, q float64, f func(float64) float64) float64 {
+	sorted := slices.DeleteFunc(each(values, f), math.IsNaN)
+	if len(sorted) == 0 {
+		return 1
+	}
+	slices.Sort(sorted)
+	return sorted[int(q*float64(len(sorted)-1))]
+}
+
+// mapPlot returns the function that draws a preview, if the run made it.
+func mapPlot(view skymap.View, caption string) func(*source) figure {
+	return func(s *source) figure {
+		preview := s.previews[view]
+		if preview == nil {
+			return figure{}
+		}
+		var scale colourScale
+		switch view {
+		case skymap.Mask:
+			scale = newColourScale(moreland.Kindlmann(), "Share of each pixel that is kept", 0, 1)
+			for i := range shades {
+				scale.palette[i] = color.Gray{Y: uint8(70 + 160*i/shades)}
+			}
+		case skymap.RMS:
+			scale = newColourScale(moreland.BlackBody(), "Posterior rms [μK]", 0, 1.25*quantile(preview.Values, 0.999, math.Abs))
+		default:
+			top := quantile(preview.Values, 0.995, math.Abs)
+			label := map[skymap.View]string{skymap.Data: "Data [μK]", skymap.Mean: "Posterior mean [μK]"}[view]
+			scale = newColourScale(moreland.SmoothBlueRed(), label, -top, top)
+		}
+		const edge, below = 5, 50
+		height := (columnWidth - 2*edge) / 2
+		return figure{caption, render(columnWidth, below+height+edge, func(c draw.Canvas) {
+			c.DrawImage(region(c, edge, below, columnWidth-edge, below+height).Rectangle, mollweide(preview.At, scale, 400))
+			scale.bar().Draw(region(c, columnWidth/6, 2, columnWidth*5/6, below-7))
+		})}
+	}
+}
+
+func (s *source) covariancePlot() figure {
+	rows := s.Summary.Bandpowers.TT
+	n := len(rows)
+	if n < 2 || !s.diagnosed() {
+		return figure{}
+	}
+	correlation := func(i, j int) float64 {
+		return s.Covariance.At(i, j) / math.Sqrt(s.Covariance.At(i, i)*s.Covariance.At(j, j))
+	}
+	top := 0.05
+	for i := range n {
+		for j := range i {
+			top = max(top, math.Abs(correlation(i, j)))
+		}
+	}
+	scale := newColourScale(moreland.SmoothBlueRed(), "Correlation", -top, top)
+	zoom := (600 + n - 1) / n // or a viewer would blur the cells
+	picture := image.NewPaletted(image.Rect(0, 0, n*zoom, n*zoom), scale.palette)
+	for y := range n * zoom {
+		for x := 0; x < n*zoom; x += zoom {
+			i, j, shade := n-1-y/zoom, x/zoom, uint8(maskedShade)
+			if i != j {
+				shade = scale.shade(correlation(i, j))
+			}
+			for dx := range zoom {
+				picture.SetColorIndex(x+dx, y, shade)
+			}
+		}
+	}
+	side := axis{label: "First multipole of the bin", hi: float64(n), scale: plot.LinearScale{}}
+	for i := 0; i < n; i += (n + 6) / 7 {
+		side.ticks = append(side.ticks, plot.Tick{Value: float64(i) + 0.5, Label: fmt.Sprint(rows[i].Lo)})
+	}
+	p := newPanel(side, side)
+	p.add(func(v view) { v.DrawImage(v.Rectangle, picture) })
+	caption := "Correlation between bandpowers, with the diagonal left out."
+	if ess := posterior.Number(s.Summary.Run.Total()) / s.Summary.Sampler.CorrelationLength; ess.Known() {
+		caption += fmt.Sprintf(" Values within about %s of zero are Monte Carlo noise.", rounded(2/math.Sqrt(float64(ess))))
+	}
+	return figure{caption, render(columnWidth, 300, func(c draw.Canvas) {
+		p.Draw(region(c, 30, 50, 280, 295))
+		scale.bar().Draw(region(c, 75, 2, 270, 43))
+	})}
+}

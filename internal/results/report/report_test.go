@@ -1,0 +1,235 @@
+package report
+
+import (
+	"bytes"
+	"encoding/xml"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"math"
+	"os"
+	"path/filepath"
+	"regexp"
+	"runtime/debug"
+	"slices"
+	"strings"
+	"syscall"
+	"testing"
+
+	"gonum.org/v1/plot/palette/moreland"
+	"pgregory.net/rapid"
+
+	"github.com/hmcps/hmcps/internal/results/master"
+	"github.com/hmcps/hmcps/internal/results/posterior"
+	"github.com/hmcps/hmcps/internal/results/posterior/posteriortest"
+	"github.com/hmcps/hmcps/internal/spectrum"
+	"github.com/hmcps/hmcps/internal/store/chain"
+)
+
+func simulated(lo, hi int, rho float64, lengths ...int) *chain.Run {
+	ratio := func(l int) float64 { return 1000 * math.Exp(-9*float64(l)/float64(hi)) }
+	run := posteriortest.Observe(1, spectrum.Scalar{Lmax: hi, Bins: spectrum.Unbinned(lo, hi)}, ratio).Run(1, rho, lengths...)
+	for l := range hi + 1 {
+		run.Manifest.Truth[0] = append(run.Manifest.Truth[0], posteriortest.Level/spectrum.DlFactor(max(l, 1)))
+	}
+	return run
+}
+
+func saved(t testing.TB, run *chain.Run) string {
+	t.Helper()
+	dir := t.TempDir()
+	if err := posteriortest.Save(dir, run); err != nil {
+		t.Fatal(err)
+	}
+	return dir
+}
+
+func read(t testing.TB, path ...string) string {
+	t.Helper()
+	text, err := os.ReadFile(filepath.Join(path...))
+	if err != nil {
+		t.Fatal(err)
+	}
+	return string(text)
+}
+
+var notFinite = regexp.MustCompile(`[ ,"(ML-](NaN|[+-]Inf)`)
+
+// checkSVG reports a plot that is not well-formed or has a coordinate that is no number.
+func checkSVG(svg []byte) error {
+	if bad := notFinite.Find(svg); bad != nil {
+		return fmt.Errorf("it holds %q", bad)
+	}
+	for decoder := xml.NewDecoder(bytes.NewReader(svg)); ; {
+		if _, err := decoder.Token(); errors.Is(err, io.EOF) {
+			return nil
+		} else if err != nil {
+			return err
+		}
+	}
+}
+
+func TestSummarizeWritesASelfContainedReport(t *testing.T) {
+	const markup = `<script>alert("x")</script>`
+	run := simulated(2, 30, 0.3, 600, 600)
+	run.Manifest.Bands[0].Name, run.Manifest.Bands[0].Templates[0], run.Manifest.Warnings = markup, markup, []string{markup}
+	dir := saved(t, run)
+	bins := []spectrum.Bin{{Lo: 2, Hi: 9}, {Lo: 10, Hi: 30}}
+	if err := master.Write(dir, []master.Spectrum{{}, {Bins: bins, Dl: []float64{900, 1100}, Error: []float64{100, 50}}}); err != nil {
+		t.Fatal(err)
+	}
+	s, err := Summarize(dir)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if rows := s.Bandpowers.TT; len(rows) != 2 || rows[1].Bin != bins[1] {
+		t.Errorf("the bandpowers are not on MASTER's bins: %+v", rows)
+	}
+	page := read(t, dir, PageName)
+	if !s.Verdict.Converged || !strings.Contains(page, s.Verdict.Text) || strings.Contains(page, "<script") || !strings.Contains(page, "&lt;script") {
+		t.Errorf("the page lacks the verdict %q, or does not escape names", s.Verdict.Text)
+	}
+	if link := regexp.MustCompile(`(src|href)="([^d]|d[^a]).{20}`).FindString(page); link != "" {
+		t.Errorf("the page needs another file: %s", link)
+	}
+	for name := range plots {
+		if strings.HasPrefix(name, "map_") {
+			continue
+		}
+		if err := checkSVG([]byte(read(t, dir, plotFile(name)))); err != nil || !strings.Contains(page, `<figure id="`+name+`">`) {
+			t.Errorf("%s is not on the page, or is broken: %v", name, err)
+		}
+	}
+	for _, word := range []string{"MASTER 2", "truth", "posterior"} {
+		if !strings.Contains(read(t, dir, plotFile("spectrum")), word) {
+			t.Errorf("the spectrum lacks %q", word)
+		}
+	}
+	inputs := []string{"run.json", "chain_*.fits", "chain_*.json", master.FileName}
+	_ = fs.WalkDir(os.DirFS(dir), ".", func(path string, entry fs.DirEntry, _ error) error {
+		matches := func(pattern string) bool { ok, _ := filepath.Match(pattern, path); return ok }
+		if !entry.IsDir() && !slices.ContainsFunc(slices.Concat(Patterns, inputs), matches) {
+			t.Errorf("%s is not in Patterns", path)
+		}
+		return nil
+	})
+}
+
+func TestAnyRunIsDrawn(t *testing.T) {
+	rapid.Check(t, func(rt *rapid.T) {
+		lo := rapid.SampledFrom([]int{2, 40}).Draw(rt, "lo")
+		hi := lo + rapid.SampledFrom([]int{0, 1, 3, 10}).Draw(rt, "more")
+		lengths := append(rapid.SliceOfN(rapid.IntRange(0, 30), 0, 7).Draw(rt, "lengths"), rapid.IntRange(1, 30).Draw(rt, "last"))
+		run := simulated(lo, hi, rapid.SampledFrom([]float64{0, 1}).Draw(rt, "rho"), lengths...)
+		run.Manifest.Truth[0] = run.Manifest.Truth[0][:rapid.IntRange(0, hi+1).Draw(rt, "truth")]
+		run.Manifest.Theory[0] = make([]float64, rapid.IntRange(0, hi+1).Draw(rt, "zeros of theory"))
+		if rapid.Bool().Draw(rt, "no noise level") {
+			run.Manifest.InverseNoise[0] = nil
+		}
+		result, err := posterior.Analyse(run, nil)
+		if err != nil {
+			rt.Fatal(err)
+		}
+		s, figures := &source{Result: result, run: run}, map[string]figure{}
+		for name, draw := range plots {
+			if f := draw(s); f.svg != nil {
+				if err := checkSVG(f.svg); err != nil {
+					rt.Fatalf("%s: %v", name, err)
+				}
+				figures[name] = figure{caption: f.caption}
+			}
+		}
+		var page bytes.Buffer
+		if err := s.writePage(&page, figures); err != nil || bytes.Contains(page.Bytes(), []byte("NaN")) {
+			rt.Fatalf("%v\n%s", err, &page)
+		}
+	})
+}
+
+func TestSummariesAtOnceDoNotCollide(t *testing.T) {
+	dir, failures := saved(t, simulated(2, 5, 0, 50)), make(chan error)
+	const jobs = 4
+	for range jobs {
+		go func() {
+			_, err := Summarize(dir)
+			failures <- err
+		}()
+	}
+	for range jobs {
+		if err := <-failures; err != nil {
+			t.Error(err)
+		}
+	}
+}
+
+func TestFoldersThatCannotBeSummarised(t *testing.T) {
+	if _, err := Summarize(t.TempDir()); !errors.Is(err, ErrUnreadable) || !strings.Contains(err.Error(), "holds no run") {
+		t.Errorf("empty folder: got %v", err)
+	}
+	if _, err := Summarize(saved(t, simulated(2, 5, 0, 0, 0))); !errors.Is(err, posterior.ErrNoSamples) {
+		t.Errorf("in burn-in: got %v", err)
+	}
+}
+
+func TestADamagedExtraCostsOnlyAWarning(t *testing.T) {
+	dir := saved(t, simulated(2, 5, 0, 10))
+	if err := os.WriteFile(filepath.Join(dir, master.FileName), []byte("nonsense"), 0o666); err != nil {
+		t.Fatal(err)
+	}
+	if s, err := Summarize(dir); err != nil || len(s.Warnings) != 1 || !strings.Contains(s.Warnings[0], master.FileName) {
+		t.Errorf("got %+v, %v", s, err)
+	}
+}
+
+func TestMollweideIsEqualAreaWithEastOnTheLeft(t *testing.T) {
+	scale := newColourScale(moreland.SmoothBlueRed(), "", 0, 1)
+	patch := func(theta, phi float64) float64 { // a sixteenth of the sphere
+		if theta < math.Pi/3 && 0 < phi && phi < math.Pi/2 {
+			return 1
+		}
+		return 0
+	}
+	picture := mollweide(patch, scale, 200)
+	var sky, inside, astray float64
+	for i, shade := range picture.Pix {
+		if shade != outsideShade {
+			sky++
+		}
+		if x, y := i%400, i/400; shade == shades-1 {
+			if inside++; x >= 200 || y >= 100 {
+				astray++
+			}
+		}
+	}
+	if math.Abs(16*inside/sky-1) > 0.02 || astray > 0 {
+		t.Errorf("the patch covers 1/%.2f of the map, with %g dots outside the upper left", sky/inside, astray)
+	}
+}
+
+// BenchmarkSummarizePlanck summarises 10,000 samples at lmax 2500. It needs
+// 1 GB of disk, and Linux for the peak memory.
+func BenchmarkSummarizePlanck(b *testing.B) {
+	dir := saved(b, simulated(2, 2500, 0.5, 10000))
+	debug.FreeOSMemory()
+	_ = os.WriteFile("/proc/self/clear_refs", []byte("5"), 0) // forget the peak so far
+	start := cpuSeconds()
+	for b.Loop() {
+		if _, err := Summarize(dir); err != nil {
+			b.Fatal(err)
+		}
+	}
+	b.ReportMetric((cpuSeconds()-start)/float64(b.N), "cpu-s/op")
+	var kilobytes float64
+	status, _ := os.ReadFile("/proc/self/status")
+	if _, rest, found := strings.Cut(string(status), "VmHWM:"); found {
+		_, _ = fmt.Sscan(rest, &kilobytes)
+		b.ReportMetric(kilobytes*1024/1e9, "peak-GB")
+	}
+}
+
+func cpuSeconds() float64 {
+	var usage syscall.Rusage
+	_ = syscall.Getrusage(syscall.RUSAGE_SELF, &usage)
+	return float64(usage.Utime.Nano()+usage.Stime.Nano()) / 1e9
+}

@@ -1,0 +1,28 @@
+package spectrum
+
+// Shape returns the shape of the inverse-gamma law of a bin's bandpower given the
+// sky, for the i-th field of the block conditional on the fields before it.
+//
+// Given the sky, the p x p bandpower D of a bin of n modes is inverse-Wishart:
+//
+//	p(D) ~ det(D)^(Power - n/2) exp(-tr(Rate D^-1)),
+//	Rate = diag(Scale) + sum over the bin of (2l + 1) DlFactor(l) sigma_l / 2.
+//
+// Write D = L diag(d) L^T and Rate = L' diag(r) L'^T, with L and L' unit lower
+// triangular. Then d_i = r_i / Gamma(Shape(bin, i)), independently. Each
+// auto-spectrum alone is Rate_ff / Gamma(Shape(bin, 0)). For temperature this is
+// the inverse-gamma law of Wandelt et al. (2004).
+func (b Block) Shape(bin Bin, i int) float64 {
+	return float64(bin.Modes())/2 - b.Prior.Power - float64(len(b.Fields)) + float64(i)/2
+}
+
+// Rate returns the entry of that Rate matrix for one spectrum, given the sky's sigma_l of it.
+func (b Block) Rate(bin Bin, name Name, sigma []float64) (rate float64) {
+	if !name.Cross() {
+		rate = b.Prior.Scale[name]
+	}
+	for l := bin.Lo; l <= bin.Hi; l++ {
+		rate += Modes(l) * sigma[l] * DlFactor(l) / 2
+	}
+	return rate
+}

@@ -1,0 +1,120 @@
+// Package spectrum says what is sampled, and under what prior: the bandpowers
+// of blocks of fields, or the parameters of a theory. A Description is the plain
+// data that the inputs, the stored run and the results share. A Model is the
+// same as the samplers use it.
+package spectrum
+
+import "github.com/hmcps/hmcps/pkg/sht"
+
+// Description is the sky's fields and the model of their spectra.
+type Description struct {
+	Lmax int // band limit of the sky
+	// Blocks hold each of the sky's fields once, in rising order of their first.
+	// Fields of different blocks are uncorrelated.
+	Blocks []Block
+	// Reference is C_l in uK^2 up to Lmax: the first guess inside the bins and the
+	// fixed value outside them. It may lack a block whose bins cover Lmin to Lmax,
+	// and the first guess then comes from the data. An absent cross-spectrum is zero.
+	Reference Set
+
+	// Parameters, if there are any, are sampled in place of bandpowers. The blocks
+	// then have no bins, and Theory gives their spectra. A stored run has no Theory.
+	Parameters []Parameter
+	Theory     Theory
+}
+
+// Block is fields that are correlated. Its C_l is a small matrix for each l.
+type Block struct {
+	Fields []sht.Field // rising
+	// Bins are the sampled bandpowers, rising and without gaps or overlap. An
+	// unbinned block has one for each multipole, and one that is held fixed has none.
+	Bins  []Bin
+	Prior Prior
+}
+
+// Prior is the density of each bin's matrix of bandpowers D:
+//
+//	det(D)^Power exp(-sum_f Scale[f] (D^-1)_ff).
+//
+// The zero value is flat. For p fields, Power = -k - p gives each auto-spectrum
+// an inverse-gamma marginal of shape k and scale Scale[f].
+type Prior struct {
+	Power float64
+	Scale [3]float64 // by sht.Field, in uK^2; all or none of a block's are positive
+}
+
+// Parameter is a number on which the spectra depend. Its prior is flat between
+// Min and Max, times a Gaussian if SD is positive.
+type Parameter struct {
+	Name string  `json:"name"`
+	Min  float64 `json:"min"`
+	Max  float64 `json:"max"`
+	Mean float64 `json:"prior_mean,omitempty"`
+	SD   float64 `json:"prior_sd,omitempty"`
+	// TableMin and TableMax are the extent of a theory table's column. Both are
+	// zero for the amplitude of a template.
+	TableMin float64 `json:"table_min,omitempty"`
+	TableMax float64 `json:"table_max,omitempty"`
+}
+
+// Theory gives spectra as smooth functions of the parameters' values, which lie
+// within their ranges. It serves one goroutine, and allocates nothing.
+type Theory interface {
+	// Spectra sets C_l in uK^2, from Lmin to the description's Lmax, for each
+	// spectrum that dst holds.
+	Spectra(dst Set, values []float64)
+	// PullBack sets gradient[k] to the sum of weights[name][l] dC_l/dvalues[k] over
+	// the spectra that weights holds.
+	PullBack(gradient, values []float64, weights Set)
+}
+
+// Fields returns the sky's fields.
+func (d Description) Fields() (fields sht.Fields) {
+	for _, block := range d.Blocks {
+		for _, f := range block.Fields {
+			fields |= f.Part()
+		}
+	}
+	return fields
+}
+
+// Names returns the spectra that the blocks hold, sampled or fixed, in the order of a chain's columns.
+func (d Description) Names() []Name {
+	var held Set
+	for _, block := range d.Blocks {
+		for _, name := range block.Names() {
+			held[name] = []float64{}
+		}
+	}
+	return held.Names()
+}
+
+// Names returns the block's spectra.
+func (b Block) Names() []Name { return Among(b.Fields) }
+
+// Scalar is a temperature model. TODO(skeleton): remove when nothing uses it.
+type Scalar struct {
+	Lmax      int         `json:"lmax"`
+	Bins      []Bin       `json:"bins"`
+	Reference []float64   `json:"reference,omitempty"`
+	Prior     ScalarPrior `json:"prior"`
+}
+
+// ScalarPrior goes with Scalar. TODO(skeleton): remove.
+type ScalarPrior struct {
+	Power float64 `json:"power"`
+	Scale float64 `json:"scale"`
+}
+
+// Description widens s. TODO(skeleton): remove.
+func (s Scalar) Description() Description {
+	return Description{Lmax: s.Lmax, Reference: Set{TT: s.Reference}, Blocks: []Block{{
+		Fields: []sht.Field{sht.T}, Bins: s.Bins, Prior: Prior{s.Prior.Power, [3]float64{s.Prior.Scale}},
+	}}}
+}
+
+// Scalar narrows d. TODO(skeleton): remove.
+func (d Description) Scalar() Scalar {
+	b := d.Blocks[0]
+	return Scalar{d.Lmax, b.Bins, d.Reference[TT], ScalarPrior{b.Prior.Power, b.Prior.Scale[sht.T]}}
+}

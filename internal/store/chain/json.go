@@ -1,0 +1,95 @@
+package chain
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+
+	"github.com/hmcps/hmcps/internal/spectrum"
+)
+
+// keyed is values that stand in a JSON object beside those of a struct. It lets
+// an array indexed by spectrum or by field appear as theory_tt, theory_ee and so on.
+type keyed []keyedValue
+
+type keyedValue struct {
+	key     string
+	pointer any
+}
+
+func addKeys[V any](keys *keyed, prefix string, values []V) {
+	for i := range values {
+		*keys = append(*keys, keyedValue{prefix + "_" + strings.ToLower(spectrum.Name(i).String()), &values[i]})
+	}
+}
+
+// marshal returns the object of plain, with those values added that are not nil.
+func (keys keyed) marshal(plain any) ([]byte, error) {
+	object, err := json.Marshal(plain)
+	if err != nil {
+		return nil, err
+	}
+	for _, k := range keys {
+		value, err := json.Marshal(k.pointer)
+		if err != nil {
+			return nil, err
+		}
+		if string(value) != "null" {
+			object = fmt.Appendf(object[:len(object)-1], ",%q:%s}", k.key, value)
+		}
+	}
+	return object, nil
+}
+
+func (keys keyed) unmarshal(text []byte, plain any) error {
+	var object map[string]json.RawMessage
+	err := errors.Join(json.Unmarshal(text, plain), json.Unmarshal(text, &object))
+	for _, k := range keys {
+		if value, given := object[k.key]; given && err == nil {
+			err = json.Unmarshal(value, k.pointer)
+		}
+	}
+	return err
+}
+
+func writeJSON(path string, value any) error {
+	return Replace(path, func(w io.Writer) error {
+		encoder := json.NewEncoder(w)
+		encoder.SetIndent("", " ")
+		return encoder.Encode(value)
+	})
+}
+
+func readJSON(path, format string, value any) error {
+	text, err := os.ReadFile(path)
+	if err != nil {
+		return err
+	}
+	var stamp Stamp
+	if json.Unmarshal(text, &stamp) != nil || stamp.Format != format {
+		return fmt.Errorf("%s is damaged or is not an %s file", path, format)
+	}
+	if err := checkVersion(path, stamp.Version); err != nil {
+		return err
+	}
+	if err := json.Unmarshal(text, value); err != nil {
+		return fmt.Errorf("%s is damaged: %w", path, err)
+	}
+	return nil
+}
+
+// ErrNewer matches the error for a file from a later release.
+var ErrNewer = errors.New("use a newer hmcps-mpi")
+
+func checkVersion(path string, version int) error {
+	switch {
+	case version > Version:
+		return fmt.Errorf("%s has format version %d, and this program reads up to version %d: %w", path, version, Version, ErrNewer)
+	case version < 1:
+		return fmt.Errorf("%s has no hmcps format version", path)
+	}
+	return nil
+}
