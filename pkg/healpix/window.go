@@ -13,19 +13,33 @@ import (
 // By the addition theorem, w_l^2 is the mean of P_l(cos gamma) over all pairs
 // of points that share a pixel, gamma being the angle between them. So only the
 // distribution of that angle is needed.
-func PixelWindow(nside, lmax int) []float64 {
+func PixelWindow(nside, lmax int) []float64 { return window(nside, lmax, 0) }
+
+// PolarisedPixelWindow is PixelWindow for E and B, when Q and U are carried to
+// one point of the pixel by parallel transport before they are averaged. It is
+// zero for l < 2.
+//
+// The addition theorem at spin 2 has d^l_22(gamma) in place of P_l. The turn that
+// transport round a triangle within a pixel adds is odd under exchange of the
+// two points, and so counts only at second order in the pixel's area.
+func PolarisedPixelWindow(nside, lmax int) []float64 { return window(nside, lmax, 2) }
+
+// window averages d^l_ss(gamma) over pairs of points in a pixel, for spin s.
+func window(nside, lmax, spin int) []float64 {
 	window, total := make([]float64, lmax+1), 0.0
 	for _, bin := range separations(nside) {
 		if bin.weight == 0 {
 			continue
 		}
 		total += bin.weight
-		// P_l and its step P_l - P_(l-1), which keeps its precision at tiny angles.
-		drop, p, step := bin.drop/bin.weight, 1.0, 0.0
-		for l := range window {
-			window[l] += bin.weight * p
-			step = (float64(l)*step - float64(2*l+1)*drop*p) / float64(l+1)
-			p += step
+		// d^l and its step d^l - d^(l-1), which keeps its precision at tiny angles.
+		drop := bin.drop / bin.weight
+		d, step := math.Pow(1-drop/2, float64(spin)), 0.0
+		for l := spin; l <= lmax; l++ {
+			window[l] += bin.weight * d
+			below, above := float64(l*l-spin*spin)/float64(max(l, 1)), float64((l+1)*(l+1)-spin*spin)/float64(l+1)
+			step = (below*step - float64(2*l+1)*drop*d) / above
+			d += step
 		}
 	}
 	for l, power := range window {
