@@ -11,6 +11,7 @@ import (
 
 	"github.com/hmcps/hmcps/internal/input/config"
 	"github.com/hmcps/hmcps/internal/sampler"
+	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/pkg/comm"
 	"github.com/hmcps/hmcps/pkg/comm/commtest"
 	"github.com/hmcps/hmcps/pkg/sht/distributed"
@@ -46,7 +47,7 @@ func TestHansonByMultipole(t *testing.T) {
 	values := []float64{1, 0.85, 0.7, 2, math.NaN()} // of the five rows at lmax 2
 	commtest.Run(3, func(c comm.Comm) {
 		layout := distributed.Modes(c, 2)
-		r := sampler.Hanson{Sky: make([]float64, layout.Len()), Spectrum: []float64{math.Inf(1)}}
+		r := sampler.Hanson{Sky: make([]float64, layout.Len()), Spectrum: spectrum.Set{spectrum.TT: {math.Inf(1)}}}
 		for _, row := range layout.Rows() {
 			row.Of(r.Sky)[2-row.M] = values[row.ID()]
 		}

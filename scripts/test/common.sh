@@ -43,6 +43,20 @@ await() {
 	done
 }
 
+# release_source CACHE_DIR prints the folder that holds the source of the last release, having put it there.
+release_commit=1cb3c89
+release_source() {
+	local dir=$1/release-$release_commit
+	if [[ ! -e $dir/complete ]]; then
+		git -C "$top" cat-file -e "$release_commit^{commit}" 2>/dev/null ||
+			fail "this needs commit $release_commit, and so a clone with its history (git fetch --unshallow)"
+		mkdir -p "$dir"
+		git -C "$top" archive "$release_commit" | tar -x -C "$dir" || fail "cannot unpack the release in $dir"
+		touch "$dir/complete"
+	fi
+	echo "$dir"
+}
+
 # small_case BINARY simulates a masked sky, whose configuration is $config.
 config=$work/case/config.yaml
 small_case() {

@@ -142,7 +142,7 @@ func TestForeignAndNewerCheckpoints(t *testing.T) {
 	path := filepath.Join(dir, CheckpointNames(1)[0])
 	data := contents(t, path)
 	body := data[:len(data)-checksumBytes]
-	body[len(checkpointMagic)]++
+	body[len(checkpointMagic)] = Version + 1
 	must(t, os.WriteFile(path, le.AppendUint32(body, crc32.Checksum(body, castagnoli)), 0o600))
 	if _, _, err := Latest(dir, m, 1); !errors.Is(err, ErrNewer) {
 		t.Errorf("newer checkpoint: %v", err)

@@ -3,6 +3,7 @@ package chain
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"io/fs"
 	"math"
 	"os"
@@ -154,7 +155,7 @@ func TestDamagedChainsAreRefused(t *testing.T) {
 		"not a chain file":  []byte("l C_l\n"),
 		"no SAMPLES table":  good[:blockBytes],
 		"holds 15 of its 2": good[:len(good)-blockBytes],
-		"format version 2":  swap("1 / hmcps", "2 / hmcps"),
+		"use a newer":       swap("1 / hmcps", fmt.Sprint(Version+1, " / hmcps")),
 		"float64":           swap("31D", "31E"),
 		"CL_TT":             swap("CL_TT", "CL_EE"),
 	} {
@@ -192,7 +193,7 @@ func TestOpen(t *testing.T) {
 		t.Error("opened a chain of another lmax")
 	}
 	path := filepath.Join(dir, ManifestName)
-	must(t, os.WriteFile(path, bytes.Replace(contents(t, path), []byte(`"version": 1`), []byte(`"version": 2`), 1), 0o600))
+	must(t, os.WriteFile(path, bytes.Replace(contents(t, path), []byte(`"version": 1`), fmt.Append(nil, `"version": `, Version+1), 1), 0o600))
 	if _, err := Open(dir); !errors.Is(err, ErrNewer) {
 		t.Errorf("newer manifest: %v", err)
 	}

@@ -1,4 +1,4 @@
-// Command agree checks that two runs hold the same first samples.
+// Command agree checks that two runs hold the same first samples, in every column but SECONDS.
 //
 //	agree DIR DIR SAMPLES TOLERANCE
 package main
@@ -7,11 +7,11 @@ import (
 	"errors"
 	"fmt"
 	"log"
-	"math"
 	"os"
 	"strconv"
 
 	"github.com/hmcps/hmcps/internal/store/chain"
+	"github.com/hmcps/hmcps/internal/store/chain/chaintest"
 )
 
 func main() {
@@ -29,20 +29,17 @@ func main() {
 	if len(a.Chains) != len(b.Chains) || len(a.Chains) == 0 {
 		log.Fatalf("the runs have %d and %d chains", len(a.Chains), len(b.Chains))
 	}
-	worst := 0.0
+	var got, want []chain.Sample
 	for k := range a.Chains {
 		x, y := a.Chains[k].Samples, b.Chains[k].Samples
 		if min(len(x), len(y)) < samples {
 			log.Fatalf("chain %d has %d and %d samples, and %d are wanted", k+1, len(x), len(y), samples)
 		}
-		for i := range samples {
-			for l := 2; l < len(x[i].Cl[0]); l++ {
-				worst = max(worst, math.Abs(x[i].Cl[0][l]/y[i].Cl[0][l]-1))
-			}
-		}
+		got, want = append(got, x[:samples]...), append(want, y[:samples]...)
 	}
-	fmt.Printf("C_l differs by at most %.2g of itself in %d samples of %d chains\n", worst, samples, len(a.Chains))
-	if math.IsNaN(worst) || worst > tolerance {
+	worst, column := chaintest.Difference(got, want)
+	fmt.Printf("%d samples differ by at most %.2g, in %s\n", len(got), worst, column)
+	if worst > tolerance {
 		log.Fatalf("that is more than %g", tolerance)
 	}
 }

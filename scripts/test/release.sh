@@ -1,0 +1,54 @@
+#!/usr/bin/env bash
+# Hold the program against release 0.1.0. Short temperature chains of each method must agree to
+# rounding on 1 and 3 ranks, and so must a chain that the release began and the program extends.
+# The release is built in CACHE_DIR, unless a binary of it is named.
+#
+# usage: release.sh BINARY CACHE_DIR [RELEASE_BINARY]
+source "$(dirname "$0")/common.sh"
+
+present=$(realpath "$1")
+release=${3:-}
+if [[ -z $release ]]; then
+	release=$work/release
+	go -C "$(release_source "$2")" build -buildvcs=false -o "$release" ./cmd/hmcps-mpi
+fi
+
+# A trajectory amplifies rounding errors, so the chains are short. A change of substance
+# shows in the first digits.
+burn_in=30 samples=10 tolerance=1e-6
+one=(env)
+three=("${HMCPS_MPIRUN:-mpirun}" -np 3)
+
+# compare LABEL KEY=VALUE...
+compare() {
+	local label=$1 flags=(--threads 1) set
+	for set in sampler.chains=1 "sampler.burn_in=$burn_in" "sampler.samples=$samples" "${@:2}"; do
+		flags+=(--set "$set")
+	done
+	run_case "$label/release-1" "${one[@]}" "$release" "${flags[@]}"
+	run_case "$label/present-1" "${one[@]}" "$present" "${flags[@]}"
+	same_samples "$label/release-1" "$label/present-1" "$samples" "$tolerance"
+
+	run_case "$label/release-3" "${three[@]}" "$release" "${flags[@]}"
+	run_case "$label/present-3" "${three[@]}" "$present" "${flags[@]}"
+	same_samples "$label/release-3" "$label/present-3" "$samples" "$tolerance"
+
+	# The release stops after its first iteration of burn-in, or after its third sample.
+	local status=0
+	"$release" "$config" --set "output.dir=$work/$label/from-burn-in" "${flags[@]}" --set output.time_limit=1ms \
+		>"$work/output" 2>&1 || status=$?
+	((status == 75)) || fail "the release exited with $status where it should have stopped"
+	run_case "$label/from-sample" "$release" "${flags[@]}" --set sampler.samples=3
+	for begun in from-burn-in from-sample; do
+		run_case "$label/$begun" "$present" "${flags[@]}"
+		expect "$work/$label/$begun/run.log" resuming
+		same_samples "$label/release-1" "$label/$begun" "$samples" "$tolerance"
+	done
+}
+
+small_case "$release"
+for method in split-hmc joint-hmc gibbs; do
+	compare "$method" "sampler.method=$method"
+	compare "$method-binned" "sampler.method=$method" "model.bins=[4,5,8,16,25]" "model.spectrum=$work/case/truth.txt" \
+		model.sample_lmin=4 model.sample_lmax=24 "model.prior={shape: 1, scale: 500}"
+done
