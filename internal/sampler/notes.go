@@ -1,129 +1,185 @@
 package sampler
 
 import (
-	"cmp"
 	"fmt"
 	"math"
 	"slices"
 
+	"github.com/hmcps/hmcps/internal/sampler/adapt"
+	"github.com/hmcps/hmcps/internal/sampler/method"
+	"github.com/hmcps/hmcps/internal/sampler/moves"
 	"github.com/hmcps/hmcps/internal/spectrum"
+	"github.com/hmcps/hmcps/pkg/sht"
 )
 
 // Notes says in plain words what makes this chain slow, if anything does.
 func (s *Sampler) Notes() []string {
-	c, notes := s.chain, s.method.notes()
-	if seen := c.like.SkyFraction(); seen < 0.3 {
-		note := fmt.Sprintf("Only %.2g%% of the sky is observed. The sky behind the mask holds the spectrum back, "+
-			"so where the signal is strong an independent sample takes about %.0f iterations or more.", 100*seen, 1/seen)
-		if middle := c.bins[len(c.bins)/2]; float64(middle.Hi-middle.Lo+1)*math.Sqrt(seen) < 1 {
+	notes := slices.Concat(s.scheme.notes(), s.smallSkyNotes(), s.couplingNote())
+	if kept := float64(s.kept()); kept >= 20 && s.monitor.accepted < 0.5*kept {
+		notes = append(notes, fmt.Sprintf("Only %.0f%% of proposals are accepted: burn-in was too short to tune the sampler. "+
+			"Raise sampler.burn_in.", 100*s.monitor.accepted/kept))
+	}
+	if s.monitor.divergences > 0 {
+		notes = append(notes, fmt.Sprintf("%.0f of %d trajectories diverged and were rejected. The chain stays exact, but if that is "+
+			"more than a few in a hundred it is slow to visit the smallest C_l.", s.monitor.divergences, s.kept()))
+	}
+	return notes
+}
+
+// ofPart returns words that name a part, if there is another.
+func ofPart(a *adapt.Adaptation, part moves.Part) string {
+	switch {
+	case len(a.Parts) == 1:
+		return ""
+	case part.Fields == sht.Temperature:
+		return " for T"
+	}
+	return " for E and B"
+}
+
+// place returns words for where a bandpower is. They name its spectrum unless temperature is alone.
+func place(a *adapt.Adaptation, scale adapt.Scale) string {
+	if a.Posterior.Like.SkyFields() == sht.Temperature {
+		return fmt.Sprintf("l = %d", scale.Bin.Lo)
+	}
+	return fmt.Sprintf("l = %d of %v", scale.Bin.Lo, scale.Name)
+}
+
+func (s *Sampler) smallSkyNotes() (notes []string) {
+	for _, part := range s.adaptation.Parts {
+		seen := s.posterior.Like.SkyFractionOf(part.Fields)
+		if seen >= 0.3 {
+			continue
+		}
+		note := fmt.Sprintf("Only %.2g%% of the sky is observed%s. The sky behind the mask holds the spectrum back, so where the "+
+			"signal is strong an independent sample takes about %.0f iterations or more.", 100*seen, ofPart(s.adaptation, part), 1/seen)
+		tooNarrow := func(block spectrum.Block) bool {
+			if len(block.Bins) == 0 || !slices.ContainsFunc(block.Fields, part.Fields.Has) {
+				return false
+			}
+			middle := block.Bins[len(block.Bins)/2]
+			return float64(middle.Hi-middle.Lo+1)*math.Sqrt(seen) < 1
+		}
+		if slices.ContainsFunc(s.options.Model.Blocks, tooNarrow) {
 			note += fmt.Sprintf(" Such a patch cannot tell neighbouring multipoles apart: set model.bins to %.0f or wider.", 1.5/math.Sqrt(seen))
 		}
 		notes = append(notes, note)
 	}
-	notes = append(notes, s.couplingNote()...)
-	if kept := float64(s.kept()); kept >= 20 && s.accepted < 0.5*kept {
-		notes = append(notes, fmt.Sprintf("Only %.0f%% of proposals are accepted: burn-in was too short to tune the sampler. "+
-			"Raise sampler.burn_in.", 100*s.accepted/kept))
-	}
-	if s.divergences > 0 {
-		notes = append(notes, fmt.Sprintf("%.0f of %d trajectories diverged and were rejected. The chain stays exact, but if that is "+
-			"more than a few in a hundred it is slow to visit the smallest C_l.", s.divergences, s.kept()))
-	}
 	return notes
 }
 
-// widening returns the variance of a bin's theta so far, over what a whole sky
-// with even noise would give. The moves stride by the latter, so an independent
-// sample takes about twice this many iterations.
-func (s *Sampler) widening(b int) float64 {
-	c, sums, kept := s.chain, s.spectrumTest.Sums, float64(s.kept())
-	mean, ratio := sums[0][b]/kept, c.signalToNoise(c.bins[b])
-	signal := ratio / (1 + ratio)
-	return (sums[1][b]/kept - mean*mean) * float64(c.bins[b].Modes()) / 2 * signal * signal
+// widening returns the variance of each bandpower's logarithm so far, over what a
+// whole sky with even noise would give. The moves stride by the latter, so an
+// independent sample takes about twice this many iterations. It is zero for other coordinates.
+func (s *Sampler) widening() []float64 {
+	var ratios []float64
+	for k, scale := range s.adaptation.Scales() {
+		ratio := 0.0
+		if scale.Logarithm {
+			ratio = s.monitor.variance(k, float64(s.kept())) * scale.WholeSky
+		}
+		ratios = append(ratios, ratio)
+	}
+	return ratios
 }
 
 func (s *Sampler) couplingNote() []string {
+	if s.kept() < 100 {
+		return nil
+	}
 	var count, worst int
-	for b := range s.chain.bins {
-		if s.widening(b) > 8 {
+	ratios := s.widening()
+	for k, ratio := range ratios {
+		if ratio > 8 {
 			count++
 		}
-		if s.widening(b) > s.widening(worst) {
-			worst = b
+		if ratio > ratios[worst] {
+			worst = k
 		}
 	}
-	if count == 0 || s.kept() < 100 {
+	if count == 0 {
 		return nil
 	}
-	return []string{fmt.Sprintf("The mask or the uneven noise lets neighbours stand in for %d of the bandpowers. At l = %d the posterior "+
+	return []string{fmt.Sprintf("The mask or the uneven noise lets neighbours stand in for %d of the bandpowers. At %s the posterior "+
 		"is %.0f times wider than on a whole, even sky, and the chain crosses it in small steps. Wider bins (model.bins) would mend that.",
-		count, s.chain.bins[worst].Lo, math.Sqrt(s.widening(worst)))}
+		count, place(s.adaptation, s.adaptation.Scales()[worst]), math.Sqrt(ratios[worst]))}
 }
 
-func (s *split) notes() (notes []string) {
-	shortfall := func(v level) float64 { return *v.wanted / max(1, *v.steps) }
-	worst := slices.MaxFunc(s.levels, func(a, b level) int { return cmp.Compare(shortfall(a), shortfall(b)) })
-	if shortfall(worst) > 1.5 {
+func (m *split) notes() (notes []string) {
+	for i, part := range m.adaptation.Parts {
+		notes = append(notes, levelNotes(m.adaptation, part, m.adaptation.WantedSteps[i])...)
+	}
+	if m.tuning.Moving() == 0 || adapt.RescaleSteps(m.tuning.Tuner.Final()) <= adapt.MostRescaleSteps/2 {
+		return notes
+	}
+	if _, ok := m.adaptation.Posterior.Model.(*spectrum.Parameters); ok {
+		return append(notes, "The parameters' posterior is far from normal, as along a curved degeneracy, so their move needs "+
+			"many short steps. Parameters that the data measure more directly, or priors, would make it faster.")
+	}
+	return append(notes, "The mask or the uneven noise ties neighbouring multipoles together where noise dominates, "+
+		"so their move needs many short steps. Wider bins (model.bins) would make it faster.")
+}
+
+func levelNotes(a *adapt.Adaptation, part moves.Part, wanted []float64) (notes []string) {
+	shortfall := func(j int) float64 { return wanted[j] / max(1, *part.Levels[j].Steps) }
+	worst := 0
+	for j := range part.Levels {
+		if shortfall(j) > shortfall(worst) {
+			worst = j
+		}
+	}
+	if level := part.Levels[worst]; shortfall(worst) > 1.5 {
 		notes = append(notes, fmt.Sprintf("The signal is so far above the noise that the sky inside the mask wants %.0f steps "+
-			"an iteration up to l = %d, and gets %.0f. Its slowest modes may take %.0f iterations to renew themselves.",
-			*worst.wanted, worst.Lmax(), *worst.steps, math.Pow(shortfall(worst), 2)))
+			"an iteration%s up to l = %d, and gets %.0f. Its slowest modes may take %.0f iterations to renew themselves.",
+			wanted[worst], ofPart(a, part), level.Lmax(), *level.Steps, math.Pow(shortfall(worst), 2)))
 	}
-	if steps, l := *s.levels[0].steps, max(spectrum.Lmin, s.lmax/2); steps > 20 {
-		notes = append(notes, fmt.Sprintf("An iteration takes %.0f full gradients for the sky. Modes in the mask or in shallow pixels "+
+	full := part.Levels[0]
+	if *full.Steps > 20 {
+		f, l := full.Fields()[0], max(spectrum.Lmin, full.Lmax()/2)
+		notes = append(notes, fmt.Sprintf("An iteration takes %.0f full gradients for the sky%s. Modes in the mask or in shallow pixels "+
 			"are slower than the rest by the square root of the signal-to-noise ratio in the deepest pixels, which is %.2g at l = %d.",
-			steps, s.referenceCl[l]*s.full.Bound()[l], l))
+			*full.Steps, ofPart(a, part), a.Reference.Cl.Value(f, f, l)*full.BoundMatrix().Value(0, 0, l), l))
 	}
-	if uneven := s.unevenness(); uneven > 20 && *s.levels[0].steps > 5 {
-		notes = append(notes, fmt.Sprintf("The deepest pixels weigh %.0f times the average, and they set the step for the whole sky. "+
-			"If they are few, masking them would make the run faster.", uneven))
-	}
-	if len(s.rescale.active) > 0 && rescaleSteps(s.tuner.Final()) > mostRescaleSteps/2 {
-		notes = append(notes, "The mask or the uneven noise ties neighbouring multipoles together where noise dominates, "+
-			"so their move needs many short steps. Wider bins (model.bins) would make it faster.")
+	if uneven := a.Posterior.Unevenness(part.Fields); uneven > 20 && *full.Steps > 5 {
+		notes = append(notes, fmt.Sprintf("The deepest pixels%s weigh %.0f times the average, and they set the step for the whole sky. "+
+			"If they are few, masking them would make the run faster.", ofPart(a, part), uneven))
 	}
 	return notes
 }
 
-// hidden is the signal-to-noise ratio below which the methods without the rescaling move are slow.
-const hidden = 0.3
-
-// noisyNote tells of the multipoles that a method without the rescaling move is slow on.
-func (c *chain) noisyNote() []string {
-	var noisy []spectrum.Bin
-	for _, bin := range c.bins {
-		if c.signalToNoise(bin) < hidden {
-			noisy = append(noisy, bin)
-		}
-	}
-	if len(noisy) == 0 {
+// hiddenNote tells of the bandpowers that a method without the rescaling move is slow on.
+func hiddenNote(a *adapt.Adaptation, name string) []string {
+	hidden := slices.DeleteFunc(a.Scales(), func(s adapt.Scale) bool { return !s.Hidden() })
+	if len(hidden) == 0 {
 		return nil
 	}
-	return []string{fmt.Sprintf("Noise dominates %d bandpowers, from l = %d. There %s changes C_l by its cosmic variance at most, "+
-		"a small part of the posterior's width. %s has a move for them.", len(noisy), noisy[0].Lo, c.options.Method, SplitHMC)}
+	return []string{fmt.Sprintf("Noise dominates %d bandpowers, from %s. There %s changes C_l by its cosmic variance at most, "+
+		"a small part of the posterior's width. %s has a move for them.", len(hidden), place(a, hidden[0]), name, method.SplitHMC)}
 }
 
-func (j *joint) notes() []string {
-	notes := j.noisyNote()
-	slowest := spectrum.Lmin
-	stiffness := func(l int) float64 { return j.referenceCl[l] * j.like.InverseNoise()[l] * j.looseness[l] }
-	for l := spectrum.Lmin; l <= j.lmax; l++ {
-		if stiffness(l) > stiffness(slowest) {
-			slowest = l
+func (m *joint) notes() []string {
+	a, notes := m.adaptation, hiddenNote(m.adaptation, method.JointHMC)
+	slowest, most := spectrum.Lmin, 0.0 // the largest mass times variance of an a_lm
+	for f := range a.Posterior.SkyFields {
+		for l, ratio := range a.VarianceRatio[f] {
+			if product := a.Reference.Cl.Value(f, f, l) * a.InverseNoise(f)[l] * ratio; product > most {
+				slowest, most = l, product
+			}
 		}
 	}
-	length := j.tuner.Final() * (jointLeastSteps + jointMostSteps) / 2
-	if iterations := 2 * stiffness(slowest) / (length * length); iterations > 30 {
+	length := m.tuning.Tuner.Final() * (moves.LeastJointSteps + moves.MostJointSteps) / 2
+	if iterations := 2 * most / (length * length); iterations > 30 {
 		notes = append(notes, fmt.Sprintf("At l = %d the sky inside the mask takes about %.0f iterations to renew itself, "+
-			"since the masses are those of the observed sky. %s has a move for it.", slowest, iterations, SplitHMC))
+			"since the masses are those of the observed sky. %s has a move for it.", slowest, iterations, method.SplitHMC))
 	}
 	return notes
 }
 
-func (g *gibbs) notes() []string {
-	notes := g.noisyNote()
-	if g.cutShort > 0 {
+func (m *gibbs) notes() []string {
+	notes := hiddenNote(m.adaptation, method.Gibbs)
+	if m.cutShort > 0 {
 		notes = append(notes, fmt.Sprintf("%.0f solves stopped at %d iterations before converging, and were likely rejected: "+
-			"the signal is too far above the noise for this preconditioner.", g.cutShort, gibbsMostSolveWork))
+			"the signal is too far above the noise for this preconditioner.", m.cutShort, moves.MostSolveIterations))
 	}
 	return notes
 }

@@ -17,12 +17,17 @@ func (b Block) Shape(bin Bin, i int) float64 {
 }
 
 // Rate returns the entry of that Rate matrix for one spectrum, given the sky's sigma_l of it.
-func (b Block) Rate(bin Bin, name Name, sigma []float64) (rate float64) {
+func (b Block) Rate(bin Bin, name Name, sigma []float64) float64 {
+	return b.rate(bin, name, sigma, Modes)
+}
+
+// rate is Rate for a table that weight(l) turns into (2l + 1) sigma_l.
+func (b Block) rate(bin Bin, name Name, table []float64, weight func(l int) float64) (rate float64) {
 	if !name.Cross() {
 		rate = b.Prior.Scale[name]
 	}
 	for l := bin.Lo; l <= bin.Hi; l++ {
-		rate += Modes(l) * sigma[l] * DlFactor(l) / 2
+		rate += weight(l) * table[l] * DlFactor(l) / 2
 	}
 	return rate
 }

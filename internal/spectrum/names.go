@@ -23,10 +23,10 @@ const (
 
 var pairs = [...][2]sht.Field{{sht.T, sht.T}, {sht.E, sht.E}, {sht.B, sht.B}, {sht.T, sht.E}, {sht.T, sht.B}, {sht.E, sht.B}}
 
+var byPair = [3][3]Name{{TT, TE, TB}, {TE, EE, EB}, {TB, EB, BB}}
+
 // NameOf returns the spectrum of two fields, in either order.
-func NameOf(a, b sht.Field) Name {
-	return Name(slices.Index(pairs[:], [2]sht.Field{min(a, b), max(a, b)}))
-}
+func NameOf(a, b sht.Field) Name { return byPair[a][b] }
 
 // Among returns the spectra that the fields form, in the order of a chain's columns.
 func Among(fields []sht.Field) (names []Name) {

@@ -5,10 +5,11 @@ import (
 
 	"github.com/hmcps/hmcps/internal/kernel/vector"
 	"github.com/hmcps/hmcps/pkg/comm"
+	"github.com/hmcps/hmcps/pkg/lmatrix"
 )
 
 // denseBlock inverts Q exactly on the lowest multipoles, where the mask couples
-// the modes most strongly (Eriksen et al. 2004). It numbers them by l, then by row.
+// the modes most strongly (Eriksen et al. 2004). It numbers them by field, l and row.
 type denseBlock struct {
 	comm    comm.Comm
 	lmax    int
@@ -20,42 +21,48 @@ type denseBlock struct {
 	own     []float64
 }
 
-// UseDenseBlock makes the preconditioner exact for l up to lmax, at most half
+// UseDenseBlockWith makes the preconditioner exact for l up to lmax, at most half
 // the likelihood's, at a spectrum near those to come. The first call fixes lmax.
-// Time and memory grow as its sixth and fourth power; 32 takes a second.
-func (s *Solver) UseDenseBlock(lmax int, cl []float64) {
+// Time and memory grow as its sixth and fourth power; 32 takes a second for one field.
+func (s *Solver) UseDenseBlockWith(lmax int, precision *lmatrix.Matrix) {
 	if lmax < lmin {
 		return
 	}
 	if s.block == nil {
 		s.block = newDenseBlock(s.like, lmax)
 	}
-	if !s.block.factorise(cl) {
-		s.block = nil // rounding swamps 1/C; the diagonal still serves
+	if !s.block.factorise(precision) {
+		s.block = nil // rounding swamps P; the diagonal still serves
 	}
 }
 
+// modesBelow returns the number of one field's modes from lmin up to, but not including, l.
+func modesBelow(l int) int { return l*l - lmin*lmin }
+
 func newDenseBlock(k *Likelihood, lmax int) *denseBlock {
-	n := (lmax+1)*(lmax+1) - lmin*lmin
+	n := len(k.fields) * modesBelow(lmax+1)
 	b := &denseBlock{comm: k.team.Comm, lmax: lmax, whole: make([]float64, n)}
-	for _, row := range k.layout.Rows() {
-		for l := max(row.M, lmin); l <= lmax; l++ {
-			b.offsets = append(b.offsets, row.Offset+l-row.M)
-			b.numbers = append(b.numbers, l*l-lmin*lmin+row.ID())
+	for f := range k.fields {
+		for _, row := range k.layout.Rows() {
+			for l := max(row.M, lmin); l <= lmax; l++ {
+				b.offsets = append(b.offsets, f*k.layout.Len()+row.Offset+l-row.M)
+				b.numbers = append(b.numbers, f*modesBelow(lmax+1)+modesBelow(l)+row.ID())
+			}
 		}
 	}
 	b.own = make([]float64, len(b.offsets))
-	level, x, entries := k.Level(lmax), make([]float64, k.layout.Len()), make([]float64, n*n)
+	level, x, entries := k.Level(lmax), make([]float64, k.Len()), make([]float64, n*n)
 	counted := k.gradients
 	for column := range n {
 		for i, offset := range b.offsets {
-			if x[offset] = 0; b.numbers[i] == column {
+			x[offset] = 0
+			if b.numbers[i] == column {
 				x[offset] = 1
 			}
 		}
-		level.Each(func(row Row) { level.Put(row, row.Of(x)) })
+		level.eachField(func(row Row) { level.Put(row, row.Of(x)) })
 		level.Apply()
-		level.Each(func(row Row) {
+		level.eachField(func(row Row) {
 			clear(row.Of(x))
 			level.AddTo(row.Of(x), row)
 		})
@@ -69,16 +76,17 @@ func newDenseBlock(k *Likelihood, lmax int) *denseBlock {
 	return b
 }
 
-func (b *denseBlock) factorise(cl []float64) bool {
-	n := len(b.whole)
-	q := mat.NewSymDense(n, nil)
+func (b *denseBlock) factorise(precision *lmatrix.Matrix) bool {
+	q, modes := mat.NewSymDense(len(b.whole), nil), modesBelow(b.lmax+1)
 	q.CopySym(b.fisher)
-	for l, i := lmin, 0; l <= b.lmax; l++ {
-		for range 2*l + 1 {
-			q.SetSym(i, i, q.At(i, i)+1/cl[l])
-			i++
+	precision.Each(func(f, other int, entry []float64) {
+		for l := lmin; other <= f && l <= b.lmax; l++ {
+			for mode := modesBelow(l); mode < modesBelow(l+1); mode++ {
+				i, j := f*modes+mode, other*modes+mode
+				q.SetSym(i, j, q.At(i, j)+entry[l])
+			}
 		}
-	}
+	})
 	var factor mat.Cholesky
 	if !factor.Factorize(q) || factor.InverseTo(q) != nil {
 		return false

@@ -9,84 +9,99 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/hmcps/hmcps/internal/kernel/vector"
+	"github.com/hmcps/hmcps/internal/templatefit"
+	"github.com/hmcps/hmcps/pkg/comm"
+	"github.com/hmcps/hmcps/pkg/lmatrix"
 	"github.com/hmcps/hmcps/pkg/sht"
 	"github.com/hmcps/hmcps/pkg/sht/distributed"
 )
 
-// lmin is the lowest multipole of the sky.
-const lmin = 2
-
-// Band is this rank's share of one temperature map.
-type Band struct {
-	Name    string
-	Rings   *distributed.Rings
-	Data    []float64 // finite everywhere, in the unit of the sky
-	Weights []float64 // inverse noise variance of each pixel; zero where masked
-	Beam    []float64 // transfer function from l = 0 to lmax or beyond, with the pixel window
-
-	// Templates are maps of unknown amplitude, such as the monopole and dipole.
-	// Template fills dst with the finite values of template j on one ring. It is
-	// called from several goroutines at once.
-	TemplateNames []string
-	Template      func(j int, ring distributed.LocalRing, dst []float64)
-}
-
 // Builder gathers bands one at a time, so that only one need be in memory.
 type Builder struct {
-	// KeepMaps makes the likelihood keep each band's Weights and Template, which
+	// KeepMaps makes the likelihood keep each band's weights and templates, which
 	// a constrained realisation needs. Set it before the first Add.
 	KeepMaps bool
 
-	like *Likelihood
-	wide *sht.Layout // of the weights' coefficients, up to 2 lmax
+	like        *Likelihood
+	sky         [3]*field // by kind
+	noiseFields []*field
+
+	data, diagonal, crossData byField
+}
+
+// byField is a vector whose fields are not yet numbered. One that is absent is zero.
+type byField map[*field][]float64
+
+// band is what the likelihood keeps of an Observation.
+type band struct {
+	fields    sht.Fields
+	responses []response
+	weight    [3]float64 // by kind: the sum over pixels that InverseNoise takes
+
+	first  int         // the number of its first amplitude
+	best   []float64   // the amplitudes that fit the data best
+	whiten [][]float64 // K^-1
+
+	// With KeepMaps only.
+	rings     *distributed.Rings
+	noise     noise
+	templates *templatefit.Set
 }
 
 // NewBuilder starts a likelihood for a sky of band limit lmax.
 func NewBuilder(team distributed.Team, lmax int) *Builder {
-	layout := distributed.Modes(team.Comm, lmax)
-	return &Builder{
-		wide: distributed.Modes(team.Comm, 2*lmax),
-		like: &Likelihood{
-			team: team, layout: layout,
-			data: make([]float64, layout.Len()), inverseNoise: make([]float64, lmax+1),
-		},
+	b := &Builder{
+		like: &Likelihood{team: team, layout: distributed.Modes(team.Comm, lmax), levels: map[levelKey]*Level{}},
+		data: byField{}, diagonal: byField{}, crossData: byField{},
 	}
+	for kind := range b.sky {
+		b.sky[kind] = &field{Field: Field{Kind: sht.Field(kind)}}
+	}
+	return b
 }
 
-// Add takes in a band, and leaves its maps unchanged. It is collective. All
-// ranks get the same error, after which the builder is as it was.
-func (b *Builder) Add(band Band) error {
+// Add is AddObservation for a temperature map.
+func (b *Builder) Add(band Band) error { return b.AddObservation(band.observation()) }
+
+// AddObservation takes in a band, and leaves its maps unchanged. It is collective.
+// All ranks get the same error, after which the builder is as it was.
+func (b *Builder) AddObservation(o Observation) error {
+	if err := b.add(&o); err != nil {
+		return fmt.Errorf("%s: %w", o.Name, err)
+	}
+	return nil
+}
+
+func (b *Builder) add(o *Observation) error {
 	k := b.like
-	lmax := k.layout.Lmax()
-	if len(band.Beam) <= lmax {
-		return fmt.Errorf("%s: the beam ends at l = %d, below lmax = %d", band.Name, len(band.Beam)-1, lmax)
+	if err := comm.Agree(k.team.Comm, o.checkShape(k.layout.Lmax())); err != nil {
+		return err
 	}
-	fit, err := fitTemplates(k.team.Comm, band)
+	covered, err := o.measure(k.team.Comm)
 	if err != nil {
-		return fmt.Errorf("%s: %w", band.Name, err)
+		return err
 	}
-	beam := slices.Clone(band.Beam[:lmax+1])
-	clear(beam[:min(lmin, lmax+1)])
+	noise, templates := o.noise(), templatefit.NewSet(k.team.Comm, o.Rings, o.Fields, o.Templates)
+	fit, err := templates.NewFit(noise.weighting())
+	if err != nil {
+		return err
+	}
+	added := &band{
+		fields: o.Fields, responses: b.newResponses(o), rings: o.Rings, noise: noise, templates: templates,
+		first: len(k.amplitudes), best: fit.Amplitudes(templatefit.Stored(o.Fields, o.Data)), whiten: fit.Whiten,
+	}
 
-	// The two transforms hold large buffers, so each is gone before the next is made.
-	b.addWeights(band, beam)
+	// The two steps hold large buffers, so those of the first are gone before the second.
+	coupled := b.addWeights(added)
 	b.release()
-	b.addData(band, beam, fit)
+	b.addData(o, added, coupled)
 	b.release()
 
-	for l, gain := range beam {
-		k.inverseNoise[l] += gain * gain * fit.totalWeight / (4 * math.Pi)
+	b.count(o, added, covered)
+	if !b.KeepMaps {
+		added.rings, added.noise, added.templates = nil, nil, nil
 	}
-	k.freedom += fit.pixels - float64(len(band.TemplateNames))
-	k.skyFraction = max(k.skyFraction, fit.area/(4*math.Pi))
-	for _, name := range band.TemplateNames {
-		k.amplitudes = append(k.amplitudes, Amplitude{band.Name, name})
-	}
-	k.fits = append(k.fits, fit)
-	if b.KeepMaps {
-		band.Data, band.Beam = nil, beam
-		k.bands = append(k.bands, band)
-	}
+	k.bands = append(k.bands, added)
 	return nil
 }
 
@@ -97,61 +112,57 @@ func (b *Builder) release() {
 	}
 }
 
-// addWeights adds the band's weights to the channel with its beam.
-func (b *Builder) addWeights(band Band, beam []float64) {
-	k := b.like
-	wlm := make([]float64, b.wide.Len())
-	distributed.NewTransform(k.team, band.Rings, b.wide.Lmax()).Adjoint(wlm, band.Weights)
-	for _, c := range k.channels {
-		if slices.Equal(c.beam, beam) {
-			floats.Add(c.weights, wlm)
-			return
+// newResponses returns the band's responses to the sky, and to new fields for its correlated noise.
+func (b *Builder) newResponses(o *Observation) (responses []response) {
+	size := b.like.layout.Lmax() + 1
+	fromLmin := func(table []float64) []float64 {
+		table = slices.Clone(table[:size])
+		clear(table[:min(lmin, size)])
+		return table
+	}
+	for _, kind := range o.Fields.List() {
+		responses = append(responses, response{b.sky[kind], fromLmin(o.Beam[kind])})
+	}
+	for _, kind := range o.Fields.List() {
+		if o.NoiseSpectrum[kind] != nil {
+			f := &field{Field: Field{Kind: kind, Band: o.Name, Spectrum: fromLmin(o.NoiseSpectrum[kind])}}
+			b.noiseFields = append(b.noiseFields, f)
+			responses = append(responses, response{f, fromLmin(slices.Repeat([]float64{1}, size))})
 		}
 	}
-	k.channels = append(k.channels, &channel{beam: beam, weights: wlm, layout: b.wide})
+	return responses
 }
 
-// addData adds the band's terms to r, V and the constant of chi-square.
-func (b *Builder) addData(band Band, beam []float64, fit *templateFit) {
+// addWeights adds the band's W to a channel, and reports whether it ties I to Q or U.
+func (b *Builder) addWeights(added *band) (coupled bool) {
 	k := b.like
-	transform := distributed.NewTransform(k.team, band.Rings, k.layout.Lmax())
-	observe := func(alm []float64, fill func(distributed.LocalRing, []float64)) []float64 {
-		transform.AdjointRings(alm, func(ring distributed.LocalRing, pixels []float64) {
-			fill(ring, pixels)
-			vector.Mul(pixels, pixels, ring.Of(band.Weights))
-		})
-		k.layout.Scale(alm, alm, beam)
-		return alm
-	}
-
-	// Removing the best fit first keeps a large dipole from costing precision.
-	squares := make([]float64, len(band.Rings.Grid()))
-	floats.Add(k.data, observe(make([]float64, k.layout.Len()), func(ring distributed.LocalRing, pixels []float64) {
-		band.combine(pixels, ring, fit.best)
-		floats.SubTo(pixels, ring.Of(band.Data), pixels)
-		var sum float64
-		for i, w := range ring.Of(band.Weights) {
-			sum += w * pixels[i] * pixels[i]
+	harmonic := added.noise.harmonic(k.team, added.rings, k.layout.Lmax())
+	coupled = harmonic.Coupled()
+	k.coupled = k.coupled || coupled
+	same := func(a, b response) bool { return a.field == b.field && slices.Equal(a.gain, b.gain) }
+	for _, c := range k.channels {
+		if slices.EqualFunc(c.responses, added.responses, same) && c.noise.absorb(harmonic) {
+			return coupled
 		}
-		squares[ring.Index] = sum
-	}))
-	k.team.Comm.Sum(squares)
-	k.constant += floats.Sum(squares)
-
-	for j, alm := range vector.Block(len(fit.whiten), k.layout.Len()) {
-		k.nuisance = append(k.nuisance, observe(alm, func(ring distributed.LocalRing, pixels []float64) {
-			band.combine(pixels, ring, fit.whiten[j])
-		}))
 	}
-	if b.KeepMaps {
-		if k.diagonal == nil {
-			k.diagonal = make([]float64, k.layout.Len())
+	k.channels = append(k.channels, &channel{fields: added.fields, responses: added.responses, noise: harmonic, operators: map[int]operator{}})
+	return coupled
+}
+
+// count adds the band to the totals.
+func (b *Builder) count(o *Observation, added *band, covered [3]coverage) {
+	k := b.like
+	k.skyFields |= o.Fields
+	for _, f := range o.Fields.List() {
+		k.freedom[f] += covered[f].pixels
+		k.skyFraction[f] = max(k.skyFraction[f], covered[f].area/(4*math.Pi))
+		for _, other := range f.Part().List() {
+			added.weight[f] += covered[other].weight / float64(f.Part().Count())
 		}
-		diagonal := make([]float64, k.layout.Len())
-		transform.Diagonal(diagonal, band.Weights)
-		k.layout.Scale(diagonal, diagonal, beam)
-		k.layout.Scale(diagonal, diagonal, beam)
-		floats.Add(k.diagonal, diagonal)
+	}
+	for _, t := range o.Templates {
+		k.freedom[t.Part.List()[0]]--
+		k.amplitudes = append(k.amplitudes, Amplitude{o.Name, t.Name})
 	}
 }
 
@@ -162,17 +173,60 @@ func (b *Builder) Build() *Likelihood {
 	if len(k.channels) == 0 {
 		panic("likelihood: Build before any band was added")
 	}
-	b.release()
-	for _, c := range k.channels {
-		c.buffer = make([]float64, k.layout.Len())
+	for _, kind := range k.skyFields.List() {
+		k.fields = append(k.fields, b.sky[kind])
 	}
-	k.full = k.newLevel(k.layout.Lmax())
-	for _, c := range k.channels { // lower levels need only half the band limit
-		kept := make([]float64, k.layout.Len())
-		k.layout.Copy(kept, c.layout, c.weights)
-		c.weights, c.layout = kept, k.layout
+	k.fields = append(k.fields, b.noiseFields...)
+	for i, f := range k.fields {
+		f.index, k.described = i, append(k.described, f.Field)
+	}
+	k.data, k.diagonal, k.crossData = k.join(b.data), k.join(b.diagonal), k.join(b.crossData)
+	k.inverseNoise = k.sumInverseNoise()
+	b.release()
+
+	lmax := k.layout.Lmax()
+	for _, c := range k.channels {
+		c.buffer = vector.Block(1, c.fields.Count()*k.layout.Len())[0]
+	}
+	k.full = k.LevelOf(lmax, k.skyFields)
+	for _, c := range k.channels {
+		c.noise.Truncate(lmax / 2)
 	}
 	b.release()
 	b.like = nil
 	return k
+}
+
+// join empties parts into one vector. It returns nil if there are none.
+func (k *Likelihood) join(parts byField) []float64 {
+	if len(parts) == 0 {
+		return nil
+	}
+	whole := make([]float64, k.Len())
+	for f, part := range parts {
+		copy(k.of(f, whole), part)
+	}
+	clear(parts)
+	return whole
+}
+
+func (k *Likelihood) sumInverseNoise() *lmatrix.Matrix {
+	t := lmatrix.New(len(k.fields), k.layout.Lmax())
+	for _, band := range k.bands {
+		eachPair(band.responses, func(a, b response) {
+			floats.Add(t.Edit(a.field.index, b.field.index), crossInverseNoise(a.gain, b.gain, band.weight[a.field.Kind]))
+		})
+	}
+	return t
+}
+
+// eachPair visits the ordered pairs of responses that are of one kind.
+func eachPair(responses []response, visit func(a, b response)) {
+	for _, a := range responses {
+		for _, b := range responses {
+			if a.field.Kind == b.field.Kind {
+				visit(a, b)
+			}
+		}
+	}
 }

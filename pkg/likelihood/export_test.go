@@ -1,4 +1,4 @@
 package likelihood
 
 // Operators returns the number of weighted operators behind one gradient.
-func (k *Likelihood) Operators() int { return len(k.full.operators) }
+func (k *Likelihood) Operators() int { return len(k.full.blocks) }

@@ -1,84 +1,118 @@
 package likelihood
 
 import (
+	"slices"
 	"time"
-
-	"gonum.org/v1/gonum/floats"
 
 	"github.com/hmcps/hmcps/internal/kernel/parallel"
 	"github.com/hmcps/hmcps/internal/kernel/vector"
+	"github.com/hmcps/hmcps/pkg/lmatrix"
 	"github.com/hmcps/hmcps/pkg/sht"
 	"github.com/hmcps/hmcps/pkg/sht/distributed"
 )
 
-// Level is F restricted to the coefficients up to some l, exactly and at the
-// cost of that band limit. A product takes three stages: Put every row, Apply,
-// and AddTo for any row. A loop can thus read a row of one product, update it
-// and put it for the next while it is in cache. Levels share their buffers, so
-// one product is under way at a time.
+// Level is F restricted to the coefficients of some fields up to some l, exactly and
+// at the cost of that band limit. A product takes three stages: Put every row of
+// every field, Apply, and AddTo for any row. A loop can thus read a row of one
+// product, update it and put it for the next while it is in cache. Levels share
+// their buffers, so one product is under way at a time.
 type Level struct {
-	like      *Likelihood
-	lmax      int
-	size      int // of a vector in the operators' own layout
-	operators []*distributed.Weighted
-	flops     float64
-	bound     []float64
-	rows      [][]Row // by worker
+	like   *Likelihood
+	lmax   int
+	fields []int
+	staged []stagedField // by field of the likelihood
+	blocks []operatorBlock
+	flops  float64
+	bound  *lmatrix.Matrix
+	rows   [][]Row // by worker
 
 	loop       *parallel.Loop
 	visit      func(Row)
 	visitShare func(_, share int)
 
-	partial     [][]float64 // each worker's part of V^T x
-	projections []float64   // the weights of V's columns in the result
+	projections []float64 // the weight of each column of V in the result
 }
 
-// Row is a level's part of a row. Of takes it from a vector in the likelihood's layout.
-type Row struct {
-	sht.Row
-	Worker int // below the team's threads; rows with the same one are visited in turn
-	packed int // offset in the operators' layout
+type levelKey struct {
+	lmax int
+	part sht.Fields
 }
 
-// ByL returns the entries of a table indexed by l that line up with the row.
-func (r Row) ByL(table []float64) []float64 { return table[r.M : r.M+r.Len] }
+// operatorBlock is a channel's operator on the fields that it shares with a level.
+type operatorBlock struct {
+	operator
+	part   sht.Fields
+	buffer []float64
+}
+
+// stagedField is where one field of a product goes, and comes back from.
+type stagedField struct {
+	*field
+	taps    []tap
+	partial [][]float64 // each worker's part of V^T x, for the field's own columns
+	weights []float64   // of those columns in the result
+}
+
+// tap is one field's place in one operator's buffer.
+type tap struct {
+	buffer, gain []float64
+	adds         bool // to what an earlier field has put there
+}
 
 // workerShare is the fewest coefficients that repay waking a goroutine.
 const workerShare = 1 << 15
 
-// Level returns the level with band limit lmax, which is the likelihood's own or
-// at most half of it. The first call for each is collective and builds it.
-func (k *Likelihood) Level(lmax int) *Level {
-	if lmax == k.layout.Lmax() {
-		return k.full
-	}
-	if lmax < 0 || 2*lmax > k.layout.Lmax() {
+// Level returns LevelOf all the fields.
+func (k *Likelihood) Level(lmax int) *Level { return k.LevelOf(lmax, k.skyFields) }
+
+// LevelOf returns the level of a part of the sky's fields, with the correlated noise of
+// their maps. lmax is the likelihood's own or at most half of it. The first call for
+// each is collective and builds it.
+func (k *Likelihood) LevelOf(lmax int, part sht.Fields) *Level {
+	if lmax != k.layout.Lmax() && (lmax < 0 || 2*lmax > k.layout.Lmax()) {
 		panic("likelihood: a lower level has at most half the band limit")
 	}
-	if k.lower == nil {
-		k.lower = map[int]*Level{}
+	key := levelKey{lmax, part}
+	if k.levels[key] == nil {
+		k.levels[key] = k.newLevel(lmax, part)
 	}
-	if k.lower[lmax] == nil {
-		k.lower[lmax] = k.newLevel(lmax)
-	}
-	return k.lower[lmax]
+	return k.levels[key]
 }
 
-func (k *Likelihood) newLevel(lmax int) *Level {
-	v := &Level{like: k, lmax: lmax, bound: make([]float64, lmax+1), projections: make([]float64, len(k.nuisance))}
-	for _, c := range k.channels {
-		operator := distributed.NewWeighted(k.team, lmax, c.weights, c.layout)
-		v.operators = append(v.operators, operator)
-		v.flops += operator.Flops()
-		for l := range v.bound {
-			v.bound[l] += operator.Bound() * c.beam[l] * c.beam[l]
+func (k *Likelihood) newLevel(lmax int, part sht.Fields) *Level {
+	const cacheLine = 8
+	v := &Level{like: k, lmax: lmax, staged: make([]stagedField, len(k.fields)), projections: make([]float64, len(k.amplitudes))}
+	own := distributed.Modes(k.team.Comm, lmax)
+	for _, f := range k.fields {
+		if part.Has(f.Kind) {
+			v.fields = append(v.fields, f.index)
 		}
 	}
-	own := v.operators[0].Layout()
-	v.size = own.Len()
-	v.rows = make([][]Row, max(1, min(k.team.Threads, v.size/workerShare)))
+	v.dealRows(own)
+	for _, f := range v.fields {
+		s, n := &v.staged[f], len(k.fields[f].columns)
+		s.field, s.weights = k.fields[f], make([]float64, n)
+		for range v.rows {
+			s.partial = append(s.partial, make([]float64, n, n+cacheLine))
+		}
+	}
+	if part != sht.AllFields {
+		v.bound = lmatrix.New(len(v.fields), lmax)
+	}
+	for _, c := range k.channels {
+		if c.fields&part != 0 {
+			v.addChannel(c, c.fields&part, own.Len())
+		}
+	}
+	return v
+}
+
+// dealRows shares the rows of the operators' own layout among the workers.
+func (v *Level) dealRows(own *sht.Layout) {
+	k := v.like
+	v.rows = make([][]Row, max(1, min(k.team.Threads, len(v.fields)*own.Len()/workerShare)))
 	for i, packed := range own.Rows() {
-		row := Row{Row: packed, Worker: packed.Offset * len(v.rows) / v.size, packed: packed.Offset}
+		row := Row{Row: packed, Worker: packed.Offset * len(v.rows) / own.Len(), stride: k.layout.Len(), packed: packed.Offset}
 		row.Offset = k.layout.Rows()[i].Offset
 		v.rows[row.Worker] = append(v.rows[row.Worker], row)
 	}
@@ -88,54 +122,114 @@ func (k *Likelihood) newLevel(lmax int) *Level {
 			v.visit(row)
 		}
 	}
-	const cacheLine = 8
-	for range v.rows {
-		v.partial = append(v.partial, make([]float64, len(k.nuisance), len(k.nuisance)+cacheLine))
+}
+
+// addChannel joins a part of a channel's operator, whose fields each have size coefficients.
+func (v *Level) addChannel(c *channel, part sht.Fields, size int) {
+	if c.operators[v.lmax] == nil {
+		c.operators[v.lmax] = c.noise.operator(v.like.team, v.lmax)
 	}
-	return v
+	block := operatorBlock{c.operators[v.lmax], part, c.buffer[:part.Count()*size]}
+	v.blocks = append(v.blocks, block)
+	v.flops += block.FlopsOf(part)
+
+	responses := slices.DeleteFunc(slices.Clone(c.responses), func(r response) bool { return !part.Has(r.field.Kind) })
+	for _, r := range responses {
+		s := &v.staged[r.field.index]
+		s.taps = append(s.taps, tap{block.buffer[part.Index(r.field.Kind)*size:][:size], r.gain, r.field.Spectrum != nil})
+	}
+	if v.bound == nil {
+		return
+	}
+	tau := block.BoundOf(part)
+	eachPair(responses, func(a, b response) {
+		entry := v.bound.Edit(slices.Index(v.fields, a.field.index), slices.Index(v.fields, b.field.index))
+		for l := range entry {
+			entry[l] += tau * a.gain[l] * b.gain[l]
+		}
+	})
 }
 
 // Lmax returns the band limit.
 func (v *Level) Lmax() int { return v.lmax }
 
+// Fields returns the numbers of the level's fields among the likelihood's, in rising order.
+func (v *Level) Fields() []int { return v.fields }
+
 // Cost returns the arithmetic of one Apply, in full gradients.
 func (v *Level) Cost() float64 { return v.flops / v.like.full.flops }
 
-// Bound returns, by l, a diagonal matrix such that Bound - F is positive semidefinite.
-func (v *Level) Bound() []float64 { return v.bound }
+// BoundMatrix returns a matrix over the level's fields for each l, such that Bound - F
+// is positive semidefinite. A level that holds T together with E and B has none.
+func (v *Level) BoundMatrix() *lmatrix.Matrix { return v.bound }
 
-// Each visits this rank's rows, on several goroutines if there are many. Each
-// worker has the same rows every time, so sums kept by worker are reproducible.
+// Bound returns BoundMatrix, by l, for a level of one field.
+func (v *Level) Bound() []float64 { return v.bound.At(0, 0) }
+
+// Each visits this rank's rows of the likelihood's first field, on several goroutines if
+// there are many. Row.Field gives the others. Each worker has the same rows every
+// time, so sums kept by worker are reproducible.
 func (v *Level) Each(visit func(Row)) {
 	v.visit = visit
 	v.loop.Run(len(v.rows), v.visitShare)
 	v.visit = nil
 }
 
-// Put stages one row of the vector to multiply. The row's part of the last result is lost.
+// eachField visits the rows of all the level's fields, in the order that Put needs.
+func (v *Level) eachField(visit func(Row)) {
+	v.Each(func(row Row) {
+		for _, f := range v.fields {
+			visit(row.Field(f))
+		}
+	})
+}
+
+// Put stages one row of the vector to multiply. A row's fields are put in rising
+// order. Its part of the last result is lost, in every field.
 func (v *Level) Put(row Row, x []float64) {
-	for _, c := range v.like.channels {
-		vector.Mul(c.buffer[row.packed:row.packed+row.Len], c.beam[row.M:], x)
+	s := &v.staged[row.field]
+	for _, t := range s.taps {
+		if staged := t.buffer[row.packed : row.packed+row.Len]; t.adds {
+			vector.MulAdd(staged, t.gain[row.M:], x)
+		} else {
+			vector.Mul(staged, t.gain[row.M:], x)
+		}
 	}
-	vector.Project(x[:row.Len], v.like.nuisance, row.Offset, v.partial[row.Worker])
+	vector.Project(x[:row.Len], s.columns, row.within(), s.partial[row.Worker])
 }
 
 // Apply multiplies the staged vector by F. It is collective.
 func (v *Level) Apply() {
-	k := v.like
+	k, projected := v.like, false
 	clear(v.projections)
-	for _, part := range v.partial {
-		floats.Sub(v.projections, part)
-		clear(part)
+	for _, f := range v.fields {
+		s := &v.staged[f]
+		projected = projected || len(s.columns) > 0
+		for _, part := range s.partial {
+			for j, sum := range part {
+				v.projections[s.amplitudes[j]] -= sum
+			}
+			clear(part)
+		}
 	}
 	start := time.Now()
-	for i, c := range k.channels {
-		v.operators[i].Apply(c.buffer[:v.size], c.buffer[:v.size])
+	for _, block := range v.blocks {
+		block.ApplyTo(block.part, block.buffer, block.buffer)
 	}
 	k.elapsed += time.Since(start)
 	k.gradients += v.Cost()
-	if len(v.projections) > 0 { // after the operator, which has brought the ranks into step
+	if projected { // after the operator, which has brought the ranks into step
 		k.team.Comm.Sum(v.projections)
+		v.shareProjections()
+	}
+}
+
+func (v *Level) shareProjections() {
+	for _, f := range v.fields {
+		s := &v.staged[f]
+		for j, amplitude := range s.amplitudes {
+			s.weights[j] = v.projections[amplitude]
+		}
 	}
 }
 
@@ -143,14 +237,15 @@ func (v *Level) Apply() {
 // same numbers on every rank, and allow calls from several goroutines at once.
 type Normals func(stream int, x []float64)
 
-// DrawSlack makes the result a draw of N(0, Bound - F). It is collective.
+// DrawSlack makes the result a draw of N(0, Bound - F), on a level that has a bound. It is collective.
 func (v *Level) DrawSlack(normals Normals) {
 	k := v.like
 	normals(0, v.projections)
+	v.shareProjections()
 	start := time.Now()
-	for i, c := range k.channels {
-		v.operators[i].Complement(c.buffer[:v.size], func(stream int, x []float64) {
-			normals(1+i+stream*len(k.channels), x)
+	for i, block := range v.blocks {
+		block.ComplementOf(block.part, block.buffer, func(stream int, x []float64) {
+			normals(1+i+stream*len(v.blocks), x)
 		})
 	}
 	k.elapsed += time.Since(start)
@@ -159,9 +254,10 @@ func (v *Level) DrawSlack(normals Normals) {
 
 // AddTo adds one row of the result of Apply or DrawSlack to dst.
 func (v *Level) AddTo(dst []float64, row Row) {
+	s := &v.staged[row.field]
 	dst = dst[:row.Len]
-	for _, c := range v.like.channels {
-		vector.MulAdd(dst, c.beam[row.M:], c.buffer[row.packed:])
+	for _, t := range s.taps {
+		vector.MulAdd(dst, t.gain[row.M:], t.buffer[row.packed:])
 	}
-	vector.Expand(dst, v.like.nuisance, row.Offset, v.projections)
+	vector.Expand(dst, s.columns, row.within(), s.weights)
 }

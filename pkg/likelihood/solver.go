@@ -1,42 +1,54 @@
 package likelihood
 
 import (
-	"math"
 	"time"
 
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/hmcps/hmcps/internal/kernel/vector"
-	"github.com/hmcps/hmcps/pkg/sht/distributed"
+	"github.com/hmcps/hmcps/pkg/lmatrix"
 )
 
-// Solver solves (F + 1/C) x = b by preconditioned conjugate gradients. Spectra
-// are indexed by l and positive from l = 2.
+// Solver solves (F + P) x = b by preconditioned conjugate gradients. The methods
+// whose names end in With take P = C^-1, a matrix over all fields that is positive from
+// l = 2. The others are for a likelihood of one field, and take C_l by l.
 type Solver struct {
 	// A solve ends when the residual's squared norm under the preconditioner is
 	// below Tolerance. That norm estimates the error in the posterior's chi-square.
 	Tolerance     float64
 	MaxIterations int
 
-	like      *Likelihood
-	block     *denseBlock
-	precision []float64
-	inverse   []float64 // of the diagonal
-	sums      []float64
+	like    *Likelihood
+	block   *denseBlock
+	scalar  *lmatrix.Matrix // the P of a C_l
+	root    *lmatrix.Matrix // of P
+	inverse []float64       // of the diagonal
+	sums    []float64
 
 	residual, direction, product []float64
 
-	transforms []*distributed.Transform // by band, made when noise is first drawn
+	projectors []*projector // by band, made when noise is first drawn
 }
 
 // NewSolver returns a solver with the diagonal preconditioner.
 func (k *Likelihood) NewSolver() *Solver {
-	n := k.layout.Len()
+	n, lmax := k.Len(), k.layout.Lmax()
 	return &Solver{
 		Tolerance: 1e-8, MaxIterations: 10_000,
-		like: k, precision: make([]float64, k.layout.Lmax()+1), sums: make([]float64, 1),
+		like: k, scalar: lmatrix.New(1, lmax), root: lmatrix.New(len(k.fields), lmax), sums: make([]float64, 1),
 		inverse: make([]float64, n), residual: make([]float64, n), direction: make([]float64, n), product: make([]float64, n),
 	}
+}
+
+func (s *Solver) precisionOf(cl []float64) *lmatrix.Matrix {
+	if len(s.like.fields) > 1 {
+		panic("likelihood: several fields need a matrix for each l")
+	}
+	precision := s.scalar.Edit(0, 0)
+	for l := lmin; l < min(len(precision), len(cl)); l++ {
+		precision[l] = 1 / cl[l]
+	}
+	return s.scalar
 }
 
 // Wiener sets dst to the posterior mean of the sky, starting from what dst
@@ -46,18 +58,36 @@ func (s *Solver) Wiener(dst, cl []float64) bool {
 	return converged
 }
 
-// ConstrainedRealisation sets dst to a draw of the sky from its posterior,
-// starting from what dst holds. It needs KeepMaps, and reports whether the solve converged.
+// ConstrainedRealisation is ConstrainedRealisationWith for one field.
 func (s *Solver) ConstrainedRealisation(dst, cl []float64, normals Normals) bool {
-	s.Perturb(s.residual, cl, normals)
-	_, converged := s.Solve(dst, s.residual, cl)
+	return s.ConstrainedRealisationWith(dst, s.precisionOf(cl), normals)
+}
+
+// Solve is SolveWith for one field.
+func (s *Solver) Solve(x, b, cl []float64) (residual []float64, converged bool) {
+	return s.SolveWith(x, b, s.precisionOf(cl))
+}
+
+// Perturb is PerturbWith for one field.
+func (s *Solver) Perturb(dst, cl []float64, normals Normals) {
+	s.PerturbWith(dst, s.precisionOf(cl), normals)
+}
+
+// UseDenseBlock is UseDenseBlockWith for one field.
+func (s *Solver) UseDenseBlock(lmax int, cl []float64) { s.UseDenseBlockWith(lmax, s.precisionOf(cl)) }
+
+// ConstrainedRealisationWith sets dst to a draw of the sky from its posterior,
+// starting from what dst holds. It needs KeepMaps, and reports whether the solve converged.
+func (s *Solver) ConstrainedRealisationWith(dst []float64, precision *lmatrix.Matrix, normals Normals) bool {
+	s.PerturbWith(s.residual, precision, normals)
+	_, converged := s.SolveWith(dst, s.residual, precision)
 	return converged
 }
 
-// Solve improves x, and returns the residual b - Q x, valid until the next call.
-func (s *Solver) Solve(x, b, cl []float64) (residual []float64, converged bool) {
-	s.setSpectrum(cl)
-	s.multiply(x)
+// SolveWith improves x, and returns the residual b - Q x, valid until the next call.
+func (s *Solver) SolveWith(x, b []float64, precision *lmatrix.Matrix) (residual []float64, converged bool) {
+	s.invertDiagonal(precision)
+	s.multiply(x, precision)
 	floats.SubTo(s.residual, b, s.product)
 	clear(s.direction)
 	previous := 1.0
@@ -68,38 +98,46 @@ func (s *Solver) Solve(x, b, cl []float64) (residual []float64, converged bool) 
 		}
 		floats.AddScaledTo(s.direction, s.product, norm/previous, s.direction)
 		previous = norm
-		s.multiply(s.direction)
+		s.multiply(s.direction, precision)
 		step := norm / s.dot(s.direction, s.product)
 		floats.AddScaled(x, step, s.direction)
 		floats.AddScaled(s.residual, -step, s.product)
 	}
 }
 
-func (s *Solver) setSpectrum(cl []float64) {
+func (s *Solver) invertDiagonal(precision *lmatrix.Matrix) {
 	k := s.like
-	for l := lmin; l < len(s.precision); l++ {
-		s.precision[l] = 1 / cl[l]
-	}
-	k.full.Each(func(row Row) {
-		diagonal, inverse, precision := row.ByL(k.inverseNoise), row.Of(s.inverse), row.ByL(s.precision)
+	k.full.eachField(func(row Row) {
+		f := row.field
+		diagonal, inverse, prior := row.ByL(k.inverseNoise.At(f, f)), row.Of(s.inverse), row.ByL(precision.At(f, f))
 		if k.diagonal != nil {
 			diagonal = row.Of(k.diagonal)
 		}
 		for i := max(0, lmin-row.M); i < row.Len; i++ {
-			inverse[i] = 1 / (precision[i] + diagonal[i])
+			inverse[i] = 1 / (prior[i] + diagonal[i])
 		}
 	})
 }
 
 // multiply sets product = Q x.
-func (s *Solver) multiply(x []float64) {
+func (s *Solver) multiply(x []float64, precision *lmatrix.Matrix) {
 	full := s.like.full
-	full.Each(func(row Row) { full.Put(row, row.Of(x)) })
+	full.eachField(func(row Row) { full.Put(row, row.Of(x)) })
 	full.Apply()
-	full.Each(func(row Row) {
-		vector.Mul(row.Of(s.product), row.ByL(s.precision), row.Of(x))
+	full.eachField(func(row Row) {
+		setProduct(row.Of(s.product), precision, row, x)
 		full.AddTo(row.Of(s.product), row)
 	})
+}
+
+// setProduct sets dst to one row of m x.
+func setProduct(dst []float64, m *lmatrix.Matrix, row Row, x []float64) {
+	clear(dst)
+	for f := range m.Size() {
+		if entry := m.At(row.field, f); entry != nil {
+			vector.MulAdd(dst, row.ByL(entry), row.Field(f).Of(x))
+		}
+	}
 }
 
 // precondition sets product to the preconditioned residual, and returns their dot product.
@@ -117,55 +155,37 @@ func (s *Solver) dot(x, y []float64) float64 {
 	return s.sums[0]
 }
 
-// Perturb draws dst from N(r, Q), so that Q^-1 dst is a draw of the sky. It needs KeepMaps.
-func (s *Solver) Perturb(dst, cl []float64, normals Normals) {
+// PerturbWith draws dst from N(r, Q), so that Q^-1 dst is a draw of the sky (Taylor,
+// Ashdown and Hobson 2008, equations 26 and 27). It needs KeepMaps.
+func (s *Solver) PerturbWith(dst []float64, precision *lmatrix.Matrix, normals Normals) {
 	k := s.like
-	if k.bands == nil {
+	if k.diagonal == nil {
 		panic("likelihood: drawing noise needs Builder.KeepMaps")
 	}
 	sources := 1 + len(k.bands)
-	for l := lmin; l < len(s.precision); l++ {
-		s.precision[l] = 1 / math.Sqrt(cl[l])
-	}
-	k.full.Each(func(row Row) { normals(row.ID()*sources, row.Of(dst)) })
-	k.layout.Scale(dst, dst, s.precision)
+	s.root.Cholesky(precision)
+	k.full.eachField(func(row Row) { normals(row.Stream()*sources, row.Of(s.product)) })
+	k.full.eachField(func(row Row) { setProduct(row.Of(dst), s.root, row, s.product) })
 	floats.Add(dst, k.data)
-	nuisance := k.nuisance
-	for i, band := range k.bands {
-		if i == len(s.transforms) {
-			s.transforms = append(s.transforms, distributed.NewTransform(k.team, band.Rings, k.layout.Lmax()))
-		}
-		overlap := s.weightedNoise(i, func(ring int, x []float64) { normals(ring*sources+1+i, x) })
-		k.layout.Scale(s.product, s.product, band.Beam)
-		floats.Add(dst, s.product)
-		for j, mixture := range k.fits[i].whiten { // the part of the noise that the templates absorb
-			floats.AddScaled(dst, -floats.Dot(mixture, overlap), nuisance[j])
-		}
-		nuisance = nuisance[len(overlap):]
-	}
-	k.gradients += 0.5
-}
 
-// weightedNoise sets product to Y^T W times a draw of band i's noise. It returns
-// the products of the weighted noise with the templates.
-func (s *Solver) weightedNoise(i int, normals Normals) []float64 {
-	k, start := s.like, time.Now()
-	band, n := &k.bands[i], len(k.bands[i].TemplateNames)
-	byRing := make([]float64, n*len(band.Rings.Grid()))
-	s.transforms[i].AdjointRings(s.product, func(ring distributed.LocalRing, noise []float64) {
-		normals(ring.Index, noise)
-		for p, w := range ring.Of(band.Weights) {
-			noise[p] *= math.Sqrt(w)
+	start := time.Now()
+	absorbed := make([]float64, len(k.amplitudes)) // K^-1 T^T W noise: the part that the templates take up
+	for i, b := range k.bands {
+		if i == len(s.projectors) {
+			s.projectors = append(s.projectors, k.newProjector(b))
 		}
-		for j := range n {
-			band.withTemplate(j, ring, func(template []float64) { byRing[ring.Index*n+j] = floats.Dot(template, noise) })
+		p := s.projectors[i]
+		products := p.drawNoise(k.team.Comm, func(ring int, x []float64) { normals(ring*sources+1+i, x) })
+		p.addTo(func(f *field) []float64 { return k.of(f, dst) }, b.fields)
+		for j, mixture := range b.whiten {
+			absorbed[b.first+j] = floats.Dot(mixture, products)
 		}
-	})
-	k.elapsed += time.Since(start)
-	overlap := make([]float64, n)
-	for _, ring := range band.Rings.Local() {
-		floats.Add(overlap, byRing[ring.Index*n:][:n])
 	}
-	k.team.Comm.Sum(overlap)
-	return overlap
+	for _, f := range k.fields {
+		for j, column := range f.columns {
+			floats.AddScaled(k.of(f, dst), -absorbed[f.amplitudes[j]], column)
+		}
+	}
+	k.elapsed += time.Since(start)
+	k.gradients += 0.5
 }

@@ -1,4 +1,4 @@
-package sampler
+package adapt
 
 import (
 	"math"
@@ -8,29 +8,35 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 )
 
+// The knots lie evenly from x = -mapEdge to mapEdge.
 const (
-	chartEdge    = 4.0
-	chartSpacing = 0.25
-	chartKnots   = int(2*chartEdge/chartSpacing) + 1
+	mapEdge     = 4.0
+	knotSpacing = 0.25
+	knots       = int(2*mapEdge/knotSpacing) + 1
 )
 
-// chart is a rising map from x to theta under which a given density of theta is
+// gaussianMap is a rising map from x to theta under which a given density of theta is
 // nearly the unit normal in x. The logarithm of its slope is linear between knots
 // and constant beyond them, so the map, its inverse and its Jacobian are exact
 // however rough the fit.
-type chart struct{ theta, logSlope [chartKnots]float64 }
+type gaussianMap struct{ theta, logSlope [knots]float64 }
 
-func knotPosition(i int) float64 { return float64(i)*chartSpacing - chartEdge }
+func knotPosition(i int) float64 { return float64(i)*knotSpacing - mapEdge }
 
-// newChart fits a chart to the density exp(-potential), given a point in its bulk and a rough width.
-func newChart(potential func(theta float64) float64, centre, width float64) *chart {
-	const points, depth, span = 160, 13, 40
+// newGaussianMap fits a map to the density exp(-potential), given a point in its bulk and a rough width.
+func newGaussianMap(potential func(theta float64) float64, centre, width float64) *gaussianMap {
+	const (
+		points = 160 // at which the density is summed
+		depth  = 13  // of the potential at the ends of that sum: about 5 sigma
+		span   = 40  // the most that they may lie from the centre
+	)
 	lowest := potential(centre)
 	end := func(direction float64) float64 {
 		distance := width
 		for ; distance < span; distance *= 1.25 {
 			value := potential(centre + direction*distance)
-			if lowest = min(lowest, value); value > lowest+depth {
+			lowest = min(lowest, value)
+			if value > lowest+depth {
 				break
 			}
 		}
@@ -44,8 +50,8 @@ func newChart(potential func(theta float64) float64, centre, width float64) *cha
 	}
 	total := below[points-1]
 
-	c := new(chart)
-	for k := range chartKnots {
+	c := new(gaussianMap)
+	for k := range knots {
 		x := knotPosition(k)
 		share := total * distuv.UnitNormal.CDF(x)
 		i, _ := slices.BinarySearch(below, share)
@@ -53,38 +59,38 @@ func newChart(potential func(theta float64) float64, centre, width float64) *cha
 		c.theta[k] = grid[i] - spacing*(below[i]-share)/(below[i]-below[i-1])
 		c.logSlope[k] = distuv.UnitNormal.LogProb(x) + potential(c.theta[k]) - lowest + math.Log(total)
 		if !(math.Abs(c.logSlope[k]) < span) { // the grid has missed the density
-			return straightChart(centre, width)
+			return straightMap(centre, width)
 		}
 	}
 	c.integrate()
 	return c
 }
 
-func straightChart(centre, width float64) *chart {
-	c := new(chart)
-	for k := range chartKnots {
+func straightMap(centre, width float64) *gaussianMap {
+	c := new(gaussianMap)
+	for k := range knots {
 		c.theta[k], c.logSlope[k] = centre+width*knotPosition(k), math.Log(width)
 	}
 	return c
 }
 
 // integrate makes the knots agree with the slopes, outwards from the median.
-func (c *chart) integrate() {
-	rise := func(k int) float64 { return math.Exp(c.logSlope[k]) * growth(c.bend(k), chartSpacing) }
-	for k := chartKnots / 2; k < chartKnots-1; k++ {
+func (c *gaussianMap) integrate() {
+	rise := func(k int) float64 { return math.Exp(c.logSlope[k]) * growth(c.bend(k), knotSpacing) }
+	for k := knots / 2; k < knots-1; k++ {
 		c.theta[k+1] = c.theta[k] + rise(k)
 	}
-	for k := chartKnots/2 - 1; k >= 0; k-- {
+	for k := knots/2 - 1; k >= 0; k-- {
 		c.theta[k] = c.theta[k+1] - rise(k)
 	}
 }
 
 // bend is the derivative of logSlope above knot k.
-func (c *chart) bend(k int) float64 {
-	if k < 0 || k >= chartKnots-1 {
+func (c *gaussianMap) bend(k int) float64 {
+	if k < 0 || k >= knots-1 {
 		return 0
 	}
-	return (c.logSlope[k+1] - c.logSlope[k]) / chartSpacing
+	return (c.logSlope[k+1] - c.logSlope[k]) / knotSpacing
 }
 
 // growth is the integral of exp(bend u) from 0 to length.
@@ -96,10 +102,10 @@ func growth(bend, length float64) float64 {
 }
 
 // at returns theta, ln dtheta/dx, and the derivative of that in x.
-func (c *chart) at(x float64) (theta, logSlope, bend float64) {
+func (c *gaussianMap) at(x float64) (theta, logSlope, bend float64) {
 	k := -1
-	if x >= -chartEdge {
-		k = int((min(x, chartEdge) + chartEdge) / chartSpacing)
+	if x >= -mapEdge {
+		k = int((min(x, mapEdge) + mapEdge) / knotSpacing)
 	}
 	bend, k = c.bend(k), max(k, 0)
 	length := x - knotPosition(k)
@@ -107,7 +113,7 @@ func (c *chart) at(x float64) (theta, logSlope, bend float64) {
 }
 
 // inverse returns the x that maps to theta.
-func (c *chart) inverse(theta float64) float64 {
+func (c *gaussianMap) inverse(theta float64) float64 {
 	above, _ := slices.BinarySearch(c.theta[:], theta)
 	bend, k := c.bend(above-1), max(above-1, 0)
 	length := (theta - c.theta[k]) * math.Exp(-c.logSlope[k])

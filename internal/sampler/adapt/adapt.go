@@ -1,0 +1,165 @@
+// Package adapt is what burn-in learns about the posterior, and the settings of the
+// moves that follow from it. Nothing here affects what is sampled, only how fast.
+//
+// No choice depends on a clock, the ranks or the threads. All that is learnt is in
+// the saved.Registry, and all else is derived from that, so a chain that is
+// restored goes on bit for bit. The notation is that of package moves.
+package adapt
+
+import (
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/hmcps/hmcps/internal/sampler/moves"
+	"github.com/hmcps/hmcps/internal/sampler/saved"
+	"github.com/hmcps/hmcps/internal/spectrum"
+)
+
+// Adaptation is what every method learns. Methods that change it are collective.
+type Adaptation struct {
+	Posterior *moves.Posterior
+	Reference *moves.Reference
+	Window    Window
+	// VarianceRatio is, by field and l, the posterior variance of an a_lm given the
+	// spectrum, over C_l. It is 1 where the data say nothing, as inside the mask.
+	VarianceRatio [][]float64
+	Parts         []moves.Part
+	// WantedSteps is what each level of each part would take, were there no caps.
+	WantedSteps [][]float64
+
+	registry     saved.Registry
+	model        modelTuning
+	inverseNoise [][]float64 // by field and l; for the sky's, with correlated noise integrated out
+	skyFraction  []float64   // by field
+	whitening    *moves.Whitening
+}
+
+// modelTuning is the part of adaptation that depends on the kind of spectrum model.
+type modelTuning interface {
+	// fit sets theta from a rough auto-spectrum of each of the sky's fields, which noise may have made negative.
+	fit(theta []float64, guess [][]float64)
+	scales() []Scale
+	correlations() []float64
+	newGaussianiser() Gaussianiser
+}
+
+// Scale describes one coordinate's posterior at the reference.
+type Scale struct {
+	// These are inverse variances: on the sky as observed, on a whole sky with
+	// even noise, and at a fixed sky. Prior is the prior's part, which they leave out.
+	Marginal, WholeSky, Conditional, Prior float64
+	// Width is a rough standard deviation, which is finite even where the data say nothing.
+	Width float64
+
+	// The rest are set only if the coordinate is the logarithm of a bandpower.
+	Logarithm     bool
+	Name          spectrum.Name
+	Bin           spectrum.Bin
+	SignalToNoise float64
+	Drop          float64 // from the reference to the low end of the posterior
+}
+
+// New returns an adaptation that has learnt nothing. Without lower levels, each part has only the full one.
+func New(p *moves.Posterior, registry saved.Registry, lowerLevels bool) *Adaptation {
+	a := &Adaptation{
+		Posterior: p, Reference: p.NewReference(registry.Table("reference", p.Model.Len())),
+		Window: newWindow(p, registry), VarianceRatio: registry.ByField("looseness", p.Fields, p.Lmax),
+		registry: registry, inverseNoise: effectiveInverseNoise(p), whitening: p.NewWhitening(),
+	}
+	registry.Alm["mean"] = a.Reference.Mean
+	registry.Tables["mean_power"] = a.Reference.MeanPower.Storage()
+	for _, field := range p.Like.Fields() {
+		a.skyFraction = append(a.skyFraction, p.Like.SkyFractionOf(field.Kind.Part()))
+	}
+	a.makeLevels(lowerLevels)
+	switch model := p.Model.(type) {
+	case *spectrum.Bandpowers:
+		a.model = bandpowerTuning{a, model}
+	case *spectrum.Parameters:
+		a.model = parameterTuning{a, model}
+	}
+	return a
+}
+
+// effectiveInverseNoise returns t_ff less, for each field k of correlated noise, t_fk^2 / (1 / N_k + t_kk).
+func effectiveInverseNoise(p *moves.Posterior) [][]float64 {
+	t, tables := p.InverseNoise, make([][]float64, p.Fields)
+	for f := range tables {
+		tables[f] = make([]float64, p.Lmax+1)
+		for l := spectrum.Lmin; l <= p.Lmax; l++ {
+			sum := t.Value(f, f, l)
+			for k := p.SkyFields; k < p.Fields && f < p.SkyFields; k++ {
+				noise, shared := p.Like.Fields()[k].Spectrum[l], t.Value(f, k, l)
+				sum -= shared * shared * noise / (1 + noise*t.Value(k, k, l))
+			}
+			tables[f][l] = max(sum, 0)
+		}
+	}
+	return tables
+}
+
+// Scales describes each coordinate.
+func (a *Adaptation) Scales() []Scale { return a.model.scales() }
+
+// InverseNoise returns t_l of one field.
+func (a *Adaptation) InverseNoise(field int) []float64 { return a.inverseNoise[field] }
+
+// Correlations returns the over-relaxation that suits each coordinate's draw given the sky, or nil.
+func (a *Adaptation) Correlations() []float64 { return a.model.correlations() }
+
+// Observe adds a state, as measured, to the window.
+func (a *Adaptation) Observe(s *moves.State, m moves.Measurement) {
+	w := a.Window
+	*w.Count++
+	for k, theta := range s.Theta {
+		shift := theta - a.Reference.Theta[k]
+		w.shifts[k] += shift
+		w.squares[k] += shift * shift
+	}
+	scatter := m.Scatter()
+	for f, sums := range w.varianceRatio {
+		squares, cl := scatter.At(f, f), s.Cl.At(f, f)
+		for l := spectrum.Lmin; l < len(sums); l++ {
+			sums[l] += squares[l] / cl[l] / spectrum.Modes(l)
+		}
+	}
+}
+
+// Revise moves the reference to the middle of the window's samples, and plans the levels for it.
+func (a *Adaptation) Revise() {
+	w := a.Window
+	for f, ratios := range a.VarianceRatio {
+		for l, sum := range w.varianceRatio[f] {
+			ratios[l] = min(1, max(0, sum / *w.Count))
+		}
+	}
+	theta := floats.AddScaledTo(make([]float64, len(w.shifts)), a.Reference.Theta, 1 / *w.Count, w.shifts)
+	a.moveReference(theta)
+}
+
+// moveReference sets the reference, and brings the levels and the Wiener mean into line with it.
+func (a *Adaptation) moveReference(theta []float64) {
+	p, r := a.Posterior, a.Reference
+	next := p.NewSpectrum(theta)
+	next.Update()
+	a.whitening.Set(next, r)
+	p.Multiply(r.Mean, a.whitening.MeanGain)
+	copy(r.Theta, theta)
+	r.Update()
+	a.planLevels()
+	p.ApproachWienerMean(r.Mean, r.Spectrum, a.Parts)
+	r.MeanPower.Measure(r.Mean)
+}
+
+// smooth returns the mean of a table over the modes within about 6% of each l.
+func smooth(table []float64) []float64 {
+	result := make([]float64, len(table))
+	for l := spectrum.Lmin; l < len(table); l++ {
+		var sum, weight float64
+		for near := max(spectrum.Lmin, l-1-l/16); near <= min(len(table)-1, l+1+l/16); near++ {
+			sum += spectrum.Modes(near) * table[near]
+			weight += spectrum.Modes(near)
+		}
+		result[l] = sum / weight
+	}
+	return result
+}

@@ -1,0 +1,196 @@
+package adapt
+
+import (
+	"math"
+
+	"github.com/hmcps/hmcps/internal/sampler/moves"
+	"github.com/hmcps/hmcps/internal/spectrum"
+)
+
+const (
+	// noiseMatters is the signal-to-noise ratio below which a bandpower joins the
+	// rescaling move. Above it the draw given the sky does as well, at no cost.
+	noiseMatters = 20
+	// The excess is kept within a factor of mostExcess of 1, since short windows measure it poorly.
+	mostExcess = 10
+)
+
+// bandpowerGaussianiser fits each theta_i's map to the posterior that it would have
+// on a whole sky with even noise, whose data have some excess times the power that
+// the reference predicts. The excess makes the mean of that posterior's force the true one.
+type bandpowerGaussianiser struct {
+	bandpowerTuning
+	meter            *moves.Meter
+	gradient         []float64
+	excess           []float64 // by coordinate, as are the rest
+	found, predicted []float64 // sums over the window, whose ratio is the excess
+}
+
+func (b bandpowerTuning) newGaussianiser() Gaussianiser {
+	n := b.bandpowers.Len()
+	return &bandpowerGaussianiser{
+		bandpowerTuning: b, meter: b.Posterior.NewMeter(), gradient: make([]float64, n), excess: b.registry.Table("excess", n),
+		found: b.registry.Table("window_found", n), predicted: b.registry.Table("window_predicted", n),
+	}
+}
+
+// wholeSky returns the potential of theta_i with the row's and the column's L
+// integrated out. For a signal-to-noise ratio s_l it is the prior's, plus
+//
+//	sum_l (n_l / 2) [ln(1 + s_l) + excess (s_l,reference - s_l) / (1 + s_l)],
+//
+// less the logarithm of the width of each L: sqrt((1 + s_i) (1 + s_j) / d_j) for L_ij.
+func (g *bandpowerGaussianiser) wholeSky(c *spectrum.Cell, i int) func(theta float64) float64 {
+	t, reference, excess := g.inverseNoise[c.Rows[i]], g.variance(c, i), g.excess[c.Index(i, i)]
+	response, later := g.response(c, i)/float64(c.Bin.Modes()), float64(len(c.Rows)-1-i)
+	return func(theta float64) float64 {
+		bandpower, potential := math.Exp(theta), c.PriorOf(i, theta)
+		for l := c.Bin.Lo; l <= c.Bin.Hi; l++ {
+			perBandpower := t[l] / spectrum.DlFactor(l)
+			ratio := bandpower * perBandpower
+			potential += spectrum.Modes(l) / 2 * (math.Log1p(ratio) + excess*(reference*perBandpower-ratio)/(1+ratio))
+		}
+		if len(c.Rows) > 1 {
+			potential += (later*theta - (later+float64(i))*math.Log1p(bandpower*response)) / 2
+		}
+		return potential
+	}
+}
+
+// Observe implements Gaussianiser. It sets the true force beside the derivative of wholeSky.
+func (g *bandpowerGaussianiser) Observe(s *moves.State) {
+	g.meter.Measure(s, g.Reference).WhitenedGradient(g.gradient)
+	g.eachRow(func(c *spectrum.Cell, i int) {
+		k, t := c.Index(i, i), g.inverseNoise[c.Rows[i]]
+		bandpower, reference := math.Exp(s.Theta[k]), g.variance(c, i)
+		mean, later := bandpower*g.response(c, i)/float64(c.Bin.Modes()), float64(len(c.Rows)-1-i)
+		g.found[k] += (later-(later+float64(i))*mean/(1+mean))/2 - g.gradient[k]
+		for l := c.Bin.Lo; l <= c.Bin.Hi; l++ {
+			perBandpower := t[l] / spectrum.DlFactor(l)
+			ratio := bandpower * perBandpower
+			signal := spectrum.Modes(l) / 2 * ratio / (1 + ratio)
+			g.found[k] += signal
+			g.predicted[k] += signal * (1 + reference*perBandpower) / (1 + ratio)
+		}
+	})
+}
+
+// Revise implements Gaussianiser.
+func (g *bandpowerGaussianiser) Revise() {
+	g.eachRow(func(c *spectrum.Cell, i int) {
+		k := c.Index(i, i)
+		g.excess[k] = 1
+		if g.predicted[k] > 0 { // the sums were taken about the last reference
+			ratio := g.signalToNoise(c, i)
+			last := ratio * math.Exp(-g.Window.meanShift(k))
+			g.excess[k] = min(mostExcess, max(1.0/mostExcess, g.found[k]/g.predicted[k]*(1+last)/(1+ratio)))
+		}
+	})
+	clear(g.found)
+	clear(g.predicted)
+}
+
+// Coordinates implements Gaussianiser.
+func (g *bandpowerGaussianiser) Coordinates() moves.Coordinates {
+	var m bandpowerMaps
+	var crosses []int
+	scales := g.scales()
+	g.eachRow(func(c *spectrum.Cell, i int) {
+		k := c.Index(i, i)
+		if scales[k].SignalToNoise >= noiseMatters {
+			return
+		}
+		width := 1 / math.Sqrt(1+scales[k].Marginal/g.skyFraction[c.Rows[i]])
+		m.moving = append(m.moving, k)
+		m.logarithms = append(m.logarithms, newGaussianMap(g.wholeSky(c, i), g.Reference.Theta[k], width))
+		for j := range i {
+			crosses = append(crosses, c.Index(i, j))
+			m.regressions = append(m.regressions, g.newRegressionMap(c, i, j, scales[c.Index(i, j)]))
+		}
+	})
+	m.moving = append(m.moving, crosses...)
+	return &m
+}
+
+// regressionMap gives L_ij, whose width follows the diagonal coordinates. With u = 1 + S/N,
+//
+//	L_ij = sqrt(u_j / d_j) (centre + width sqrt(u_i) x).
+//
+// So x is the scaled residual of the regression where field j is well measured,
+// and that of an entry of D's Cholesky factor where noise hides it.
+type regressionMap struct {
+	row, column                 int     // the coordinates theta_i and theta_j
+	rowResponse, columnResponse float64 // their S/N for d = 1
+	centre, width               float64
+}
+
+func (g *bandpowerGaussianiser) newRegressionMap(c *spectrum.Cell, i, j int, scale Scale) regressionMap {
+	n := float64(c.Bin.Modes())
+	m := regressionMap{row: c.Index(i, i), column: c.Index(j, j), rowResponse: g.response(c, i) / n, columnResponse: g.response(c, j) / n}
+	outer, inner := m.factors(g.Reference.Theta)
+	bounded := g.variance(c, j) / g.variance(c, i) // L_ij^2 d_j adds to D_ii, which the data bound too
+	m.centre = g.Reference.Theta[c.Index(i, j)] / outer.value
+	m.width = 1 / math.Sqrt(scale.WholeSky+scale.Prior+bounded/2) / (outer.value * inner.value)
+	return m
+}
+
+// factor is a function of one theta, with the derivative of its logarithm.
+type factor struct{ value, logSlope float64 }
+
+// factors returns sqrt(u_j / d_j) and sqrt(u_i).
+func (m regressionMap) factors(theta []float64) (outer, inner factor) {
+	variance, ratio := math.Exp(theta[m.column]), math.Exp(theta[m.row])*m.rowResponse
+	outer = factor{math.Sqrt(1/variance + m.columnResponse), -0.5 / (1 + variance*m.columnResponse)}
+	inner = factor{math.Sqrt(1 + ratio), 0.5 * ratio / (1 + ratio)}
+	return outer, inner
+}
+
+// bandpowerMaps is moves.Coordinates for bandpowers. x holds the logarithms, and then the regressions.
+type bandpowerMaps struct {
+	moving      []int
+	logarithms  []*gaussianMap
+	regressions []regressionMap
+}
+
+func (m *bandpowerMaps) Moving() []int { return m.moving }
+
+func (m *bandpowerMaps) Map(theta, x []float64) (logJacobian float64) {
+	for i, logarithm := range m.logarithms {
+		value, logSlope, _ := logarithm.at(x[i])
+		theta[m.moving[i]] = value
+		logJacobian += logSlope
+	}
+	for n, r := range m.regressions {
+		i := len(m.logarithms) + n
+		outer, inner := r.factors(theta)
+		theta[m.moving[i]] = outer.value * (r.centre + r.width*inner.value*x[i])
+		logJacobian += math.Log(outer.value * r.width * inner.value)
+	}
+	return logJacobian
+}
+
+func (m *bandpowerMaps) Invert(x, theta []float64) {
+	for i, logarithm := range m.logarithms {
+		x[i] = logarithm.inverse(theta[m.moving[i]])
+	}
+	for n, r := range m.regressions {
+		i := len(m.logarithms) + n
+		outer, inner := r.factors(theta)
+		x[i] = (theta[m.moving[i]]/outer.value - r.centre) / (r.width * inner.value)
+	}
+}
+
+func (m *bandpowerMaps) PullBack(byX, byTheta, x, theta []float64) {
+	for n, r := range m.regressions {
+		i := len(m.logarithms) + n
+		outer, inner := r.factors(theta)
+		force := byTheta[m.moving[i]]
+		byX[i] = force * outer.value * r.width * inner.value
+		byTheta[r.column] += outer.logSlope * (force*theta[m.moving[i]] - 1)
+		byTheta[r.row] += inner.logSlope * (byX[i]*x[i] - 1)
+	}
+	for i, logarithm := range m.logarithms {
+		_, logSlope, bend := logarithm.at(x[i])
+		byX[i] = byTheta[m.moving[i]]*math.Exp(logSlope) - bend
+	}
+}

@@ -1,0 +1,113 @@
+package adapt
+
+import (
+	"math"
+
+	"github.com/hmcps/hmcps/internal/sampler/moves"
+	"github.com/hmcps/hmcps/pkg/hmc"
+)
+
+// Gaussianiser learns coordinates in which the spectrum's posterior is nearly a unit normal.
+type Gaussianiser interface {
+	// Observe adds a state of burn-in to the window.
+	Observe(s *moves.State)
+	// Revise follows Adaptation.Start or Revise, and begins the next window.
+	Revise()
+	// Coordinates returns the maps as of the last revision.
+	Coordinates() moves.Coordinates
+}
+
+// These were chosen by timing the cases of docs/samplers.md.
+const (
+	// rescalePhase is the phase by which a trajectory advances the spectrum.
+	rescalePhase      = 0.6 * math.Pi
+	rescaleAcceptance = 0.85
+	firstRescaleStep  = 0.7
+	// usualCurvature is what a mask typically makes of the unit curvature. It has
+	// the weight of a squared distance of usualWeight beside the window's.
+	usualCurvature, usualWeight = 1.2, 3
+	// A measured curvature is kept between these.
+	leastCurvature, mostCurvature = 0.5, 100
+	// MostRescaleSteps bounds the length of a trajectory.
+	MostRescaleSteps = 24
+)
+
+// RescaleTuning chooses the coordinates, masses and step of a moves.Rescale.
+type RescaleTuning struct {
+	Tuner hmc.Tuner
+
+	window       Window
+	gaussianiser Gaussianiser
+	move         *moves.Rescale
+	moving       []int
+
+	curvature []float64 // of the potential in each x, by coordinate
+	// The sums over burn-in's steps of the change in gradient times that in x, and of
+	// the square of the latter. Their ratio is the curvature.
+	work, distance      []float64
+	lastX, lastGradient []float64
+}
+
+// NewRescaleTuning returns the tuning of a move.
+func (a *Adaptation) NewRescaleTuning(move *moves.Rescale) *RescaleTuning {
+	n := a.Posterior.Model.Len()
+	t := &RescaleTuning{
+		window: a.Window, gaussianiser: a.model.newGaussianiser(), move: move, curvature: a.registry.Table("curvature", n),
+		work: a.registry.Table("window_work", n), distance: a.registry.Table("window_distance", n),
+		lastX: make([]float64, n), lastGradient: make([]float64, n),
+	}
+	a.registry.Tuner(&t.Tuner)
+	return t
+}
+
+// Moving returns the number of coordinates that the move changes. With none, it is not made.
+func (t *RescaleTuning) Moving() int { return len(t.moving) }
+
+// Learn makes the move, by way of the given function, and learns from it.
+func (t *RescaleTuning) Learn(s *moves.State, move func(step float64) hmc.Result) {
+	t.gaussianiser.Observe(s)
+	t.move.Trace = t.trace
+	result := move(t.Tuner.Step())
+	t.move.Trace = nil
+	t.Tuner.Update(result.Acceptance, rescaleAcceptance, 2*math.Sin(rescalePhase/2))
+}
+
+func (t *RescaleTuning) trace(x, gradient []float64, start bool) {
+	for i := 0; !start && i < len(x); i++ {
+		moved := x[i] - t.lastX[i]
+		t.work[t.moving[i]] += (gradient[i] - t.lastGradient[i]) * moved
+		t.distance[t.moving[i]] += moved * moved
+	}
+	copy(t.lastX, x)
+	copy(t.lastGradient, gradient)
+}
+
+// Revise follows Adaptation.Start or Revise.
+func (t *RescaleTuning) Revise() {
+	const mostTrust = 30 // iterations; the maps change less as windows grow, so the step is trusted more
+	for k := range t.curvature {
+		measured := (t.work[k] + usualWeight*usualCurvature) / (t.distance[k] + usualWeight)
+		t.curvature[k] = min(mostCurvature, max(leastCurvature, measured))
+	}
+	clear(t.work)
+	clear(t.distance)
+	t.gaussianiser.Revise()
+	if *t.window.Count == 0 {
+		t.Tuner.Restart(firstRescaleStep)
+		return
+	}
+	t.Tuner.Restart(t.Tuner.Final())
+	t.Tuner.Count = min(*t.window.Count, mostTrust) / 2
+}
+
+// Apply gives the move its coordinates and masses.
+func (t *RescaleTuning) Apply() {
+	coordinates := t.gaussianiser.Coordinates()
+	t.moving = coordinates.Moving()
+	t.move.Choose(coordinates, t.curvature)
+}
+
+// RescaleSteps returns the mean length of a trajectory. A step advances a unit normal's phase by 2 asin(step / 2).
+func RescaleSteps(step float64) float64 {
+	return min(MostRescaleSteps, max(1, rescalePhase/(2*math.Asin(step/2))))
+}

@@ -1,0 +1,38 @@
+package sampler
+
+import (
+	"github.com/hmcps/hmcps/internal/sampler/adapt"
+	"github.com/hmcps/hmcps/internal/sampler/method"
+	"github.com/hmcps/hmcps/pkg/sht"
+	"github.com/hmcps/hmcps/pkg/sht/distributed"
+)
+
+// Size is what the memory of a chain depends on.
+type Size struct {
+	Lmax        int
+	Fields      sht.Fields
+	NoiseFields int // of correlated noise, over all bands
+	Beams       int // distinct ones, each with its own operator
+	Amplitudes  int
+}
+
+// MemoryEstimate returns the bytes that one chain and its likelihood hold while
+// sampling, over all its ranks. Methods that keep maps need those besides.
+func MemoryEstimate(name string, size Size) float64 {
+	const (
+		wholeVectors  = 5 // the sky, its gradient, the mean, r, and a move's own
+		solverVectors = 6 // more for the methods that solve
+		hansonSums    = 6
+		beamVectors   = 2 // an operator's buffer, and the weights of the lower levels
+	)
+	sky, whole, limits := size.Fields.Count(), wholeVectors, adapt.BandLimits(size.Lmax)
+	if name != method.SplitHMC {
+		whole, limits = wholeVectors+solverVectors, limits[:1]
+	}
+	operators := 0.0
+	for _, limit := range limits {
+		operators += distributed.MemoryEstimateOf(limit, size.Fields)
+	}
+	vectors := whole*(sky+size.NoiseFields) + (hansonSums+beamVectors*size.Beams)*sky + size.Amplitudes
+	return float64(size.Beams)*operators + 8*float64(vectors)*float64(size.Lmax+1)*float64(size.Lmax+1)
+}

@@ -1,0 +1,74 @@
+package moves
+
+import (
+	"math"
+
+	"github.com/hmcps/hmcps/internal/spectrum"
+	"github.com/hmcps/hmcps/pkg/likelihood"
+	"github.com/hmcps/hmcps/pkg/lmatrix"
+	"github.com/hmcps/hmcps/pkg/sht"
+)
+
+const (
+	// chebyshevReach sets the modes that n steps solve for: the error falls by
+	// cosh(2 chebyshevReach), about 70, where Q is above (chebyshevReach / n)^2 of P + Bound.
+	chebyshevReach = 2.5
+	// A lower level takes a few steps, and then twice those of a trajectory, which crosses the same modes.
+	fewChebyshevSteps = 8
+	// The full level takes 5 steps for each unit of sqrt(Unevenness), within these limits.
+	leastFullSteps, mostFullSteps = 10, 100
+)
+
+// ApproachWienerMean brings x closer to the mean of the sky given a spectrum, by
+// Chebyshev iteration on each level in use. Unlike conjugate gradients that does
+// not amplify rounding when cut short, so the result does not depend on the ranks.
+// It is no move, and serves the start and the reference. It is collective.
+func (p *Posterior) ApproachWienerMean(x []float64, s *Spectrum, parts []Part) {
+	n, gradient := p.newIntegrator(), p.NewVector()
+	for _, part := range parts {
+		p.Like.GradientOf(part.Fields, gradient, x)
+		for i, level := range part.Levels {
+			if *level.Steps == 0 {
+				continue
+			}
+			steps := fewChebyshevSteps + 2*int(*level.Steps)
+			if i == 0 {
+				steps = int(min(mostFullSteps, max(leastFullSteps, 5*math.Sqrt(p.Unevenness(part.Fields)))))
+			}
+			n.chebyshev(level.Level, x, gradient, s.Inverse, steps)
+		}
+	}
+}
+
+// chebyshev is the iteration of Golub and Varga (1961), preconditioned by P + Bound.
+func (n *integrator) chebyshev(level *likelihood.Level, x, gradient []float64, precision *lmatrix.Matrix, steps int) {
+	lowest := math.Pow(chebyshevReach/float64(steps), 2)
+	centre, radius := (1+lowest)/2, (1-lowest)/2
+	k := newStiffness(level)
+	k.set(level, precision)
+	gain := lmatrix.New(len(level.Fields()), level.Lmax())
+	scaled := func(factor float64) *lmatrix.Matrix {
+		gain.Clear()
+		gain.AddScaled(factor, k.Inverse)
+		return gain
+	}
+	n.begin(level, x, gradient, precision, scaled(1/centre), func(likelihood.Row, rows) {})
+	ratio := radius / centre
+	for range steps - 1 {
+		next := 1 / (2*centre/radius - ratio)
+		n.step(scaled(2*next/radius), next*ratio)
+		ratio = next
+	}
+	n.end()
+}
+
+// Unevenness returns a part's largest weight over the mean weight of its unmasked sky.
+func (p *Posterior) Unevenness(part sht.Fields) float64 {
+	level := p.Like.LevelOf(p.Lmax, part)
+	f, l := level.Fields()[0], spectrum.Lmin
+	if bandpowers, ok := p.Model.(*spectrum.Bandpowers); ok { // bands of different beams weigh in differently at each l
+		l = bandpowers.Cells()[0].Bin.Lo
+	}
+	mean := max(p.InverseNoise.Value(f, f, l), spectrum.LeastInverseNoise)
+	return level.BoundMatrix().Value(0, 0, l) * p.Like.SkyFractionOf(part) / mean
+}

@@ -1,0 +1,194 @@
+package moves
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/hmcps/hmcps/internal/rng"
+	"github.com/hmcps/hmcps/internal/spectrum"
+	"github.com/hmcps/hmcps/pkg/hmc"
+	"github.com/hmcps/hmcps/pkg/likelihood"
+	"github.com/hmcps/hmcps/pkg/lmatrix"
+)
+
+// Coordinates is a smooth, invertible map from x to some of the entries of theta.
+// It may depend on the other entries. It is best if it makes their posterior a unit normal in x.
+type Coordinates interface {
+	// Moving returns the entry of theta that goes with each entry of x.
+	Moving() []int
+	// Map sets the moving entries of theta, and returns ln det dtheta/dx.
+	Map(theta, x []float64) float64
+	// Invert sets x from theta.
+	Invert(x, theta []float64)
+	// PullBack sets byX to the gradient of U - ln det dtheta/dx, given that of U in theta. It may change byTheta.
+	PullBack(byX, byTheta, x, theta []float64)
+}
+
+// Rescale moves the spectrum and the sky together. It holds the z of the Whitening
+// fixed, and runs Hamiltonian Monte Carlo in the spectrum's Coordinates alone. On a
+// whole sky with even noise, z and C are independent, so that draws C from its
+// marginal posterior. It is the move of Racine et al. (2016) with no linear solve.
+//
+// A new spectrum moves the sky by
+//
+//	a' - a = stretch a + shift mean,   stretch = S' S^-1 - 1,   shift = M' - S' S^-1 M.
+type Rescale struct {
+	// Trace, if set, sees x and the gradient at the start and after each sound step.
+	Trace func(x, gradient []float64, start bool)
+
+	posterior   *Posterior
+	reference   *Reference
+	coordinates Coordinates
+	hmc         *hmc.Sampler
+	point       *hmc.Point
+
+	meter *Meter
+	start Measurement
+
+	// The last evaluation.
+	trial          *Spectrum
+	whitening      *Whitening
+	keep           *lmatrix.Matrix // 1 + stretch
+	stretch, shift *lmatrix.Matrix
+	change         *products // F (a' - a) times a, and times the mean
+	moved          overlaps
+	work, more     *lmatrix.Matrix
+	gradient       *whitenedGradient
+	byTheta        []float64
+	row            rowScratch
+}
+
+// NewRescale returns the move about a reference. Choose comes next.
+func (p *Posterior) NewRescale(reference *Reference) *Rescale {
+	r := &Rescale{
+		posterior: p, reference: reference, meter: p.newMeter(p.coupled),
+		trial: p.NewSpectrum(make([]float64, p.Model.Len())), whitening: p.NewWhitening(),
+		change: p.newProducts(p.coupled, p.coupled), gradient: p.newWhitenedGradient(),
+		byTheta: make([]float64, p.Model.Len()), row: p.newRowScratch(),
+	}
+	for _, m := range []**lmatrix.Matrix{&r.keep, &r.stretch, &r.shift, &r.moved.aa, &r.moved.am, &r.moved.ga, &r.moved.gm, &r.work, &r.more} {
+		*m = p.NewMatrix()
+	}
+	return r
+}
+
+// Choose sets the coordinates, and the mass that goes with each entry of theta.
+func (r *Rescale) Choose(coordinates Coordinates, masses []float64) {
+	moving := coordinates.Moving()
+	r.coordinates, r.point = coordinates, hmc.NewPoint(len(moving))
+	r.hmc = hmc.New(r.evaluate, len(moving))
+	r.hmc.Matched = true
+	for i, k := range moving {
+		r.hmc.InverseMass[i] = 1 / masses[k]
+	}
+}
+
+// Move makes one transition, at one gradient a step.
+func (r *Rescale) Move(s *State, key rng.Key, step float64, steps int) hmc.Result {
+	r.locate(s)
+	return r.transition(s, key, step, steps)
+}
+
+// locate evaluates the current point, which needs no transform.
+func (r *Rescale) locate(s *State) {
+	r.start = r.meter.Measure(s, r.reference)
+	x := r.point.Position
+	r.coordinates.Invert(x, s.Theta)
+	copy(r.trial.Theta, s.Theta)
+	logJacobian := r.coordinates.Map(r.trial.Theta, x)
+	r.point.Potential = r.potential(r.point.Gradient, x, s.Spectrum, r.meter.whitening, r.start.overlaps) - logJacobian
+	if r.Trace != nil {
+		r.Trace(x, r.point.Gradient, true)
+	}
+}
+
+func (r *Rescale) transition(s *State, key rng.Key, step float64, steps int) hmc.Result {
+	stream := key.Stream()
+	result := r.hmc.Transition(r.point, hmc.Trajectory{Step: step, Steps: steps, Normals: stream.Normals, Uniform: stream.Float64()})
+	if !result.Accepted {
+		return result
+	}
+	p := r.posterior
+	p.full.Each(func(row likelihood.Row) { // the last evaluation was here, and its product with F still stands
+		sky, displacement := p.cut(row, s.Sky), r.displacement(row)
+		for f := range p.Fields {
+			floats.Add(sky.field(f), displacement.field(f))
+		}
+		addResult(p.cut(row, s.Gradient), p.full, row)
+	})
+	copy(s.Theta, r.trial.Theta)
+	s.Update()
+	return result
+}
+
+// displacement returns a row of a' - a.
+func (r *Rescale) displacement(row likelihood.Row) rows {
+	p, d := r.posterior, r.row.zeros(row)
+	addProduct(d, r.stretch, row, p.cut(row, r.start.state.Sky))
+	addProduct(d, r.shift, row, p.cut(row, r.reference.Mean))
+	return d
+}
+
+// evaluate is the target: -ln p(x | z) up to a constant, and its gradient.
+func (r *Rescale) evaluate(gradient, x []float64) float64 {
+	p := r.posterior
+	logJacobian := r.coordinates.Map(r.trial.Theta, x)
+	near := p.Model.Distance(r.trial.Theta, r.reference.Theta) < farthest
+	if !near || !r.trial.Update() || !r.whitening.Set(r.trial, r.reference) {
+		return math.Inf(1)
+	}
+	r.keep.Mul(r.whitening.root, r.meter.whitening.inverseRoot)
+	r.stretch.Copy(r.keep)
+	r.stretch.AddScaled(-1, p.identity)
+	r.work.Mul(r.keep, r.meter.whitening.MeanGain)
+	r.shift.Copy(r.whitening.MeanGain)
+	r.shift.AddScaled(-1, r.work)
+
+	potential := r.likelihoodChange() - logJacobian
+	potential += r.potential(gradient, x, r.trial, r.whitening, r.moved)
+	if r.Trace != nil && potential < r.point.Potential+hmc.MaxEnergyError {
+		r.Trace(x, gradient, false)
+	}
+	return potential
+}
+
+// likelihoodChange multiplies a' - a by F. It returns the change of -ln L, and sets the overlaps of a'.
+func (r *Rescale) likelihoodChange() float64 {
+	const withSky, withMean = 0, 1
+	p, before, after := r.posterior, r.start.overlaps, r.moved
+	p.full.Each(func(row likelihood.Row) { put(p.full, row, r.displacement(row)) })
+	p.full.Apply()
+	r.change.gather(func(row likelihood.Row) {
+		product := r.row.zeros(row)
+		addResult(product, p.full, row)
+		r.change.add(withSky, row, product, p.cut(row, r.start.state.Sky))
+		r.change.add(withMean, row, product, p.cut(row, r.reference.Mean))
+	})
+	newOnOld := r.work // the new gradient times the old sky
+	newOnOld.Copy(before.ga)
+	newOnOld.AddScaled(1, r.change.total(withSky))
+	after.gm.Copy(before.gm)
+	after.gm.AddScaled(1, r.change.total(withMean))
+	after.ga.MulT(newOnOld, r.keep)
+	after.ga.AddMulT(after.gm, r.shift)
+	// The likelihood is quadratic, so the trapezoid rule gives its change exactly.
+	change := (r.stretch.Dot(before.ga) + r.stretch.Dot(newOnOld) + r.shift.Dot(before.gm) + r.shift.Dot(after.gm)) / 2
+
+	after.am.Mul(r.keep, before.am)
+	after.am.AddMul(r.shift, r.reference.MeanPower.Matrix)
+	r.more.Mul(r.keep, before.aa) // the new sky times the old
+	r.more.AddMulT(r.shift, before.am)
+	after.aa.MulT(r.more, r.keep)
+	after.aa.AddMulT(after.am, r.shift)
+	return change
+}
+
+// potential returns the priors of the sky and of theta, with the Jacobian det S of
+// a in z. It sets the whole target's gradient in x.
+func (r *Rescale) potential(gradient, x []float64, s *Spectrum, w *Whitening, sums overlaps) float64 {
+	r.gradient.find(r.byTheta, s, w, sums)
+	potential := r.posterior.PriorPotential(r.byTheta, s, sums.aa) - spectrum.LogVolume(w.root)
+	r.coordinates.PullBack(gradient, r.byTheta, x, s.Theta)
+	return potential
+}

@@ -1,0 +1,67 @@
+package sampler
+
+import (
+	"github.com/hmcps/hmcps/internal/rng"
+	"github.com/hmcps/hmcps/internal/sampler/moves"
+	"github.com/hmcps/hmcps/internal/spectrum"
+	"github.com/hmcps/hmcps/pkg/hmc"
+	"github.com/hmcps/hmcps/pkg/likelihood"
+	"github.com/hmcps/hmcps/pkg/lmatrix"
+	"github.com/hmcps/hmcps/pkg/sht"
+)
+
+// Sample is the record of one iteration. It is the same on every rank, and finite.
+type Sample struct {
+	BurnIn     bool
+	Cl, Sigma  spectrum.Set // for each spectrum of the sky's fields, in uK^2
+	Parameters []float64    // of a theory
+	Amplitudes []float64    // a draw of each of the likelihood's Amplitudes
+	Gradients  float64      // transform work, in full gradients
+	Potential  float64      // -ln posterior density of the a_lm and the model's coordinates, up to a constant
+	ChiSquare  float64      // its expected value is the likelihood's DegreesOfFreedom
+
+	ChiSquareI, ChiSquareQU float64 // its two parts, if the sky has both
+
+	// These describe the Metropolis-corrected move. Without one, Acceptance is 1 and the rest zero.
+	Acceptance  float64 // a probability
+	EnergyError float64
+	StepSize    float64
+	Divergent   bool
+}
+
+func newSample(like *likelihood.Likelihood) Sample {
+	lmax, names := like.Layout().Lmax(), spectrum.Among(like.SkyFields().List())
+	return Sample{
+		Cl: spectrum.NewSet(lmax, names...), Sigma: spectrum.NewSet(lmax, names...),
+		Amplitudes: make([]float64, len(like.Amplitudes())),
+	}
+}
+
+func (sample *Sample) setOutcome(result hmc.Result, step float64) {
+	sample.Acceptance, sample.EnergyError, sample.Divergent = result.Acceptance, result.EnergyError, result.Divergent
+	sample.StepSize = step
+}
+
+// setState records a state whose sky has the given power.
+func (sample *Sample) setState(p *moves.Posterior, s *moves.State, power *lmatrix.Matrix, key rng.Key) {
+	like, fields := p.Like, p.Like.SkyFields().List()
+	for i, a := range fields {
+		for j, b := range fields[:i+1] {
+			name := spectrum.NameOf(a, b)
+			copy(sample.Cl[name], s.Cl.At(i, j))
+			sigma, sums := sample.Sigma[name], power.At(i, j)
+			for l := spectrum.Lmin; l < len(sigma); l++ {
+				sigma[l] = sums[l] / spectrum.Modes(l)
+			}
+		}
+	}
+	sample.Parameters = append(sample.Parameters[:0], p.Model.Values(s.Theta)...)
+	sample.ChiSquare = like.ChiSquare(s.Sky, s.Gradient)
+	if like.SkyFields() == sht.AllFields {
+		sample.ChiSquareI = like.ChiSquareOf(sht.Temperature, s.Sky, s.Gradient)
+		sample.ChiSquareQU = sample.ChiSquare - sample.ChiSquareI
+	}
+	sample.Potential = sample.ChiSquare/2 + p.PriorPotential(nil, s.Spectrum, power)
+	key.For("amplitudes").Normals(0, sample.Amplitudes)
+	like.DrawAmplitudes(sample.Amplitudes, s.Sky)
+}

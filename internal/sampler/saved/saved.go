@@ -1,0 +1,39 @@
+// Package saved names the storage that makes up a chain's state, so that a
+// checkpoint can hold it. The names are part of the checkpoint format.
+package saved
+
+import "github.com/hmcps/hmcps/pkg/hmc"
+
+// Registry holds views of the state, by name.
+type Registry struct {
+	Scalars map[string]*float64
+	Tables  map[string][]float64 // the same on every rank
+	Alm     map[string][]float64 // one or more fields in the likelihood's layout
+}
+
+// NewRegistry returns an empty registry.
+func NewRegistry() Registry {
+	return Registry{map[string]*float64{}, map[string][]float64{}, map[string][]float64{}}
+}
+
+// Table returns n zeros that are saved under a name.
+func (r Registry) Table(name string, n int) []float64 {
+	r.Tables[name] = make([]float64, n)
+	return r.Tables[name]
+}
+
+// ByField returns a table by l for each field, saved together under a name.
+func (r Registry) ByField(name string, fields, lmax int) [][]float64 {
+	flat, tables := r.Table(name, fields*(lmax+1)), make([][]float64, fields)
+	for f := range tables {
+		tables[f] = flat[f*(lmax+1):][:lmax+1]
+	}
+	return tables
+}
+
+// Tuner saves the one step size tuner that a method has.
+func (r Registry) Tuner(t *hmc.Tuner) {
+	r.Scalars["tuner_step"] = &t.LogStep
+	r.Scalars["tuner_average"] = &t.Average
+	r.Scalars["tuner_count"] = &t.Count
+}

@@ -1,0 +1,97 @@
+package spectrum
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/hmcps/hmcps/internal/rng"
+	"github.com/hmcps/hmcps/pkg/lmatrix"
+)
+
+const (
+	// sliceWidth is the first bracket of a slice, in standard deviations at the reference.
+	sliceWidth = 4
+	// mostWidths bounds its growth, and mostShrinks the search within it.
+	mostWidths, mostShrinks = 16, 200
+	// flatInformation is 1 / var(theta) for a parameter that is uniform over its range.
+	flatInformation = 3 / (math.Pi * math.Pi)
+)
+
+// Conditional implements Model by slice sampling (Neal 2003) along each principal
+// axis of the conditional at the reference. It needs sigma_l alone, and so no
+// transform, and it finds its own scale wherever the chain is.
+func (m *Parameters) Conditional(reference, _ []float64) Draw {
+	size, lmax := m.description.Fields().Count(), m.description.Lmax
+	cl, factors := lmatrix.New(size, lmax), lmatrix.NewFactored(size, lmax)
+	m.Spectra(cl, reference)
+	factors.Factor(cl)
+	axes := principalAxes(m.Fisher(reference, factors.Inverse))
+
+	skyPower, rows := lmatrix.New(size, lmax), []int{0, 1, 2}[:size]
+	trial, unused := make([]float64, m.Len()), make([]float64, m.Len())
+	potential := func(theta []float64) float64 {
+		m.Spectra(cl, theta)
+		if !factors.Factor(cl) {
+			return math.Inf(1)
+		}
+		return m.Prior(unused, theta) + SkyPotential(factors, skyPower)
+	}
+	return func(theta []float64, power *lmatrix.Matrix, key rng.Key) {
+		skyPower.Select(power, rows)
+		stream, current := key.Stream(), potential(theta)
+		for _, axis := range axes {
+			var distance float64
+			distance, current = slice(&stream, current, func(distance float64) float64 {
+				return potential(floats.AddScaledTo(trial, theta, distance, axis))
+			})
+			floats.AddScaled(theta, distance, axis)
+		}
+	}
+}
+
+// principalAxes returns the eigenvectors of a Fisher matrix, each one standard deviation long.
+func principalAxes(fisher *mat.SymDense) (axes [][]float64) {
+	n := fisher.SymmetricDim()
+	var eigen mat.EigenSym
+	var vectors mat.Dense
+	if !eigen.Factorize(fisher, true) { // it is not finite; any axes are valid
+		eigen.Factorize(mat.NewDiagDense(n, nil), true)
+	}
+	eigen.VectorsTo(&vectors)
+	for k, value := range eigen.Values(nil) {
+		axis := mat.Col(nil, k, &vectors)
+		floats.Scale(1/math.Sqrt(max(value, 0)+flatInformation), axis)
+		axes = append(axes, axis)
+	}
+	return axes
+}
+
+// slice moves from 0, where the potential is current, by stepping out and
+// shrinkage (Neal 2003, figures 3 and 5). It returns the new point and its potential.
+func slice(stream *rng.Stream, current float64, potential func(x float64) float64) (float64, float64) {
+	ceiling := current - math.Log(stream.Float64())
+	lo := -sliceWidth * stream.Float64()
+	hi := lo + sliceWidth
+	below := stream.Between(0, mostWidths-1)
+	for steps := below; steps > 0 && potential(lo) < ceiling; steps-- {
+		lo -= sliceWidth
+	}
+	for steps := mostWidths - 1 - below; steps > 0 && potential(hi) < ceiling; steps-- {
+		hi += sliceWidth
+	}
+	for range mostShrinks {
+		x := lo + (hi-lo)*stream.Float64()
+		value := potential(x)
+		switch {
+		case value < ceiling:
+			return x, value
+		case x < 0:
+			lo = x
+		default:
+			hi = x
+		}
+	}
+	return 0, current
+}
