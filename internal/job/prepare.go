@@ -21,7 +21,7 @@ func (c *crew) buildLikelihood() (*likelihood.Likelihood, error) {
 	const previews, estimate = 0, 1
 	wanted := make([]float64, 2)
 	if c.leads() && slices.Contains(c.chains, 1) {
-		if _, err := skymap.ReadPreview(c.dir, skymap.Mask); err != nil {
+		if !skymap.HasInputPreviews(c.dir) {
 			wanted[previews] = 1
 		}
 		if c.cfg.Output.Master && !exists(filepath.Join(c.dir, master.FileName)) {
@@ -40,7 +40,7 @@ func (c *crew) buildLikelihood() (*likelihood.Likelihood, error) {
 		release()
 		band, err := c.input.ReadBand(group, i)
 		if err == nil && wanted[previews] == 1 && i == 0 {
-			err = skymap.WriteInputPreviews(c.group, c.dir, band)
+			err = skymap.WriteInputPreviews(c.group, c.dir, band.Observation(), band.CoordSys)
 		}
 		if err != nil {
 			return nil, err
@@ -63,17 +63,12 @@ func (c *crew) buildLikelihood() (*likelihood.Likelihood, error) {
 	return like, nil
 }
 
-// estimateMaster returns an empty spectrum if it fails, since MASTER is only a comparison.
+// estimateMaster leaves out the spectra that fail, since MASTER is only a comparison.
 func (c *crew) estimateMaster(band *observation.Band) master.Spectrum {
 	release()
-	shown := c.input.Spectrum
-	if c.input.ReportBins != nil {
-		shown.Bins = c.input.ReportBins
-	}
-	estimate, err := master.Estimate(c.group, band, shown)
+	estimate, err := master.Estimate(c.group, band.Observation(), c.input.Model, c.input.ReportBins)
 	if err != nil {
-		c.log.info("warning: no MASTER estimate for %s: %v", band.Name, err)
-		return master.Spectrum{}
+		c.log.info("warning: %v", err)
 	}
 	return estimate
 }

@@ -75,7 +75,7 @@ func (j *job) lengthsToSummarise() (lengths []int, err error) {
 
 // geometry describes the maps of the sky, at the resolution of the finest band.
 func (j *job) geometry() skymap.Geometry {
-	g := skymap.Geometry{Lmax: j.input.Spectrum.Lmax}
+	g := skymap.Geometry{Lmax: j.input.Model.Lmax, Fields: j.input.Model.Fields()}
 	for _, band := range j.input.Bands {
 		g.Nside = max(g.Nside, band.Nside)
 		if g.CoordSys == "" {
@@ -92,7 +92,7 @@ func (j *job) writeMaps() error {
 	for k := 1; k <= j.cfg.Sampler.Chains; k++ {
 		p, err := j.shareLatest(world, k)
 		if p != nil && err == nil {
-			err = addSums(world, total, p)
+			err = total.AddCheckpoint(p)
 		}
 		if err != nil {
 			return err
@@ -108,7 +108,7 @@ func (j *job) writeMaps() error {
 		release()
 		band, err := j.input.ReadBand(world, i)
 		if err == nil {
-			err = total.WriteResidual(j.dir, band, i)
+			err = total.WriteResidual(j.dir, band.Observation(), i)
 		}
 		if err != nil {
 			return err

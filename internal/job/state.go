@@ -15,12 +15,6 @@ import (
 	"github.com/hmcps/hmcps/pkg/sht"
 )
 
-// The keys of Checkpoint.Counts.
-const (
-	skyCount = "sum/sky"
-	rmsCount = "sum/pixels"
-)
-
 // openWalker returns chain k as of its last checkpoint, or at its start.
 func (c *crew) openWalker(k int) (*walker, error) {
 	s := c.cfg.Sampler
@@ -60,7 +54,7 @@ func (w *walker) restore(p *chain.Checkpoint) error {
 	}
 	w.status = p.Status
 	if w.sums != nil {
-		if err := addSums(w.group.Comm, w.sums, p); err != nil {
+		if err := w.sums.AddCheckpoint(p); err != nil {
 			return err
 		}
 	}
@@ -91,8 +85,7 @@ func (w *walker) save() error {
 	p := chain.Checkpoint{Run: w.manifest.ID, Chain: w.number, Status: w.status}
 	arrays := stateArrays(w.like.Layout(), w.sampler.State())
 	if w.sums != nil {
-		p.Counts = map[string]int{skyCount: w.sums.Samples, rmsCount: w.sums.Draws}
-		arrays = append(arrays, sumArrays(w.sums)...)
+		arrays = append(arrays, w.sums.Save(&p)...)
 	}
 	err := onFirst(c, func() (err error) {
 		p.Samples, err = w.file.Sync()
@@ -117,23 +110,6 @@ func stateArrays(layout *sht.Layout, state sampler.State) (arrays []chain.Array)
 		arrays = append(arrays, chain.Coefficients("alm/"+name, layout, state.Alm[name]))
 	}
 	return arrays
-}
-
-func sumArrays(a *skymap.Accumulator) []chain.Array {
-	return []chain.Array{
-		chain.Coefficients(skyCount, a.Layout, a.Sky),
-		chain.Pixels(rmsCount, a.Rings, a.First), chain.Pixels("sum/squares", a.Rings, a.Second),
-	}
-}
-
-// addSums adds a checkpoint's sums for the maps, if it has any, to a.
-func addSums(c comm.Comm, a *skymap.Accumulator, p *chain.Checkpoint) error {
-	if p.Counts[skyCount] == 0 {
-		return nil
-	}
-	a.Samples += p.Counts[skyCount]
-	a.Draws += p.Counts[rmsCount]
-	return p.AddTo(c, sumArrays(a))
 }
 
 // summariseHanson reduces R of every a_lm to a few numbers for each l.

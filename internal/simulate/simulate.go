@@ -98,7 +98,7 @@ func (s *Simulation) Write(team distributed.Team, overwrite bool) (fsky float64,
 	}
 	rings := distributed.NewRings(c, sht.HEALPix(s.Nside))
 	write := func(name, column, unit, comment string, share []float32) error {
-		return mapfile.Write(c, s.path(name), mapfile.Header{Column: column, Unit: unit, CoordSys: "G", Comment: comment}, rings, share)
+		return mapfile.Write(c, s.path(name), mapfile.Header{Columns: []string{column}, Unit: unit, CoordSys: "G", Comment: comment}, rings, share)
 	}
 	mask, fsky := makeMask(c, rings, s.Options)
 	if fsky == 0 {

@@ -2,23 +2,50 @@ package master
 
 import (
 	"math"
+	"slices"
 
 	"github.com/hmcps/hmcps/internal/spectrum"
 )
 
-// chooseBins returns bins that cover spectrum.Lmin to the band limit, as the
-// deconvolution needs, and the part of them that spans the sampled range. A
-// binned model keeps its own bins there.
-func chooseBins(spec spectrum.Scalar, skyFraction float64) (bins []spectrum.Bin, first, end int) {
-	lo, hi := spec.Bins[0].Lo, spec.Bins[len(spec.Bins)-1].Hi
-	sampled := spec.Bins
-	if len(sampled) == hi-lo+1 {
-		sampled = widening(lo, hi, skyFraction)
+// binning is bins that cover spectrum.Lmin to the band limit, as the
+// deconvolution needs. Those from first to just before end are reported.
+type binning struct {
+	bins       []spectrum.Bin
+	first, end int
+}
+
+// shownBins returns the bins in which a block is to be shown: the report's, cut
+// to the block's sampled range, or else its own. A block that has none, being
+// fixed or given by parameters, spans all multipoles.
+func shownBins(block spectrum.Block, reportBins []spectrum.Bin, lmax int) (shown []spectrum.Bin) {
+	own := block.Bins
+	if len(own) == 0 {
+		own = spectrum.Unbinned(spectrum.Lmin, lmax)
 	}
-	bins = widening(spectrum.Lmin, lo-1, skyFraction)
-	first, end = len(bins), len(bins)+len(sampled)
-	bins = append(bins, sampled...)
-	return append(bins, widening(hi+1, spec.Lmax, skyFraction)...), first, end
+	lo, hi := own[0].Lo, own[len(own)-1].Hi
+	if len(own) < hi-lo+1 {
+		return own
+	}
+	for _, bin := range reportBins {
+		if bin.Hi >= lo && bin.Lo <= hi {
+			shown = append(shown, spectrum.Bin{Lo: max(bin.Lo, lo), Hi: min(bin.Hi, hi)})
+		}
+	}
+	if shown == nil {
+		return own
+	}
+	return shown
+}
+
+// chooseBins extends the shown bins to all multipoles. If they are single
+// multipoles, it first replaces them by bins that the mask can resolve.
+func chooseBins(shown []spectrum.Bin, lmax int, skyFraction float64) binning {
+	lo, hi := shown[0].Lo, shown[len(shown)-1].Hi
+	if len(shown) == hi-lo+1 {
+		shown = widening(lo, hi, skyFraction)
+	}
+	below := widening(spectrum.Lmin, lo-1, skyFraction)
+	return binning{slices.Concat(below, shown, widening(hi+1, lmax, skyFraction)), len(below), len(below) + len(shown)}
 }
 
 // widening covers lo to hi with bins of width l/8, at most 25, and never finer

@@ -8,106 +8,166 @@ import (
 
 	"github.com/hmcps/hmcps/internal/kernel/parallel"
 	"github.com/hmcps/hmcps/internal/spectrum"
+	"github.com/hmcps/hmcps/pkg/sht"
 	"github.com/hmcps/hmcps/pkg/sht/distributed"
 )
 
-// triple holds one quantity for the three pairings of two windows: the mask,
-// and the masked noise variance per steradian.
-type triple struct{ mask, cross, noise float64 }
+// system is the linear equations for the spectra that share a kernel. Its
+// unknowns are their bandpowers, one spectrum after another.
+type system struct {
+	spectra []unknown
+	signal  spectrum.Set // a rough spectrum of all that is isotropic in the map
 
-// kernel evaluates Xi(l1, l2) = sum over l3 of (2 l3 + 1) W_l3 (l1 l2 l3; 0 0 0)^2 / 4 pi
-// for the spectra W of the windows. The coupling matrix is (2 l2 + 1) Xi.
-//
-// With 2g = l1 + l2 + l3 and c(n) = binomial(2n, n) / 4^n, the squared 3j symbol
-// is c(g-l1) c(g-l2) c(g-l3) / ((2g + 1) c(g)), and no factor can overflow.
-type kernel struct {
-	power   []triple  // sum over m of the windows' products, which is (2l + 1) W_l
-	central []float64 // c(n)
-	outer   []float64 // 1 / (4 pi (2g + 1) c(g))
+	coupling   *mat.Dense // takes the sky's bandpowers to the binned pseudo-spectra
+	pseudo     []float64  // the binned pseudo-spectra, less their biases
+	covariance *mat.Dense // of pseudo
 }
 
-// newKernel takes the windows' power up to twice the largest l1.
-func newKernel(power []triple) *kernel {
-	k := &kernel{power: power, central: make([]float64, len(power)), outer: make([]float64, len(power))}
-	c := 1.0
-	for n := range power {
-		k.central[n], k.outer[n] = c, 1/(4*math.Pi*float64(2*n+1)*c)
-		c *= float64(2*n+1) / float64(2*n+2)
+// unknown is one spectrum of a system. Its tables are by l.
+type unknown struct {
+	name     spectrum.Name
+	index    []int     // of the bandpower that holds l
+	share    []float64 // d(bandpower) / dC_l
+	response []float64 // (2l + 1) times the beamed C_l of a unit bandpower
+	noise    []float64 // (2l + 1) N_l of the isotropic noise
+}
+
+// newSystem sets up the equations for the named spectra. It is collective.
+func (e *estimator) newSystem(names []spectrum.Name, k *kernel, pseudo, signal spectrum.Set) *system {
+	s := &system{signal: signal}
+	for _, name := range names {
+		n, isotropic := e.lmax+1, e.isotropicNoise(name)
+		u := unknown{name, make([]int, n), make([]float64, n), make([]float64, n), make([]float64, n)}
+		for _, bin := range e.binning[name].bins {
+			for l := bin.Lo; l <= bin.Hi; l++ {
+				u.index[l], u.share[l] = len(s.pseudo), spectrum.DlFactor(l)/width(bin)
+				u.response[l] = spectrum.Modes(l) * e.beamedUnit(name, l)
+				u.noise[l] = spectrum.Modes(l) * isotropic[l]
+			}
+			s.pseudo = append(s.pseudo, average(bin, pseudo[name]))
+		}
+		s.spectra = append(s.spectra, u)
 	}
-	return k
+	s.couple(e.team, k, e.lmax)
+	return s
 }
 
-// at needs l1 >= l2.
-func (k *kernel) at(l1, l2 int) (xi triple) {
-	near, far := k.central[:l2+1], k.central[l1-l2:l1+1]
-	outer, power := k.outer[l1:l1+l2+1], k.power[l1-l2:]
-	for i := range near { // g = l1 + i
-		symbol := near[i] * near[l2-i] * far[i] * outer[i]
-		w := &power[2*i]
-		xi.mask += symbol * w.mask
-		xi.cross += symbol * w.cross
-		xi.noise += symbol * w.noise
+// couple fills the matrices, and takes the isotropic noise out of the
+// pseudo-spectra. Ranks share the values of l1, and threads those of l2.
+func (s *system) couple(team distributed.Team, k *kernel, lmax int) {
+	n := len(s.pseudo)
+	s.coupling, s.covariance = mat.NewDense(n, n, nil), mat.NewDense(n, n, nil)
+	if team.Comm.Rank() != 0 {
+		clear(s.pseudo) // it is summed below
 	}
-	return xi
-}
-
-// couple returns the matrix that takes the sky's bandpowers to the binned
-// pseudo-spectrum, and the covariance of the latter. signal is the beamed C_l.
-// The covariance is that of Efstathiou (2004): it takes the signal to vary
-// slowly over the width of the kernel, and is exact for the noise.
-func couple(team distributed.Team, k *kernel, bins []spectrum.Bin, beam, signal []float64) (coupling, covariance *mat.Dense) {
-	coupling, covariance = mat.NewDense(len(bins), len(bins), nil), mat.NewDense(len(bins), len(bins), nil)
-	response := func(l int) float64 { return float64(2*l+1) * beam[l] * beam[l] / spectrum.DlFactor(l) }
-	fill := func(i, j int) { // the entries (i, j) and (j, i), for j <= i
-		var below, above, variance float64
-		for l1 := bins[i].Lo; l1 <= bins[i].Hi; l1++ {
-			for l2 := bins[j].Lo; l2 <= bins[j].Hi; l2++ {
-				xi := k.at(max(l1, l2), min(l1, l2))
-				p1, p2 := spectrum.DlFactor(l1)/width(bins[i]), spectrum.DlFactor(l2)/width(bins[j])
-				s := math.Sqrt(signal[l1] * signal[l2])
-				below += p1 * xi.mask * response(l2)
-				above += p2 * xi.mask * response(l1)
-				variance += 2 * p1 * p2 * (s*s*xi.mask + 2*s*xi.cross + xi.noise)
+	loop, row := parallel.NewLoop(team.Threads), make([]xi, lmax+1)
+	scratch := mat.NewDense(loop.Workers(), 2*(lmax+1), nil)
+	for l1 := spectrum.Lmin + team.Comm.Rank(); l1 <= lmax; l1 += team.Comm.Size() {
+		loop.Run(l1+1-spectrum.Lmin, func(worker, item int) {
+			l2 := l1 - item
+			row[l2] = k.at(l1, l2, scratch.RawRowView(worker))
+		})
+		for l2 := spectrum.Lmin; l2 <= l1; l2++ {
+			s.add(l1, l2, &row[l2])
+			if l2 < l1 {
+				s.add(l2, l1, &row[l2])
 			}
 		}
-		coupling.Set(i, j, below)
-		coupling.Set(j, i, above)
-		covariance.Set(i, j, variance)
-		covariance.Set(j, i, variance)
 	}
-	parallel.NewLoop(team.Threads).Run(len(bins)*len(bins), func(_, entry int) {
-		i, j := entry/len(bins), entry%len(bins)
-		if j <= i && (i*(i+1)/2+j)%team.Comm.Size() == team.Comm.Rank() {
-			fill(i, j)
+	team.Comm.Sum(s.coupling.RawMatrix().Data)
+	team.Comm.Sum(s.covariance.RawMatrix().Data)
+	team.Comm.Sum(s.pseudo)
+}
+
+// add takes in what the sky at l2 gives the pseudo-spectra at l1, and the
+// covariance of the pseudo-spectra at the two.
+func (s *system) add(l1, l2 int, value *xi) {
+	for i := range s.spectra {
+		x := &s.spectra[i]
+		a, b := x.name.Fields()
+		coupling, covariance := s.coupling.RawRowView(x.index[l1]), s.covariance.RawRowView(x.index[l1])
+		for j := range s.spectra {
+			y := &s.spectra[j]
+			c, d := y.name.Fields()
+			mixed := x.share[l1] * value.mixing(x.name, y.name)
+			coupling[y.index[l2]] += mixed * y.response[l2]
+			s.pseudo[x.index[l1]] -= mixed * y.noise[l2]
+			pairings := value.pairing(s.window(a, c, l1, l2), s.window(b, d, l1, l2)) +
+				value.pairing(s.window(a, d, l1, l2), s.window(b, c, l1, l2))
+			covariance[y.index[l2]] += x.share[l1] * y.share[l2] * pairings
 		}
-	})
-	team.Comm.Sum(coupling.RawMatrix().Data)
-	team.Comm.Sum(covariance.RawMatrix().Data)
-	return coupling, covariance
+	}
+}
+
+// mixing returns the Xi that takes the sky's spectrum y to the pseudo-spectrum x.
+func (v *xi) mixing(x, y spectrum.Name) float64 {
+	even, odd := v.even[maskWindow][maskWindow], v.odd[maskWindow][maskWindow]
+	switch {
+	case x == y && x == spectrum.EB:
+		return even - odd
+	case x == y:
+		return even
+	case !x.Cross() && !y.Cross():
+		return odd
+	}
+	return 0
+}
+
+// window stands for the covariance of two fields' masked coefficients: the
+// coupling of a sum of the mask and the noise window, with these factors. The
+// odd coupling links E with B.
+type window struct{ even, odd [2]float64 }
+
+// window follows Efstathiou (2004): it takes the signal to vary slowly over the
+// width of the kernel. It is exact for noise that is the same in Q and U.
+func (s *system) window(a, b sht.Field, l1, l2 int) (w window) {
+	auto := func(f sht.Field) float64 { return math.Sqrt(s.signal[f][l1] * s.signal[f][l2]) }
+	if a == b {
+		return window{even: [2]float64{auto(a), 1}}
+	}
+	if cross := s.signal[spectrum.NameOf(a, b)]; cross != nil {
+		w.even[maskWindow] = (cross[l1] + cross[l2]) / 2
+	}
+	if a.Part() == b.Part() {
+		sign := float64(b - a)
+		w.odd = [2]float64{sign * (auto(a) + auto(b)) / 2, sign}
+	}
+	return w
+}
+
+// pairing returns one of the two terms of Wick's theorem.
+func (v *xi) pairing(first, second window) (sum float64) {
+	for i := range v.even {
+		for j := range v.even[i] {
+			sum += first.even[i]*second.even[j]*v.even[i][j] + first.odd[i]*second.odd[j]*v.odd[i][j]
+		}
+	}
+	return sum
 }
 
 // largestCondition leaves about six digits in the bandpowers.
 const largestCondition = 1e10
 
-// decouple solves coupling x = pseudo, and carries the covariance through.
-func decouple(coupling, covariance *mat.Dense, pseudo []float64) (dl, sigma []float64, err error) {
+// solve returns the x for which coupling x = pseudo, and its standard deviations.
+func (s *system) solve() (dl, sigma []float64, err error) {
 	// A beam spreads the columns over many decades. Scale that out first.
-	n := len(pseudo)
+	n := len(s.pseudo)
 	var scaled, inverse, product mat.Dense
 	for i := range n {
-		if coupling.At(i, i) <= 0 {
+		if s.coupling.At(i, i) == 0 {
 			return nil, nil, errors.New("the beam is zero throughout a bin")
 		}
 	}
-	scaled.Apply(func(_, j int, v float64) float64 { return v / coupling.At(j, j) }, coupling)
+	scaled.Apply(func(_, j int, v float64) float64 { return v / s.coupling.At(j, j) }, s.coupling)
 	if inverse.Inverse(&scaled) != nil || mat.Norm(&scaled, 1)*mat.Norm(&inverse, 1) > largestCondition {
 		return nil, nil, errors.New("the mask leaves too little sky to tell the bins apart; widen model.bins")
 	}
-	product.Mul(&inverse, covariance)
+	product.Mul(&inverse, s.covariance)
 	dl, sigma = make([]float64, n), make([]float64, n)
 	for i := range n {
-		dl[i] = mat.Dot(inverse.RowView(i), mat.NewVecDense(n, pseudo)) / coupling.At(i, i)
-		sigma[i] = math.Sqrt(max(mat.Dot(product.RowView(i), inverse.RowView(i)), 0)) / coupling.At(i, i)
+		scale := s.coupling.At(i, i)
+		dl[i] = mat.Dot(inverse.RowView(i), mat.NewVecDense(n, s.pseudo)) / scale
+		sigma[i] = math.Sqrt(max(mat.Dot(product.RowView(i), inverse.RowView(i)), 0)) / math.Abs(scale)
 	}
 	return dl, sigma, nil
 }

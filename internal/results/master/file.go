@@ -5,6 +5,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/hmcps/hmcps/internal/spectrum"
@@ -14,26 +15,33 @@ import (
 // FileName is the table's name in a run's folder.
 const FileName = "master.txt"
 
+// A table of TT alone has the first format. Any other has the second, which adds
+// the spectrum's name after the band.
 const (
-	formatLine    = "# hmcps master format %d"
-	formatVersion = 1
+	formatLine        = "# hmcps master format %d"
+	temperatureFormat = 1
+	namedFormat       = 2
 )
-
-// Spectrum is one band's estimate. It is empty if none could be made.
-type Spectrum struct {
-	Bins  []spectrum.Bin
-	Dl    []float64 // bandpowers of l(l+1) C_l / 2 pi, in uK^2
-	Error []float64 // their standard deviations
-}
 
 // Write saves the estimate of each band in dir.
 func Write(dir string, bands []Spectrum) error {
-	text := fmt.Appendf(nil, formatLine+"\n", formatVersion)
-	text = append(text, "# Pseudo-C_l bandpowers (Hivon et al. 2002) in uK^2, with Gaussian errors.\n"...)
-	text = append(text, "# band l_min l_max DL_TT ERROR_TT\n"...)
+	version, columns := temperatureFormat, "band l_min l_max DL_TT ERROR_TT"
+	for _, s := range bands {
+		if slices.ContainsFunc(s[spectrum.TT+1:], func(b Bandpowers) bool { return len(b.Bins) > 0 }) {
+			version, columns = namedFormat, "band spectrum l_min l_max DL ERROR"
+		}
+	}
+	text := fmt.Appendf(nil, formatLine+"\n", version)
+	text = fmt.Appendf(text, "# Pseudo-C_l bandpowers (Hivon et al. 2002) in uK^2, with Gaussian errors.\n# %s\n", columns)
 	for band, s := range bands {
-		for i, bin := range s.Bins {
-			text = fmt.Appendf(text, "%d %5d %5d %17.10e %17.10e\n", band+1, bin.Lo, bin.Hi, s.Dl[i], s.Error[i])
+		for name, b := range s {
+			label := fmt.Sprint(band + 1)
+			if version == namedFormat {
+				label += " " + spectrum.Name(name).String()
+			}
+			for i, bin := range b.Bins {
+				text = fmt.Appendf(text, "%s %5d %5d %17.10e %17.10e\n", label, bin.Lo, bin.Hi, b.Dl[i], b.Error[i])
+			}
 		}
 	}
 	return chain.Replace(filepath.Join(dir, FileName), func(w io.Writer) error {
@@ -55,8 +63,8 @@ func Read(dir string) ([]Spectrum, error) {
 	if _, err := fmt.Sscanf(lines[0], formatLine, &version); err != nil {
 		return nil, fmt.Errorf("%s: not a MASTER table of hmcps", path)
 	}
-	if version > formatVersion {
-		return nil, fmt.Errorf("%s has format %d, and this program reads format %d: upgrade it", path, version, formatVersion)
+	if version > namedFormat {
+		return nil, fmt.Errorf("%s has format %d, and this program reads format %d: upgrade it", path, version, namedFormat)
 	}
 	var bands []Spectrum
 	for i, line := range lines {
@@ -66,13 +74,18 @@ func Read(dir string) ([]Spectrum, error) {
 		var band int
 		var bin spectrum.Bin
 		var dl, sigma float64
-		if _, err := fmt.Sscan(line, &band, &bin.Lo, &bin.Hi, &dl, &sigma); err != nil || band < 1 || band > mostBands {
-			return nil, fmt.Errorf("%s:%d: expected band, l_min, l_max, D_l and error", path, i+1)
+		label, name := spectrum.TT.String(), spectrum.TT
+		values, expected := []any{&band, &bin.Lo, &bin.Hi, &dl, &sigma}, "band"
+		if version == namedFormat {
+			values, expected = slices.Insert(values, 1, any(&label)), "band, spectrum"
+		}
+		if _, err := fmt.Sscan(line, values...); err != nil || name.UnmarshalText([]byte(label)) != nil || band < 1 || band > mostBands {
+			return nil, fmt.Errorf("%s:%d: expected %s, l_min, l_max, D_l and error", path, i+1, expected)
 		}
 		for len(bands) < band {
 			bands = append(bands, Spectrum{})
 		}
-		s := &bands[band-1]
+		s := &bands[band-1][name]
 		s.Bins, s.Dl, s.Error = append(s.Bins, bin), append(s.Dl, dl), append(s.Error, sigma)
 	}
 	return bands, nil

@@ -76,7 +76,7 @@ func TestSummarizeWritesASelfContainedReport(t *testing.T) {
 	run.Manifest.Bands[0].Name, run.Manifest.Bands[0].Templates[0], run.Manifest.Warnings = markup, markup, []string{markup}
 	dir := saved(t, run)
 	bins := []spectrum.Bin{{Lo: 2, Hi: 9}, {Lo: 10, Hi: 30}}
-	if err := master.Write(dir, []master.Spectrum{{}, {Bins: bins, Dl: []float64{900, 1100}, Error: []float64{100, 50}}}); err != nil {
+	if err := master.Write(dir, []master.Spectrum{{}, {{Bins: bins, Dl: []float64{900, 1100}, Error: []float64{100, 50}}}}); err != nil {
 		t.Fatal(err)
 	}
 	s, err := Summarize(dir)

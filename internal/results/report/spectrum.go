@@ -149,7 +149,8 @@ func drawIntervals(p *panel, rows []posterior.Row, named bool, place func(i int,
 // there were any.
 func (s *source) drawMaster(p *panel) (drawn bool) {
 	shapes := []draw.GlyphDrawer{draw.SquareGlyph{}, draw.TriangleGlyph{}, draw.RingGlyph{}}
-	for band, m := range s.master[:min(len(s.master), len(shapes))] {
+	for band, all := range s.master[:min(len(s.master), len(shapes))] {
+		m := all[spectrum.TT]
 		if len(m.Bins) == 0 {
 			continue
 		}

@@ -15,6 +15,7 @@ import (
 	"github.com/hmcps/hmcps/internal/results/master"
 	"github.com/hmcps/hmcps/internal/results/posterior"
 	"github.com/hmcps/hmcps/internal/results/skymap"
+	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/internal/store/chain"
 )
 
@@ -115,12 +116,12 @@ func load(dir string) (*source, error) {
 	s.master, err = master.Read(dir)
 	optional(err)
 	for _, view := range []skymap.View{skymap.Data, skymap.Mask, skymap.Mean, skymap.RMS} {
-		s.previews[view], err = skymap.ReadPreview(dir, view)
+		s.previews[view], err = skymap.ReadPreview(dir, view, skymap.I)
 		optional(err)
 	}
 	bins := run.Manifest.ReportBins
-	if i := slices.IndexFunc(s.master, func(m master.Spectrum) bool { return len(m.Bins) > 0 }); i >= 0 && bins == nil {
-		bins = s.master[i].Bins
+	if i := slices.IndexFunc(s.master, func(m master.Spectrum) bool { return len(m[spectrum.TT].Bins) > 0 }); i >= 0 && bins == nil {
+		bins = s.master[i][spectrum.TT].Bins
 	}
 	if s.Result, err = posterior.Analyse(run, bins); err != nil {
 		return nil, err

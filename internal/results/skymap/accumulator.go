@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/hmcps/hmcps/internal/store/mapfile"
+	"github.com/hmcps/hmcps/pkg/healpix"
 	"github.com/hmcps/hmcps/pkg/sht"
 	"github.com/hmcps/hmcps/pkg/sht/distributed"
 )
@@ -21,58 +22,72 @@ const (
 	LargestRMSNside = 512
 )
 
-// Accumulator sums samples of the sky. Its exported fields are plain sums over
-// samples, and are its whole state: save and restore them to resume on any
-// number of ranks, or add them up to pool chains.
+// rmsNside avoids pixels much finer than the band limit, which would cost more
+// than the samples.
+func (g Geometry) rmsNside() int { return min(g.Nside, LargestRMSNside, 1<<bits.Len(uint(g.Lmax-1))) }
+
+// MemoryEstimate returns the bytes that an Accumulator holds while it sums, over all ranks.
+func MemoryEstimate(g Geometry) float64 {
+	nside, components := g.rmsNside(), len(Components(g.Fields))
+	sky := 8 * g.Fields.Count() * (g.Lmax + 1) * (g.Lmax + 1)
+	phases := 16 * 4 * nside * (g.Lmax + 1) * min(components, 3) // of a scalar and a spin-2 transform
+	return float64(sky + 2*8*components*healpix.Pixels(nside) + phases)
+}
+
+// Accumulator sums samples of the sky. Its whole state is plain sums, so it
+// resumes on any number of ranks, and chains are pooled by adding them.
 type Accumulator struct {
-	Samples int         // in Sky
-	Layout  *sht.Layout // of Sky
-	Sky     []float64   // sum of a_lm
+	Samples int // in sky
 
-	Draws         int                // in First and Second
-	Rings         *distributed.Rings // of First and Second
-	First, Second []float64          // sums of T and T^2
+	layout *sht.Layout
+	sky    []float64 // sum of a_lm, one field after another
 
-	team      distributed.Team
-	geometry  Geometry
-	transform *distributed.Transform // onto Rings, made when first needed
+	draws         int // in first and second
+	rings         *distributed.Rings
+	first, second [][]float64 // for each component, the sums of the map and of its square
+
+	team        distributed.Team
+	geometry    Geometry
+	synthesiser *synthesiser // onto rings
 }
 
 // NewAccumulator returns empty sums.
 func NewAccumulator(team distributed.Team, g Geometry) *Accumulator {
-	// Pixels much finer than the band limit would cost more than the samples.
-	nside := min(g.Nside, LargestRMSNside, 1<<bits.Len(uint(g.Lmax-1)))
 	a := &Accumulator{
-		Layout: distributed.Modes(team.Comm, g.Lmax), Rings: distributed.NewRings(team.Comm, sht.HEALPix(nside)),
+		layout: distributed.Modes(team.Comm, g.Lmax), rings: distributed.NewRings(team.Comm, sht.HEALPix(g.rmsNside())),
 		team: team, geometry: g,
 	}
-	a.Sky = make([]float64, a.Layout.Len())
-	a.First, a.Second = make([]float64, a.Rings.Len()), make([]float64, a.Rings.Len())
+	a.sky, a.synthesiser = make([]float64, g.Fields.Count()*a.layout.Len()), newSynthesiser(team, a.rings, g)
+	for range Components(g.Fields) {
+		a.first, a.second = append(a.first, make([]float64, a.rings.Len())), append(a.second, make([]float64, a.rings.Len()))
+	}
 	return a
 }
 
 // Add takes in one sample of the sky, in uK. It is collective.
-func (a *Accumulator) Add(alm []float64) {
-	floats.Add(a.Sky, alm)
+func (a *Accumulator) Add(sky []float64) {
+	floats.Add(a.sky, sky[:len(a.sky)])
 	if a.Samples++; a.Samples > rmsFirstSamples && a.Samples%rmsStride != 0 {
 		return
 	}
-	if a.transform == nil {
-		a.transform = distributed.NewTransform(a.team, a.Rings, a.geometry.Lmax)
-	}
-	a.Draws++
-	a.transform.SynthesisRings(alm, func(ring distributed.LocalRing, pixels []float64) {
-		first, second := ring.Of(a.First), ring.Of(a.Second)
-		for i, t := range pixels {
-			first[i] += t
-			second[i] += t * t
+	a.draws++
+	a.synthesiser.all(sky, func(k int, ring distributed.LocalRing, pixels []float64) {
+		first, second := ring.Of(a.first[k]), ring.Of(a.second[k])
+		for i, v := range pixels {
+			first[i] += v
+			second[i] += v * v
 		}
 	})
 }
 
 // mean returns the posterior mean of a_lm.
 func (a *Accumulator) mean() []float64 {
-	return floats.ScaleTo(make([]float64, len(a.Sky)), 1/float64(a.Samples), a.Sky)
+	return floats.ScaleTo(make([]float64, len(a.sky)), 1/float64(a.Samples), a.sky)
+}
+
+// field returns one field of a vector of the sky.
+func (a *Accumulator) field(sky []float64, f sht.Field) []float64 {
+	return sky[a.geometry.Fields.Index(f)*a.layout.Len():][:a.layout.Len()]
 }
 
 // Write saves the mean and rms maps in dir, with their previews. It is
@@ -82,28 +97,33 @@ func (a *Accumulator) Write(dir string) error {
 	if a.Samples == 0 {
 		return nil
 	}
-	rings, share := a.geometry.synthesise(a.team, a.mean())
-	header := a.geometry.header("Posterior mean of the sky, without beam or pixel window",
+	g, components := a.geometry, Components(a.geometry.Fields)
+	rings := distributed.NewRings(a.team.Comm, sht.HEALPix(g.Nside))
+	maps := newShares(rings, len(components))
+	newSynthesiser(a.team, rings, g).all(a.mean(), maps.store)
+	header := g.header(components, "Posterior mean of the sky, without beam or pixel window",
 		mapfile.Count{Key: "NSAMPLES", Value: a.Samples, Comment: "samples averaged"})
-	if err := a.write(dir, meanFile, Mean, header, rings, share); err != nil || a.Draws < 2 {
+	if err := a.write(dir, meanFile, Mean, header, rings, maps); err != nil || a.draws < 2 {
 		return err
 	}
-	share, n := make([]float32, len(a.First)), float64(a.Draws)
-	for i, sum := range a.First {
-		share[i] = float32(math.Sqrt(max(a.Second[i]-sum*sum/n, 0) / (n - 1)))
+	maps, n := newShares(a.rings, len(components)), float64(a.draws)
+	for k, rms := range maps {
+		for i, sum := range a.first[k] {
+			rms[i] = float32(math.Sqrt(max(a.second[k][i]-sum*sum/n, 0) / (n - 1)))
+		}
 	}
-	header = a.geometry.header("Posterior standard deviation of the sky at each pixel centre",
-		mapfile.Count{Key: "NSAMPLES", Value: a.Draws, Comment: "samples used"})
-	return a.write(dir, rmsFile, RMS, header, a.Rings, share)
+	header = g.header(components, "Posterior standard deviation of the sky at each pixel centre",
+		mapfile.Count{Key: "NSAMPLES", Value: a.draws, Comment: "samples used"})
+	return a.write(dir, rmsFile, RMS, header, a.rings, maps)
 }
 
-func (a *Accumulator) write(dir, file string, view View, header mapfile.Header, rings *distributed.Rings, share []float32) error {
-	if err := mapfile.Write(a.team.Comm, filepath.Join(dir, file), header, rings, share); err != nil {
+func (a *Accumulator) write(dir, file string, view View, header mapfile.Header, rings *distributed.Rings, maps shares) error {
+	if err := mapfile.Write(a.team.Comm, filepath.Join(dir, file), header, rings, maps...); err != nil {
 		return err
 	}
 	return writePreview(a.team.Comm, dir, view, header, rings, func(ring distributed.LocalRing, pixels []float64) {
 		for i := range pixels {
-			pixels[i] = float64(share[ring.Offset+i])
+			pixels[i] = float64(maps[i/ring.Pixels][ring.Offset+i%ring.Pixels])
 		}
 	})
 }

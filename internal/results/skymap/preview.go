@@ -2,16 +2,18 @@ package skymap
 
 import (
 	"fmt"
+	"io/fs"
 	"math"
 	"os"
 	"path/filepath"
+	"slices"
 
-	"github.com/hmcps/hmcps/internal/input/observation"
-	"github.com/hmcps/hmcps/internal/regress"
 	"github.com/hmcps/hmcps/internal/store/fits"
 	"github.com/hmcps/hmcps/internal/store/mapfile"
+	"github.com/hmcps/hmcps/internal/templatefit"
 	"github.com/hmcps/hmcps/pkg/comm"
 	"github.com/hmcps/hmcps/pkg/healpix"
+	"github.com/hmcps/hmcps/pkg/likelihood"
 	"github.com/hmcps/hmcps/pkg/sht"
 	"github.com/hmcps/hmcps/pkg/sht/distributed"
 )
@@ -43,9 +45,20 @@ func (p *Preview) At(theta, phi float64) float64 {
 	return p.Values[healpix.RingPixel(p.Nside, theta, phi)]
 }
 
-// ReadPreview returns a preview of the run in dir. If there is none, the error
-// matches fs.ErrNotExist.
-func ReadPreview(dir string, view View) (*Preview, error) {
+// column returns the name of a component's column.
+func (v View) column(c Component) string {
+	switch {
+	case v != Mask:
+		return c.column()
+	case c == I:
+		return "MASK"
+	}
+	return c.String() + "_MASK"
+}
+
+// ReadPreview returns one component of a preview of the run in dir. If there is
+// none, the error matches fs.ErrNotExist.
+func ReadPreview(dir string, view View, c Component) (*Preview, error) {
 	path := filepath.Join(dir, view.file())
 	if _, err := os.Stat(path); err != nil {
 		return nil, err
@@ -57,13 +70,20 @@ func ReadPreview(dir string, view View) (*Preview, error) {
 	defer file.Close()
 	damaged := fmt.Errorf("%s is not a preview map of hmcps", path)
 	table := file.Find("MAP")
-	if table == nil || len(table.Columns) != 1 || table.Rows > healpix.Pixels(previewNside)/max(table.Columns[0].Repeat, 1) {
+	if table == nil {
 		return nil, damaged
 	}
 	if version, _ := table.Int(mapfile.VersionKey); version > mapfile.Version {
 		return nil, fmt.Errorf("%s has format version %d, and this program reads up to version %d", path, version, mapfile.Version)
 	}
-	values, err := table.Columns[0].ReadAll()
+	k := slices.IndexFunc(table.Columns, func(column *fits.Column) bool { return column.Name == view.column(c) })
+	if k < 0 {
+		return nil, fmt.Errorf("%s has no %s: %w", path, c, fs.ErrNotExist)
+	}
+	if table.Rows > healpix.Pixels(previewNside)/max(table.Columns[k].Repeat, 1) {
+		return nil, damaged
+	}
+	values, err := table.Columns[k].ReadAll()
 	if err != nil {
 		return nil, err
 	}
@@ -79,60 +99,72 @@ func ReadPreview(dir string, view View) (*Preview, error) {
 	return &Preview{nside, values}, nil
 }
 
+// HasInputPreviews reports whether WriteInputPreviews has been done in dir.
+func HasInputPreviews(dir string) bool {
+	_, ofI := ReadPreview(dir, Mask, I)
+	_, ofQ := ReadPreview(dir, Mask, Q)
+	return ofI == nil || ofQ == nil
+}
+
 // WriteInputPreviews saves the views Data and Mask of a band. It is collective,
 // and leaves the band as it is.
-func WriteInputPreviews(team distributed.Team, dir string, band *observation.Band) error {
-	fit, err := regress.New(team.Comm, band, regress.InverseVariance, band.Data)
+func WriteInputPreviews(team distributed.Team, dir string, o likelihood.Observation, coordSys string) error {
+	fill, err := cleaned(team.Comm, o, math.NaN())
 	if err != nil {
-		return fmt.Errorf("no preview of %s: %w", band.Name, err)
+		return fmt.Errorf("no preview of %s: %w", o.Name, err)
 	}
-	header := mapfile.Header{Column: "TEMPERATURE", Unit: "uK", CoordSys: band.CoordSys, Comment: "Data less the best-fit templates"}
-	err = writePreview(team.Comm, dir, Data, header, band.Rings, func(ring distributed.LocalRing, pixels []float64) {
-		copy(pixels, ring.Of(band.Data))
-		fit.Subtract(ring, pixels, math.NaN())
-	})
-	if err != nil {
+	header := newHeader(stokes(o.Fields), coordSys, "Data less the best-fit templates")
+	if err := writePreview(team.Comm, dir, Data, header, o.Rings, fill); err != nil {
 		return err
 	}
-	header = mapfile.Header{Column: "MASK", CoordSys: band.CoordSys, Comment: "Share of each pixel that is kept"}
-	return writePreview(team.Comm, dir, Mask, header, band.Rings, func(ring distributed.LocalRing, pixels []float64) {
-		regress.Uniform.Fill(pixels, ring.Of(band.Weights))
+	header = mapfile.Header{CoordSys: coordSys, Comment: "Share of each pixel that is kept"}
+	for _, c := range stokes(o.Fields) {
+		header.Columns = append(header.Columns, Mask.column(c))
+	}
+	return writePreview(team.Comm, dir, Mask, header, o.Rings, func(ring distributed.LocalRing, pixels []float64) {
+		for k, f := range o.Fields.List() {
+			for i, w := range ring.Of(o.Weights.At(f, f)) {
+				pixels[k*ring.Pixels+i] = math.Ceil(min(w, 1))
+			}
+		}
 	})
 }
 
-// writePreview averages the map that fill gives ring by ring, skipping NaN.
-func writePreview(c comm.Comm, dir string, view View, header mapfile.Header, rings *distributed.Rings,
-	fill func(ring distributed.LocalRing, pixels []float64),
-) error {
-	nside := (len(rings.Grid()) + 1) / 4
-	buffer := make([]float64, 4*nside)
+// writePreview averages the maps that fill gives, skipping NaN. Q and U are
+// averaged as plain numbers, which is good enough for a plot.
+func writePreview(c comm.Comm, dir string, view View, header mapfile.Header, rings *distributed.Rings, fill templatefit.Map) error {
+	nside, columns := nsideOf(rings), len(header.Columns)
 	if nside > previewNside {
 		nside = min(previewNside, nside/2) // so that every new pixel holds the centre of an old one
 	}
-	sum, count := make([]float64, healpix.Pixels(nside)), make([]float64, healpix.Pixels(nside))
-	for _, ring := range rings.Local() {
-		fill(ring, buffer[:ring.Pixels])
+	size := healpix.Pixels(nside)
+	sum, count, target := make([]float64, columns*size), make([]float64, columns*size), make([]int, 4*nsideOf(rings))
+	eachRing(rings, columns, fill, func(k int, ring distributed.LocalRing, pixels []float64) {
 		theta, step := math.Atan2(ring.Sin, ring.Cos), 2*math.Pi/float64(ring.Pixels)
-		for i, v := range buffer[:ring.Pixels] {
+		for i, v := range pixels {
+			if k == 0 {
+				target[i] = healpix.RingPixel(nside, theta, ring.Phi0+float64(i)*step)
+			}
 			if !math.IsNaN(v) {
-				p := healpix.RingPixel(nside, theta, ring.Phi0+float64(i)*step)
-				sum[p] += v
-				count[p]++
+				sum[k*size+target[i]] += v
+				count[k*size+target[i]]++
 			}
 		}
-	}
+	})
 	c.Sum(sum)
 	c.Sum(count)
-	small := distributed.NewRings(c, sht.HEALPix(nside))
-	share := make([]float32, 0, small.Len())
-	for _, ring := range small.Local() {
-		for p := ring.First; p < ring.First+ring.Pixels; p++ {
-			mean := float32(mapfile.Unseen)
-			if count[p] > 0 {
-				mean = float32(sum[p] / count[p])
-			}
-			share = append(share, mean)
+	for p, n := range count {
+		sum[p] /= n
+		if n == 0 {
+			sum[p] = mapfile.Unseen
 		}
 	}
-	return mapfile.Write(c, filepath.Join(dir, view.file()), header, small, share)
+	small := distributed.NewRings(c, sht.HEALPix(nside))
+	maps := newShares(small, columns)
+	for _, ring := range small.Local() {
+		for k := range maps {
+			maps.store(k, ring, sum[k*size+ring.First:][:ring.Pixels])
+		}
+	}
+	return mapfile.Write(c, filepath.Join(dir, view.file()), header, small, maps...)
 }

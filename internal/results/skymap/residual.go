@@ -6,35 +6,71 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/hmcps/hmcps/internal/input/observation"
-	"github.com/hmcps/hmcps/internal/regress"
 	"github.com/hmcps/hmcps/internal/store/mapfile"
+	"github.com/hmcps/hmcps/internal/templatefit"
+	"github.com/hmcps/hmcps/pkg/comm"
+	"github.com/hmcps/hmcps/pkg/likelihood"
 	"github.com/hmcps/hmcps/pkg/sht/distributed"
 )
 
+// cleaned returns a band's maps less their best-fit templates, and blank where they
+// are masked. It is collective.
+func cleaned(c comm.Comm, o likelihood.Observation, blank float64) (templatefit.Map, error) {
+	fit, err := templatefit.NewSet(c, o.Rings, o.Fields, o.Templates).NewFit(templatefit.PixelWeights(o.Fields, o.Weights))
+	if err != nil {
+		return nil, err
+	}
+	data := templatefit.Stored(o.Fields, o.Data)
+	residual := fit.Residual(data, fit.Amplitudes(data))
+	return func(ring distributed.LocalRing, pixels []float64) {
+		residual(ring, pixels)
+		for k, f := range o.Fields.List() {
+			for i, w := range ring.Of(o.Weights.At(f, f)) {
+				if w == 0 {
+					pixels[k*ring.Pixels+i] = blank
+				}
+			}
+		}
+	}, nil
+}
+
 // WriteResidual saves the posterior mean of a band's noise: the data less the
 // beamed mean sky and the templates. Bands count from 0. It is collective,
-// overwrites band.Data, and does nothing before the first sample.
-func (a *Accumulator) WriteResidual(dir string, band *observation.Band, index int) error {
+// overwrites o.Data, and does nothing before the first sample.
+func (a *Accumulator) WriteResidual(dir string, o likelihood.Observation, index int) error {
 	if a.Samples == 0 {
 		return nil
 	}
-	beamed := a.mean()
-	a.Layout.Scale(beamed, beamed, band.Beam)
-	distributed.NewTransform(a.team, band.Rings, a.geometry.Lmax).SynthesisRings(beamed,
-		func(ring distributed.LocalRing, sky []float64) { floats.Sub(ring.Of(band.Data), sky) })
+	mean, fields := a.mean(), o.Fields.List()
+	for _, f := range fields {
+		a.layout.Scale(a.field(mean, f), a.field(mean, f), o.Beam[f])
+	}
+	g, beamed := a.geometry, mean[a.geometry.Fields.Index(fields[0])*a.layout.Len():]
+	g.Fields = o.Fields
+	newSynthesiser(a.team, o.Rings, g).stokes(beamed, func(k int, ring distributed.LocalRing, sky []float64) {
+		floats.Sub(ring.Of(o.Data[fields[k]]), sky)
+	})
 	// The amplitudes' mean given a sky is linear in it, so this fit is their posterior mean.
-	fit, err := regress.New(a.team.Comm, band, regress.InverseVariance, band.Data)
+	fill, err := cleaned(a.team.Comm, o, mapfile.Unseen)
 	if err != nil {
-		return fmt.Errorf("no residual map for %s: %w", band.Name, err)
+		return fmt.Errorf("no residual map for %s: %w", o.Name, err)
 	}
-	share := make([]float32, len(band.Data))
-	for _, ring := range band.Rings.Local() {
-		fit.Subtract(ring, ring.Of(band.Data), mapfile.Unseen)
-		store(share, ring, ring.Of(band.Data))
-	}
-	header := a.geometry.header("Data less the posterior mean of the beamed sky and the templates",
+	maps := newShares(o.Rings, len(fields))
+	eachRing(o.Rings, len(fields), fill, maps.store)
+	header := g.header(stokes(o.Fields), "Data less the posterior mean of the beamed sky and the templates",
 		mapfile.Count{Key: "BAND", Value: index + 1})
-	header.CoordSys = band.CoordSys
-	return mapfile.Write(a.team.Comm, filepath.Join(dir, fmt.Sprintf("residual_%d.fits", index+1)), header, band.Rings, share)
+	return mapfile.Write(a.team.Comm, filepath.Join(dir, fmt.Sprintf("residual_%d.fits", index+1)), header, o.Rings, maps...)
 }
+
+// eachRing shows visit each column on each of this rank's rings, in turn.
+func eachRing(rings *distributed.Rings, columns int, fill templatefit.Map, visit ringVisitor) {
+	buffer := make([]float64, columns*4*nsideOf(rings))
+	for _, ring := range rings.Local() {
+		fill(ring, buffer[:columns*ring.Pixels])
+		for k := range columns {
+			visit(k, ring, templatefit.Stokes(buffer, ring, k))
+		}
+	}
+}
+
+func nsideOf(rings *distributed.Rings) int { return (len(rings.Grid()) + 1) / 4 }

@@ -23,40 +23,55 @@ var Patterns = []string{
 	Data.file(), Mask.file(), Mean.file(), RMS.file(),
 }
 
-// Geometry describes the maps of the sky.
+// Geometry describes the maps of the sky. A vector of the sky holds its fields
+// one after another, and anything after them is ignored.
 type Geometry struct {
 	Nside    int
 	Lmax     int
 	CoordSys string // empty if the data do not say
+	Fields   sht.Fields
 }
 
-func (g Geometry) header(comment string, counts ...mapfile.Count) mapfile.Header {
+func newHeader(components []Component, coordSys, comment string, counts ...mapfile.Count) mapfile.Header {
+	h := mapfile.Header{Unit: "uK", CoordSys: coordSys, Comment: comment, Counts: counts}
+	for _, c := range components {
+		h.Columns = append(h.Columns, c.column())
+		h.Polarised = h.Polarised || c == Q
+	}
+	return h
+}
+
+func (g Geometry) header(components []Component, comment string, counts ...mapfile.Count) mapfile.Header {
 	counts = append(counts, mapfile.Count{Key: "MAX-LPOL", Value: g.Lmax, Comment: "band limit of the sky"})
-	return mapfile.Header{Column: "TEMPERATURE", Unit: "uK", CoordSys: g.CoordSys, Comment: comment, Counts: counts}
+	return newHeader(components, g.CoordSys, comment, counts...)
 }
 
-// synthesise returns this rank's share of the map of alm.
-func (g Geometry) synthesise(team distributed.Team, alm []float64) (*distributed.Rings, []float32) {
-	rings := distributed.NewRings(team.Comm, sht.HEALPix(g.Nside))
-	share := make([]float32, rings.Len())
-	distributed.NewTransform(team, rings, g.Lmax).SynthesisRings(alm, func(ring distributed.LocalRing, pixels []float64) {
-		store(share, ring, pixels)
-	})
-	return rings, share
+// shares is this rank's share of each column of a file.
+type shares [][]float32
+
+func newShares(rings *distributed.Rings, columns int) shares {
+	s := make(shares, columns)
+	for k := range s {
+		s[k] = make([]float32, rings.Len())
+	}
+	return s
 }
 
-func store(share []float32, ring distributed.LocalRing, pixels []float64) {
-	for i, t := range pixels {
-		share[ring.Offset+i] = float32(t)
+// store is a ringVisitor.
+func (s shares) store(k int, ring distributed.LocalRing, pixels []float64) {
+	for i, v := range pixels {
+		s[k][ring.Offset+i] = float32(v)
 	}
 }
 
-// WriteRealisation saves one sample of the sky, which is a constrained
-// realisation. Chains and samples count from 1. It is collective.
-func WriteRealisation(team distributed.Team, dir string, g Geometry, chain, sample int, alm []float64) error {
-	rings, share := g.synthesise(team, alm)
-	header := g.header("One sample of the sky, without beam or pixel window",
+// WriteRealisation saves the Stokes maps of one sample of the sky, which is a
+// constrained realisation. Chains and samples count from 1. It is collective.
+func WriteRealisation(team distributed.Team, dir string, g Geometry, chain, sample int, sky []float64) error {
+	rings := distributed.NewRings(team.Comm, sht.HEALPix(g.Nside))
+	maps := newShares(rings, g.Fields.Count())
+	newSynthesiser(team, rings, g).stokes(sky, maps.store)
+	header := g.header(stokes(g.Fields), "One sample of the sky, without beam or pixel window",
 		mapfile.Count{Key: "CHAIN", Value: chain}, mapfile.Count{Key: "SAMPLE", Value: sample, Comment: "row of the chain file"})
 	path := filepath.Join(dir, "realisations", fmt.Sprintf("sky_%d_%06d.fits", chain, sample))
-	return mapfile.Write(team.Comm, path, header, rings, share)
+	return mapfile.Write(team.Comm, path, header, rings, maps...)
 }

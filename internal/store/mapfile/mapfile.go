@@ -24,13 +24,17 @@ const (
 	pixelsInFlight = 1 << 19
 )
 
-// Header describes a map of one column.
+// StokesColumns are HEALPix's names for the columns of I, Q and U.
+var StokesColumns = [3]string{"TEMPERATURE", "Q_POLARISATION", "U_POLARISATION"}
+
+// Header describes the maps of a file.
 type Header struct {
-	Column   string
-	Unit     string // may be empty
-	CoordSys string // may be empty
-	Comment  string // what the map shows, in at most 68 characters
-	Counts   []Count
+	Columns   []string
+	Polarised bool   // the values depend on the sign of U, which is HEALPix's
+	Unit      string // of every column; may be empty
+	CoordSys  string // may be empty
+	Comment   string // what the map shows, in at most 68 characters
+	Counts    []Count
 }
 
 // Count is an integer keyword.
@@ -40,10 +44,10 @@ type Count struct {
 	Comment string
 }
 
-// Write saves a map in RING order, and makes the file appear whole or not at
-// all. It is collective. Rank 0 writes a few rings at a time, since writes to one
-// file from several hosts are not safe on every file system.
-func Write(c comm.Comm, path string, header Header, rings *distributed.Rings, share []float32) error {
+// Write saves a map for each column in RING order, and makes the file appear whole
+// or not at all. It is collective. Rank 0 writes a few rings at a time, since writes
+// to one file from several hosts are not safe on every file system.
+func Write(c comm.Comm, path string, header Header, rings *distributed.Rings, shares ...[]float32) error {
 	var file *fits.Writer
 	var err error
 	draft := path + ".partial"
@@ -52,7 +56,9 @@ func Write(c comm.Comm, path string, header Header, rings *distributed.Rings, sh
 	}
 	if err = comm.Agree(c, err); err == nil {
 		// The writer keeps its first error for Close, so the ranks stay in step.
-		gather(c, rings, share, func(first int, pixels []float64) { _ = file.WriteColumn(0, first, pixels) })
+		for column, share := range shares {
+			gather(c, rings, share, func(first int, pixels []float64) { _ = file.WriteColumn(column, first, pixels) })
+		}
 		if c.Rank() == 0 {
 			if err = file.Close(); err == nil {
 				err = os.Rename(draft, path)
@@ -113,7 +119,15 @@ func create(path string, h Header, nside int) (*fits.Writer, error) {
 	if pixels%1024 == 0 {
 		format = "1024E"
 	}
-	_ = file.AddTable("MAP", []fits.Column{{Name: h.Column, Unit: h.Unit, Format: format}})
+	var columns []fits.Column
+	for _, name := range h.Columns {
+		columns = append(columns, fits.Column{Name: name, Unit: h.Unit, Format: format})
+	}
+	_ = file.AddTable("MAP", columns)
+	if h.Polarised {
+		_ = file.SetKey("POLAR", true, "polarisation is included")
+		_ = file.SetKey("POLCCONV", "COSMO", "HEALPix's sign of U")
+	}
 	for _, key := range [][2]string{
 		{"PIXTYPE", "HEALPIX"}, {"ORDERING", "RING"}, {"COORDSYS", h.CoordSys},
 		{"INDXSCHM", "IMPLICIT"}, {"OBJECT", "FULLSKY"}, {"CONTENT", h.Comment},

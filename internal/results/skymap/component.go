@@ -1,0 +1,95 @@
+package skymap
+
+import (
+	"github.com/hmcps/hmcps/internal/store/mapfile"
+	"github.com/hmcps/hmcps/pkg/sht"
+	"github.com/hmcps/hmcps/pkg/sht/distributed"
+)
+
+// Component is one column of a map file.
+type Component int
+
+// The components, in the order of the columns. The first three have the numbers
+// that sht.Field gives the Stokes maps. E and B are the scalar maps whose
+// coefficients are a^E and a^B.
+const (
+	I Component = iota
+	Q
+	U
+	E
+	B
+)
+
+func (c Component) String() string { return "IQUEB"[c : c+1] }
+
+func (c Component) column() string {
+	if c >= E {
+		return c.String() + "_MODE"
+	}
+	return mapfile.StokesColumns[c]
+}
+
+// Components returns those that the mean and the rms of a sky have. The first
+// fields.Count() of them are its Stokes maps.
+func Components(fields sht.Fields) []Component {
+	components := stokes(fields)
+	if fields.Has(sht.E) {
+		components = append(components, E, B)
+	}
+	return components
+}
+
+func stokes(fields sht.Fields) (components []Component) {
+	for _, f := range fields.List() {
+		components = append(components, Component(f))
+	}
+	return components
+}
+
+// synthesiser takes a sky to its components. It plans each transform when it is
+// first needed.
+type synthesiser struct {
+	team       distributed.Team
+	rings      *distributed.Rings
+	geometry   Geometry
+	transforms map[sht.Fields]*distributed.Transform
+}
+
+func newSynthesiser(team distributed.Team, rings *distributed.Rings, g Geometry) *synthesiser {
+	return &synthesiser{team, rings, g, map[sht.Fields]*distributed.Transform{}}
+}
+
+// ringVisitor is shown one ring of the k-th component, from several goroutines at once.
+type ringVisitor func(k int, ring distributed.LocalRing, pixels []float64)
+
+// stokes shows visit the sky's Stokes maps. It is collective.
+func (s *synthesiser) stokes(sky []float64, visit ringVisitor) {
+	for _, part := range s.geometry.Fields.Parts() {
+		first := s.geometry.Fields.Index(part.List()[0])
+		s.run(part, sky, first, first, visit)
+	}
+}
+
+// all shows visit each of the sky's Components. It is collective.
+func (s *synthesiser) all(sky []float64, visit ringVisitor) {
+	s.stokes(sky, visit)
+	if fields := s.geometry.Fields; fields.Has(sht.E) {
+		s.run(sht.Temperature, sky, fields.Index(sht.E), fields.Count(), visit)
+		s.run(sht.Temperature, sky, fields.Index(sht.B), fields.Count()+1, visit)
+	}
+}
+
+// run transforms as a part the sky's fields from a given one on, and numbers the
+// maps from a given component on.
+func (s *synthesiser) run(part sht.Fields, sky []float64, field, component int, visit ringVisitor) {
+	if s.transforms[part] == nil {
+		s.transforms[part] = distributed.NewTransformOf(s.team, s.rings, s.geometry.Lmax, part)
+	}
+	t := s.transforms[part]
+	n := t.Layout().Len()
+	t.SynthesisRings(sky[field*n:][:part.Count()*n], func(ring distributed.LocalRing, pixels []float64) {
+		for k := range part.Count() {
+			visit(component+k, ring, pixels[k*ring.Pixels:][:ring.Pixels])
+		}
+	})
+}
