@@ -18,6 +18,11 @@ const (
 	innerProbes = 256
 	// spacingSamples is the number of points at which a table's spacing is measured.
 	spacingSamples = 512
+	// A place that is farther from every point than thinGap spacings draws a warning,
+	// and beyond widestGap it is outside. The farthest corner of the box around uniform
+	// random points, in 2 to 12 parameters, is typically at 1 to 2, and under 3.5 in 99%
+	// of draws. For Gaussian points it is at 2 to 3, or 5 to 12 if they are correlated by 0.9.
+	thinGap, widestGap = 2.5, 4.0
 )
 
 // fixedRandom returns the same numbers on every rank and in every run.
@@ -40,7 +45,7 @@ func probes(ranges []spectrum.Parameter) (points [][]float64) {
 	return points
 }
 
-// checkCovers refuses ranges that reach outside the table.
+// checkCovers refuses ranges that reach outside the table, and notes where they nearly do.
 func (t *table) checkCovers(path string, ranges []spectrum.Parameter) error {
 	for column, p := range ranges {
 		lo, hi := t.extent(column)
@@ -91,18 +96,19 @@ func (t *table) checkFills(ranges []spectrum.Parameter) error {
 	slices.Sort(gaps)
 	spacing := stat.Quantile(0.95, stat.Empirical, gaps, nil)
 
-	// A corner sees 2^-d of the directions, so it is typically twice as far from
-	// its nearest point as an inner place is. Chance adds more in few dimensions.
-	allowed := 2 + 3/float64(len(ranges))
 	farthest, where := 0.0, []float64(nil)
 	for _, probe := range probes(ranges) {
 		if distance := gap(whiten(probe), -1); distance > farthest {
 			farthest, where = distance, probe
 		}
 	}
-	if farthest > allowed*spacing {
-		return fmt.Errorf("the ranges reach outside its points: at %s the nearest is %.1f times as far as the points are from each other, "+
-			"and %.1f is allowed; narrow the ranges, or add points there", describePoint(t.names, where), farthest/spacing, allowed)
+	finding := fmt.Sprintf("at %s the nearest is %.1f times as far as the points are from each other; narrow the ranges, or add points there",
+		describePoint(t.names, where), farthest/spacing)
+	if farthest > widestGap*spacing {
+		return fmt.Errorf("the ranges reach outside its points: %s", finding)
+	}
+	if farthest > thinGap*spacing {
+		t.thin = append(t.thin, "its points cover the ranges thinly, so the spectra may be off by more than is measured: "+finding)
 	}
 	return nil
 }

@@ -19,6 +19,7 @@ type table struct {
 	rows []row
 	axes [][]float64 // the distinct values of each parameter, rising
 	grid bool        // whether the rows hold every combination of them
+	thin []string    // where scattered points hardly cover the ranges
 }
 
 type row struct {
@@ -135,7 +136,8 @@ func (t *table) String() string {
 var cmbLevels = [...]float64{spectrum.TT: 1000, spectrum.EE: 0.03}
 
 // doubts returns what is allowed, but may well be a mistake.
-func (t *table) doubts() (doubts []string) {
+func (t *table) doubts() []string {
+	doubts := slices.Clone(t.thin)
 	for column, axis := range t.axes {
 		if len(axis) == 2 {
 			doubts = append(doubts, fmt.Sprintf("column %q has only two values, so the error of the straight line between them cannot be measured; "+

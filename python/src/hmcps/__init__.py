@@ -11,6 +11,7 @@ The Cobaya likelihood is ``hmcps.cobaya.BlackwellRao``.
 from hmcps._files import FormatError
 from hmcps._likelihood import Likelihood
 from hmcps._run import Run, open
+from hmcps._theory import theory_table
 
-__all__ = ["FormatError", "Likelihood", "Run", "open"]
+__all__ = ["FormatError", "Likelihood", "Run", "open", "theory_table"]
 __version__ = "0.1.0"
