@@ -3,9 +3,11 @@ package test
 import (
 	"bytes"
 	"crypto/sha256"
+	"encoding/binary"
+	"encoding/json"
 	"fmt"
+	"hash/crc32"
 	"io/fs"
-	"math"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -15,6 +17,7 @@ import (
 	"testing"
 
 	"github.com/hmcps/hmcps/internal/store/chain"
+	"github.com/hmcps/hmcps/internal/store/chain/chaintest"
 )
 
 // forever is a run that only a stop can end.
@@ -119,6 +122,22 @@ func (j job) chain(k int) []chain.Sample {
 	return samples
 }
 
+// editCheckpoint changes the header of chain k's checkpoint, and leaves it a sound one.
+func (j job) editCheckpoint(k int, edit func(*chain.Checkpoint)) {
+	j.t.Helper()
+	path, le := j.path(chain.CheckpointNames(k)[0]), binary.LittleEndian
+	p, err := chain.ReadCheckpoint(path)
+	must(j.t, err)
+	edit(p)
+	header, err := json.Marshal(p)
+	must(j.t, err)
+	data, err := os.ReadFile(path)
+	must(j.t, err)
+	pieces := data[16+le.Uint32(data[12:]) : len(data)-4]
+	data = slices.Concat(data[:12], le.AppendUint32(nil, uint32(len(header))), header, pieces)
+	must(j.t, os.WriteFile(path, le.AppendUint32(data, crc32.Checksum(data, crc32.MakeTable(crc32.Castagnoli))), 0o600))
+}
+
 // contents returns a digest of each file but the log, the lock and the record of the last job.
 func (j job) contents() map[string][sha256.Size]byte {
 	j.t.Helper()
@@ -148,7 +167,8 @@ func wantSame(got, want job, chains int) {
 				t.Fatalf("chain %d, sample %d of %d:\n%v\nwant\n%v", k, i+1, len(a), a[i], b[i])
 			}
 		}
-		if r := got.status(k).Hanson; r[0] == nil || !reflect.DeepEqual(r, want.status(k).Hanson) {
+		r, s := got.status(k), want.status(k)
+		if (r.Hanson == [6]*chain.Hanson{}) || !reflect.DeepEqual(r.Hanson, s.Hanson) || !slices.Equal(r.HansonParameters, s.HansonParameters) {
 			t.Errorf("chain %d: Hanson's R is missing or differs", k)
 		}
 	}
@@ -167,19 +187,12 @@ func (j job) pixels(name string) []byte {
 	return data[bytes.LastIndex(data, fmt.Appendf(nil, "%-80s", "END")):]
 }
 
-// wantClose checks that the spectra of two runs of samples agree to a relative tolerance.
+// wantClose checks that two runs of samples agree to a relative tolerance.
 func wantClose(t *testing.T, got, want []chain.Sample, tolerance float64) {
 	t.Helper()
-	if len(got) != len(want) || len(got) == 0 {
-		t.Fatalf("%d samples, want %d", len(got), len(want))
-	}
-	worst := 0.0
-	for i := range want {
-		for l := 2; l < len(want[i].Cl[0]); l++ {
-			worst = max(worst, math.Abs(got[i].Cl[0][l]/want[i].Cl[0][l]-1), math.Abs(got[i].Sigma[0][l]/want[i].Sigma[0][l]-1))
-		}
-	}
-	if t.Logf("C_l and sigma_l differ by at most %.1e", worst); !(worst <= tolerance) {
-		t.Errorf("that is over %g", tolerance)
+	worst, column := chaintest.Difference(got, want)
+	t.Logf("%d samples differ by at most %.1e, in %s", len(got), worst, column)
+	if worst > tolerance || len(got) == 0 {
+		t.Errorf("want %d samples within %g", len(want), tolerance)
 	}
 }

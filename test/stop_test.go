@@ -8,6 +8,8 @@ import (
 	"syscall"
 	"testing"
 	"time"
+
+	"github.com/hmcps/hmcps/internal/store/chain"
 )
 
 func TestStopsLoseNothing(t *testing.T) {
@@ -53,6 +55,20 @@ func TestSignalToOneRankStopsEveryChain(t *testing.T) {
 	p.awaitText("chain 2: burn-in took")
 	p.signal(1, syscall.SIGUSR1)
 	p.expect(75, "SIGUSR1", "chain 1: saved", "chain 2: saved")
+	if j.has(".stop") {
+		t.Error("the flag outlived the job")
+	}
+}
+
+func TestSignalToARankThatHasFinished(t *testing.T) {
+	j := newJob(t, "sampler.chains=2").finish(0)
+	// Chain 2 is made to seem complete, so that its rank is idle from the start.
+	const samples = 100_000_000
+	j.editCheckpoint(2, func(p *chain.Checkpoint) { p.Status.Iterations += samples })
+	p := j.samples(samples).start(2)
+	p.awaitText("chain 1: resuming")
+	p.signal(1, syscall.SIGUSR1)
+	p.expect(75, "SIGUSR1", "chain 1: saved")
 	if j.has(".stop") {
 		t.Error("the flag outlived the job")
 	}

@@ -82,11 +82,4 @@ func withImpliedRun(args []string) []string {
 
 // firstRank tells, without starting MPI, whether this process is alone or is
 // the first that a launcher started.
-func firstRank() bool {
-	for _, name := range []string{"OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK"} {
-		if rank, set := os.LookupEnv(name); set {
-			return rank == "0"
-		}
-	}
-	return os.Getenv("SLURM_STEP_NUM_TASKS") == "" || os.Getenv("SLURM_PROCID") == "0"
-}
+func firstRank() bool { return mpi.LauncherRank() == 0 }

@@ -10,6 +10,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/hmcps/hmcps/internal/job"
+	"github.com/hmcps/hmcps/internal/job/runlog"
+	"github.com/hmcps/hmcps/internal/job/stop"
 	"github.com/hmcps/hmcps/pkg/sht/distributed"
 )
 
@@ -20,7 +22,7 @@ type runFlags struct {
 	progress  string // auto if empty
 }
 
-var stopSignals = sync.OnceValue(job.WatchSignals)
+var stopSignals = sync.OnceValue(stop.WatchSignals)
 
 func init() {
 	var flags runFlags
@@ -60,10 +62,10 @@ func runJob(team distributed.Team, path string, flags runFlags) error {
 	const bar, deadline = 0, 1
 	found := make([]float64, 2)
 	if team.Comm.Rank() == 0 {
-		if flags.progress == "bar" || flags.progress != "lines" && job.OnTerminal(placement.Launcher != "") {
+		if flags.progress == "bar" || flags.progress != "lines" && runlog.OnTerminal(placement.Launcher != "") {
 			found[bar] = 1
 		}
-		found[deadline] = float64(max(job.SlurmDeadline().Unix(), 0))
+		found[deadline] = float64(max(stop.SlurmDeadline().Unix(), 0))
 	}
 	switch flags.progress {
 	case "", "auto", "bar", "lines":
@@ -80,7 +82,7 @@ func runJob(team distributed.Team, path string, flags runFlags) error {
 		o.Deadline = time.Unix(int64(found[deadline]), 0)
 	}
 	err := job.Run(team, path, o)
-	if errors.Is(err, job.ErrStopped) {
+	if errors.Is(err, stop.ErrStopped) {
 		return exitError{error: err, status: exitStopped}
 	}
 	return err

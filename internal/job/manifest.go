@@ -1,41 +1,33 @@
 package job
 
 import (
-	"fmt"
-
 	"github.com/hmcps/hmcps/internal/input/observation"
 	"github.com/hmcps/hmcps/internal/store/chain"
+	"github.com/hmcps/hmcps/pkg/sht"
 )
 
-// newManifest describes this job. Its ID is left to adoptFolder.
-func (j *job) newManifest() chain.Manifest {
-	s, in := j.cfg.Sampler, j.input
+// newManifest describes a job. Its ID is left to Folder.Adopt.
+func newManifest(in *observation.Inputs, program string) chain.Manifest {
+	s := in.Config.Sampler
 	m := chain.Manifest{
-		Program: j.Program, Method: s.Method, Seed: s.Seed, BurnIn: s.BurnIn, Samples: s.Samples, Chains: s.Chains,
+		Program: program, Method: s.Method, Seed: s.Seed, BurnIn: s.BurnIn, Samples: s.Samples, Chains: s.Chains,
 		TargetESS: float64(s.TargetESS), Model: in.Model, InverseNoise: in.InverseNoise,
 		Theory: in.Theory, Truth: in.Truth, ReportBins: in.ReportBins, Warnings: in.Warnings, Fingerprint: in.Fingerprint,
 	}
+	var freeI, freeQU float64
 	for _, band := range in.Bands {
 		m.Bands = append(m.Bands, chain.Band{
-			Name: band.Name, Nside: band.Nside, Pixels: band.Pixels, Fsky: band.FSky, Templates: band.TemplateNames, Transfer: band.Transfer,
+			Name: band.Name, Nside: band.Nside, Pixels: band.Pixels, Fsky: band.FSky,
+			PolarisedPixels: band.PolarisedPixels, PolarisedFsky: band.PolarisedFSky,
+			Templates: band.TemplateNames, Transfer: band.Transfer,
 		})
 		m.Fsky = max(m.Fsky, band.FSky)
-		m.ExpectedChiSquare += float64(band.Pixels - len(band.TemplateNames))
+		freeI += band.FreeValues(sht.Temperature)
+		freeQU += band.FreeValues(sht.Polarisation)
+	}
+	m.ExpectedChiSquare = freeI + freeQU
+	if in.Model.Fields() == sht.AllFields {
+		m.ExpectedChiSquareI, m.ExpectedChiSquareQU = freeI, freeQU
 	}
 	return m
-}
-
-// changes lists what makes the job described by now another run than the saved one.
-func changes(saved, now chain.Manifest) []string {
-	var list []string
-	compare := func(key string, before, after any) {
-		if before != after {
-			list = append(list, fmt.Sprintf("%s was %v and is now %v", key, before, after))
-		}
-	}
-	compare("sampler.method", saved.Method, now.Method)
-	compare("sampler.seed", saved.Seed, now.Seed)
-	compare("sampler.burn_in", saved.BurnIn, now.BurnIn)
-	compare("sampler.chains", saved.Chains, min(now.Chains, saved.Chains)) // more chains extend a run
-	return append(list, observation.Fingerprint(now.Fingerprint).Changes(saved.Fingerprint)...)
 }

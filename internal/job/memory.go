@@ -4,8 +4,6 @@ import (
 	"os"
 	"runtime"
 	"runtime/debug"
-	"strconv"
-	"strings"
 )
 
 // Go lets the heap double between collections. Ours is a few large arrays with
@@ -28,16 +26,5 @@ func release() {
 		var stats runtime.MemStats
 		runtime.ReadMemStats(&stats)
 		debug.SetGCPercent(int(min(max(100*spareBytes/stats.HeapAlloc, 2), 100)))
-	}
-}
-
-// logMemory logs the peak resident memory of the ranks, where the system tells it.
-func (j *job) logMemory() {
-	kib, _ := strconv.ParseFloat(strings.TrimSuffix(procField(os.Getpid(), "VmHWM"), " kB"), 64)
-	largest, sum := []float64{kib * 1024 / 1e6}, []float64{kib * 1024 / 1e6}
-	j.world.Comm.Max(largest)
-	j.world.Comm.Sum(sum)
-	if sum[0] > 0 {
-		j.log.info("peak memory: %.0f MB on the largest rank, %.0f MB in all", largest[0], sum[0])
 	}
 }

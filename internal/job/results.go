@@ -2,10 +2,11 @@ package job
 
 import (
 	"fmt"
-	"path/filepath"
 	"slices"
 	"time"
 
+	"github.com/hmcps/hmcps/internal/job/ranks"
+	"github.com/hmcps/hmcps/internal/job/runlog"
 	"github.com/hmcps/hmcps/internal/results/report"
 	"github.com/hmcps/hmcps/internal/results/skymap"
 	"github.com/hmcps/hmcps/internal/store/chain"
@@ -15,59 +16,54 @@ import (
 // other jobs have chains to finish.
 func (j *job) writeResults() error {
 	world := j.world.Comm
-	return j.inTurn(func() error {
-		var lengths []int
-		wanted := []float64{0}
-		err := onFirst(world, func() (err error) {
-			if lengths, err = j.lengthsToSummarise(); lengths != nil {
-				wanted[0] = 1
-			}
-			return err
-		})
-		if world.Max(wanted); err != nil || wanted[0] == 0 {
+	var lengths []int
+	err := ranks.OnFirst(world, func() (err error) {
+		lengths, err = j.lengthsToSummarise()
+		return err
+	})
+	if err != nil || !ranks.Any(world, lengths != nil) {
+		return err
+	}
+	release()
+	if j.cfg.Output.Maps {
+		if err := j.writeMaps(); err != nil {
 			return err
 		}
 		release()
-		if j.cfg.Output.Maps {
-			if err := j.writeMaps(); err != nil {
-				return err
-			}
-			release()
-		}
-		if err := onFirst(world, func() error { return j.summarise(lengths) }); err != nil {
-			return err
-		}
-		j.logMemory()
-		j.log.info("done in %s; the report is %s", brief(time.Since(j.began)), filepath.Join(j.dir, report.PageName))
-		return nil
-	})
+	}
+	if err := ranks.OnFirst(world, func() error { return j.summarise(lengths) }); err != nil {
+		return err
+	}
+	j.log.PeakMemory(world)
+	j.log.Info("done in %s; the report is %s", runlog.Brief(time.Since(j.began)), j.folder.Path(report.PageName))
+	return nil
 }
 
 // lengthsToSummarise returns the samples in each chain, or nil if this job has
 // no results to write.
 func (j *job) lengthsToSummarise() (lengths []int, err error) {
 	// Another job in the folder may have finished the run, or asked for more.
-	if j.manifest, err = chain.ReadManifest(j.dir); err != nil {
+	if j.manifest, err = chain.ReadManifest(j.folder.Dir); err != nil {
 		return nil, err
 	}
 	m := j.manifest
 	for k := 1; k <= m.Chains; k++ {
-		if j.Chain == 0 || j.Chain == k {
+		if j.owns(k) {
 			lengths = append(lengths, j.done[k-1]-m.BurnIn)
 			continue
 		}
-		status, err := chain.ReadStatus(j.dir, k)
+		status, err := chain.ReadStatus(j.folder.Dir, k)
 		if err != nil {
 			return nil, err
 		}
 		if status.Samples < m.Samples || m.Chains != j.cfg.Sampler.Chains {
-			j.log.info("chain %d is done, and chain %d is not: the last job to finish writes the results", j.Chain, k)
+			j.log.Info("chain %d is done, and chain %d is not: the last job to finish writes the results", j.Chain, k)
 			return nil, nil
 		}
 		lengths = append(lengths, status.Samples)
 	}
-	if slices.Equal(lengths, m.Finished) && exists(filepath.Join(j.dir, report.PageName)) {
-		j.log.info("the run is already complete, and is left as it is: raise sampler.samples to extend it, or start again with --overwrite")
+	if slices.Equal(lengths, m.Finished) && j.folder.Has(report.PageName) {
+		j.log.Info("the run is already complete, and is left as it is: raise sampler.samples to extend it, or start again with --overwrite")
 		return nil, nil
 	}
 	return lengths, nil
@@ -90,7 +86,7 @@ func (j *job) writeMaps() error {
 	world := j.world.Comm
 	total := skymap.NewAccumulator(j.world, j.geometry())
 	for k := 1; k <= j.cfg.Sampler.Chains; k++ {
-		p, err := j.shareLatest(world, k)
+		p, err := j.folder.Latest(world, j.manifest, k)
 		if p != nil && err == nil {
 			err = total.AddCheckpoint(p)
 		}
@@ -101,14 +97,13 @@ func (j *job) writeMaps() error {
 	if total.Samples == 0 {
 		return nil
 	}
-	if err := total.Write(j.dir); err != nil {
+	if err := total.Write(j.folder.Dir); err != nil {
 		return err
 	}
 	for i := range j.input.Bands {
-		release()
-		band, err := j.input.ReadBand(world, i)
+		observed, err := j.readBand(world, i)
 		if err == nil {
-			err = total.WriteResidual(j.dir, band.Observation(), i)
+			err = total.WriteResidual(j.folder.Dir, observed, i)
 		}
 		if err != nil {
 			return err
@@ -118,11 +113,11 @@ func (j *job) writeMaps() error {
 }
 
 func (j *job) summarise(lengths []int) error {
-	summary, err := report.Summarize(j.dir)
+	summary, err := report.Summarize(j.folder.Dir)
 	if err != nil {
 		return fmt.Errorf("the chains are complete, but summarising them failed: %w", err)
 	}
 	summary.Print(j.log)
 	j.manifest.Finished = lengths
-	return chain.WriteManifest(j.dir, j.manifest)
+	return chain.WriteManifest(j.folder.Dir, j.manifest)
 }

@@ -8,21 +8,19 @@
 package job
 
 import (
-	"errors"
 	"io"
 	"os"
 	"time"
 
 	"github.com/hmcps/hmcps/internal/input/config"
 	"github.com/hmcps/hmcps/internal/input/observation"
+	"github.com/hmcps/hmcps/internal/job/folder"
+	"github.com/hmcps/hmcps/internal/job/ranks"
+	"github.com/hmcps/hmcps/internal/job/runlog"
 	"github.com/hmcps/hmcps/internal/results/posterior"
 	"github.com/hmcps/hmcps/internal/store/chain"
-	"github.com/hmcps/hmcps/pkg/comm"
 	"github.com/hmcps/hmcps/pkg/sht/distributed"
 )
-
-// ErrStopped matches the error of a job that stopped early and can be resumed.
-var ErrStopped = errors.New("stopped early")
 
 // Options is what a job needs beyond its configuration file.
 type Options struct {
@@ -43,18 +41,14 @@ type Options struct {
 // job is one rank's view of a job.
 type job struct {
 	Options
-	began time.Time
-	world distributed.Team
-	input *observation.Inputs
-	cfg   *config.Config
-	dir   string
-	log   *journal
-	lock  *lock
-
+	began    time.Time
+	world    distributed.Team
+	group    ranks.Group // this rank's
+	input    *observation.Inputs
+	cfg      *config.Config
+	folder   *folder.Folder
+	log      *runlog.Log
 	manifest chain.Manifest
-	groups   int              // of ranks, each with its own chains
-	group    distributed.Team // this rank's
-	chains   []int            // the numbers of this group's chains
 	// done is the iterations that each chain has made, from chain 1. It is zero
 	// for the chains of other jobs.
 	done []int
@@ -62,32 +56,34 @@ type job struct {
 
 // Run does the job that the configuration at path describes. It is collective,
 // and every rank gets the same kind of error: a config.InputError if the user
-// has something to mend, ErrStopped, or a failure.
+// has something to mend, stop.ErrStopped, or a failure.
 func Run(world distributed.Team, path string, o Options) error {
-	j := &job{Options: o, began: time.Now(), world: world}
-	j.log = newJournal(o.Console, world.Comm.Rank() == 0)
-	defer j.log.close()
+	j := &job{Options: o, began: time.Now(), world: world, log: runlog.New(o.Console, world.Comm.Rank() == 0)}
+	defer j.log.Close()
 	defer keepHeapTight()()
 
 	var err error
 	if j.input, err = observation.Load(world.Comm, path, o.Sets...); err != nil {
 		return err
 	}
-	j.cfg, j.dir = j.input.Config, j.input.Config.Output.Dir
+	j.cfg = j.input.Config
 	if err := j.checkOptions(); err != nil {
 		return err
 	}
-	j.dealChains()
-	defer func() { j.lock.close() }()
-	if err := j.claimFolder(path); err != nil {
+	j.group = ranks.Divide(world, j.chains())
+	if j.folder, err = folder.Lock(world.Comm, j.cfg, j.group.Written(), o.Chain != 0); err != nil {
+		return err
+	}
+	defer j.folder.Unlock()
+	if err := j.folder.InTurn(func() error { return j.claimFolder(path) }); err != nil {
 		return err
 	}
 
 	if err = j.sample(); err == nil {
-		err = j.writeResults()
+		err = j.folder.InTurn(j.writeResults)
 	}
 	if err != nil {
-		j.log.record("%v", err)
+		j.log.Record("%v", err)
 	}
 	return err
 }
@@ -107,55 +103,73 @@ func (j *job) checkOptions() error {
 	return nil
 }
 
-// dealChains splits the ranks into groups of neighbours, one for each chain if
-// there are enough. Otherwise each rank takes its chains in turn.
-func (j *job) dealChains() {
-	var all []int
+// owns reports whether chain k is this job's to run.
+func (j *job) owns(k int) bool { return j.Chain == 0 || j.Chain == k }
+
+// chains returns the numbers of the job's chains.
+func (j *job) chains() (numbers []int) {
 	for k := 1; k <= j.cfg.Sampler.Chains; k++ {
-		if j.Chain == 0 || j.Chain == k {
-			all = append(all, k)
+		if j.owns(k) {
+			numbers = append(numbers, k)
 		}
 	}
-	c := j.world.Comm
-	j.groups, j.group = min(len(all), c.Size()), j.world
-	mine := c.Rank() * j.groups / c.Size()
-	if j.groups > 1 {
-		j.group.Comm = c.Split(mine)
-	}
-	for i := mine; i < len(all); i += j.groups {
-		j.chains = append(j.chains, all[i])
-	}
+	return numbers
 }
 
-// leads reports whether this rank writes its group's files.
-func (j *job) leads() bool { return j.group.Comm.Rank() == 0 }
-
-// onFirst calls do on rank 0 of c, and returns its error on every rank.
-func onFirst(c comm.Comm, do func() error) error {
-	var err error
-	if c.Rank() == 0 {
-		err = do()
+// claimFolder holds what is in the folder against this job, and brings each chain back to
+// its checkpoint. Unless it is told to overwrite, it changes nothing until every check has passed.
+func (j *job) claimFolder(configPath string) error {
+	j.manifest = newManifest(j.input, j.Program)
+	m := &j.manifest
+	if err := j.folder.Adopt(m, j.Overwrite); err != nil {
+		return err
 	}
-	return config.Agree(c, err)
+	points, done, err := j.folder.Survey(*m)
+	if err != nil {
+		return err
+	}
+	j.done = done
+	for _, k := range j.chains() {
+		if len(m.Finished) != m.Chains || m.Finished[k-1] != done[k-1]-m.BurnIn {
+			m.Finished = nil // the results are not those of the chains as they stand
+		}
+	}
+	if err := j.folder.Record(*m); err != nil {
+		return err
+	}
+
+	if j.group.Leads() {
+		err = j.log.Open(j.folder.Path(folder.LogName))
+	}
+	j.describe(configPath)
+	for _, point := range points {
+		if err == nil {
+			err = j.folder.Rewind(point, m.Shape(), j.log)
+		}
+	}
+	if j.folder.Unguarded() {
+		j.log.Info("warning: the file system of %s has no locks, so nothing keeps a second job out of it", j.folder.Dir)
+	}
+	return config.Agree(j.world.Comm, err)
 }
 
 // describe logs what the job was given.
 func (j *job) describe(path string) {
 	s := j.cfg.Sampler
-	j.log.info("hmcps-mpi %s: %s, into %s", j.Program, path, j.dir)
-	j.log.info("%s; using %s in each", j.Placement, posterior.Count(j.world.Threads, "thread"))
+	j.log.Info("hmcps-mpi %s: %s, into %s", j.Program, path, j.folder.Dir)
+	j.log.Info("%s; using %s in each", j.Placement, posterior.Count(j.world.Threads, "thread"))
 	if j.Advice != "" {
-		j.log.info("note: %s", j.Advice)
+		j.log.Info("note: %s", j.Advice)
 	}
 	for _, note := range j.input.Notes {
-		j.log.info("%s", note)
+		j.log.Info("%s", note)
 	}
 	for _, warning := range j.input.Warnings {
-		j.log.info("warning: %s", warning)
+		j.log.Info("warning: %s", warning)
 	}
-	j.log.info("%s to lmax %d: %s of %d samples after %d of burn-in, seed %d",
+	j.log.Info("%s to lmax %d: %s of %d samples after %d of burn-in, seed %d",
 		s.Method, j.cfg.Model.Lmax, posterior.Count(s.Chains, "chain"), s.Samples, s.BurnIn, s.Seed)
-	if ranks := j.world.Comm.Size(); j.Chain == 0 && ranks%s.Chains != 0 && s.Chains%ranks != 0 {
-		j.log.info("note: %d ranks do not share %d chains evenly, so some will wait for the others", ranks, s.Chains)
+	if size := j.world.Comm.Size(); j.Chain == 0 && size%s.Chains != 0 && s.Chains%size != 0 {
+		j.log.Info("note: %d ranks do not share %d chains evenly, so some will wait for the others", size, s.Chains)
 	}
 }

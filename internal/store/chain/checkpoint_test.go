@@ -11,21 +11,20 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/pkg/comm"
 	"github.com/hmcps/hmcps/pkg/comm/commtest"
 	"github.com/hmcps/hmcps/pkg/sht"
 	"github.com/hmcps/hmcps/pkg/sht/distributed"
 )
 
-// spread returns this rank's share of some a_lm and of a map of rings of 5 pixels.
+// spread returns this rank's share of the a_lm of five fields, and of a map of rings of 5 pixels.
 func spread(c comm.Comm, lmax int) []Array {
 	grid := make(sht.Grid, lmax+1)
 	for i := range grid {
 		grid[i] = sht.Ring{First: 5 * i, Pixels: 5}
 	}
 	layout, rings := distributed.Modes(c, lmax), distributed.NewRings(c, grid)
-	return []Array{Coefficients("sky", layout, make([]float64, layout.Len())), Pixels("map", rings, make([]float64, rings.Len())), Replicated("cl", make([]float64, lmax+1))}
+	return []Array{Coefficients("sky", layout, make([]float64, 5*layout.Len())), Pixels("map", rings, make([]float64, rings.Len())), Replicated("cl", make([]float64, lmax+1))}
 }
 
 // each visits every value with a number that depends only on its global place.
@@ -83,7 +82,7 @@ func TestCheckpointMovesBetweenRankCounts(t *testing.T) {
 		saveOn(t, rapid.IntRange(1, 7).Draw(t, "writers"), dir, Checkpoint{Chain: 1}, lmax)
 		must(t, loadOn(rapid.IntRange(1, 7).Draw(t, "readers"), path, lmax))
 	})
-	const severalBatches = 700
+	const severalBatches = 300
 	saveOn(t, 3, dir, Checkpoint{Chain: 1}, severalBatches)
 	must(t, loadOn(2, path, severalBatches))
 	if err := loadOn(2, path, severalBatches-1); err == nil || !strings.Contains(err.Error(), "shape") {
@@ -93,10 +92,10 @@ func TestCheckpointMovesBetweenRankCounts(t *testing.T) {
 
 // twoCheckpoints leaves checkpoints after 3 and 5 samples.
 func twoCheckpoints(t *testing.T) (dir string, m Manifest) {
-	dir, m = t.TempDir(), Manifest{ID: "a", Model: spectrum.Scalar{Lmax: 3}.Description()}
+	dir, m = t.TempDir(), Manifest{ID: "a", Model: unbinnedTemperature(3)}
 	for _, rows := range []int{3, 5} {
 		_, mark := writeNumbered(t, dir, m.Shape(), rows)
-		saveOn(t, 2, dir, Checkpoint{Run: m.ID, Chain: 1, Samples: mark}, 3)
+		saveOn(t, 2, dir, Checkpoint{Run: m.ID, Chain: 1, Samples: mark}, 1)
 	}
 	return dir, m
 }

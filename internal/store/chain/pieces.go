@@ -27,11 +27,14 @@ type piece struct {
 	values []float64
 }
 
-// Coefficients returns a_lm as an array with one piece for each row. It is not a copy.
+// Coefficients returns the a_lm of any number of fields, one after another, as an
+// array with one piece for each row of each field. It is not a copy.
 func Coefficients(name string, layout *sht.Layout, alm []float64) Array {
-	a := Array{Name: name}
-	for _, row := range layout.Rows() {
-		a.pieces = append(a.pieces, piece{row.ID(), row.Of(alm)})
+	a, rows := Array{Name: name}, 2*layout.Lmax()+1
+	for field := 0; field*layout.Len() < len(alm); field++ {
+		for _, row := range layout.Rows() {
+			a.pieces = append(a.pieces, piece{field*rows + row.ID(), row.Of(alm[field*layout.Len():])})
+		}
 	}
 	return a
 }

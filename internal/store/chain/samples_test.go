@@ -179,7 +179,7 @@ func TestOpen(t *testing.T) {
 	if _, err := Open(dir); !errors.Is(err, fs.ErrNotExist) {
 		t.Fatalf("empty folder: %v", err)
 	}
-	m := Manifest{Chains: 2, Model: spectrum.Scalar{Lmax: 4, Bins: spectrum.Unbinned(2, 4)}.Description(), Bands: []Band{{Templates: []string{"dust"}}}}
+	m := Manifest{Chains: 2, Model: unbinnedTemperature(4), Bands: []Band{{Templates: []string{"dust"}}}}
 	must(t, WriteManifest(dir, m))
 	must(t, WriteStatus(dir, 1, Status{Iterations: 9}))
 	writeNumbered(t, dir, temperature(4, 1), 3)
@@ -197,6 +197,10 @@ func TestOpen(t *testing.T) {
 	if _, err := Open(dir); !errors.Is(err, ErrNewer) {
 		t.Errorf("newer manifest: %v", err)
 	}
+}
+
+func unbinnedTemperature(lmax int) spectrum.Description {
+	return spectrum.Description{Lmax: lmax, Blocks: []spectrum.Block{{Fields: []sht.Field{sht.T}, Bins: spectrum.Unbinned(2, lmax)}}}
 }
 
 func temperature(lmax, templates int) Shape {

@@ -2,6 +2,7 @@ package mpi
 
 import (
 	"fmt"
+	"os"
 	"strconv"
 )
 
@@ -13,6 +14,10 @@ type launch struct {
 	rank, size int    // size is zero if the launcher does not say
 	mute       bool   // srun was given no plugin through which MPI could find the other ranks
 }
+
+// LauncherRank returns the rank that a launcher gave this process, or 0 if there is
+// no launcher. It does not start MPI.
+func LauncherRank() int { return findLaunch(os.Getenv).rank }
 
 // findLaunch tries the innermost launchers first, because an mpirun inside a
 // SLURM job passes SLURM's variables on.

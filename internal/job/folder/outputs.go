@@ -1,4 +1,4 @@
-package job
+package folder
 
 import (
 	"errors"
@@ -11,24 +11,26 @@ import (
 	"strings"
 
 	"github.com/hmcps/hmcps/internal/input/config"
+	"github.com/hmcps/hmcps/internal/input/noise"
 	"github.com/hmcps/hmcps/internal/results/master"
 	"github.com/hmcps/hmcps/internal/results/report"
 	"github.com/hmcps/hmcps/internal/results/skymap"
 	"github.com/hmcps/hmcps/internal/store/chain"
 )
 
+// The names of the files that belong to the job itself.
 const (
-	logName      = "run.log"
+	LogName      = "run.log"
 	resolvedName = "config.resolved.yaml"
-	// stopName tells the other groups of a job that one has stopped or failed.
-	stopName = ".stop"
+	// StopName tells the other groups of a job that one has stopped or failed.
+	StopName = ".stop"
 )
 
 // outputs names all that a run writes, but for the lock. A wildcard stands for a number.
 var outputs = slices.Concat([]string{
 	"checkpoint_*.bin", "checkpoint_*.previous.bin", "chain_*.fits", "chain_*.json",
-	logName, resolvedName, stopName, master.FileName, chain.ManifestName,
-}, skymap.Patterns, report.Patterns)
+	LogName, resolvedName, StopName, master.FileName, chain.ManifestName,
+}, noise.Patterns, skymap.Patterns, report.Patterns)
 
 // isOutput matches those names exactly, so that a user's chain_1_old.fits is safe.
 var isOutput = func() func(name string) bool {
@@ -72,31 +74,39 @@ func findOutputs(dir string) ([]string, error) {
 // kill leaves behind is never taken for a run to resume.
 func removeOutputs(dir string, names []string) error {
 	for _, name := range append([]string{chain.ManifestName}, names...) {
-		if err := os.Remove(filepath.Join(dir, name)); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		if err := removeIfPresent(filepath.Join(dir, name)); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
+func removeIfPresent(path string) error {
+	if err := os.Remove(path); !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	return nil
+}
+
 // protectInputs refuses a job that would write over one of its own inputs.
-func (j *job) protectInputs(found []string) error {
+func (f *Folder) protectInputs(found []string) error {
 	var problems []config.Problem
 	for _, name := range found {
-		output, err := os.Stat(filepath.Join(j.dir, name))
+		output, err := os.Stat(f.Path(name))
 		if err != nil {
 			continue
 		}
-		for _, file := range j.cfg.Files() {
+		for _, file := range f.cfg.Files() {
 			if input, err := os.Stat(file.Path); err == nil && os.SameFile(input, output) {
-				problems = append(problems, j.cfg.Problemf(file.Key, "the run would write its own %s over this input: move the file, or choose another output.dir", name))
+				problems = append(problems, f.cfg.Problemf(file.Key, "the run would write its own %s over this input: move the file, or choose another output.dir", name))
 			}
 		}
 	}
 	return config.NewInputError(problems)
 }
 
-func exists(path string) bool {
-	_, err := os.Lstat(path)
+// Has reports whether the folder holds a file of that name.
+func (f *Folder) Has(name string) bool {
+	_, err := os.Lstat(f.Path(name))
 	return err == nil
 }

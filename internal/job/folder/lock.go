@@ -1,4 +1,4 @@
-package job
+package folder
 
 import (
 	"errors"
@@ -11,6 +11,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/hmcps/hmcps/internal/input/config"
+	"github.com/hmcps/hmcps/internal/job/ranks"
 )
 
 // lockName is the file whose bytes are locked. It is never removed: a job that
@@ -92,48 +93,51 @@ func (l *lock) close() {
 	}
 }
 
-// takeLocks keeps other jobs away from this one's folder and chains.
-func (j *job) takeLocks() error {
-	world := j.world.Comm
-	err := onFirst(world, func() (err error) {
-		if err = os.MkdirAll(j.dir, 0o777); err == nil {
-			j.lock, err = openLock(j.dir)
+// takeLocks keeps other jobs away from the folder, or if it is shared from this job's chains.
+func (f *Folder) takeLocks(shared bool) error {
+	err := ranks.OnFirst(f.world, func() (err error) {
+		if err = os.MkdirAll(f.Dir, 0o777); err == nil {
+			f.lock, err = openLock(f.Dir)
 		}
 		if err != nil {
-			return j.folderProblem("cannot write there: %v", err)
+			return f.problem("cannot write there: %v", err)
 		}
-		if j.Chain != 0 {
-			return j.lock.take(unix.F_RDLCK, folderByte)
+		if shared {
+			return f.lock.take(unix.F_RDLCK, folderByte)
 		}
-		return j.lock.take(unix.F_WRLCK, folderByte)
+		return f.lock.take(unix.F_WRLCK, folderByte)
 	})
 	if err != nil {
 		return err
 	}
-	if j.leads() && j.lock == nil {
-		if j.lock, err = openLock(j.dir); err != nil {
-			err = j.folderProblem("rank %d cannot write there, as the first rank of each chain must: %v", world.Rank(), err)
+	if len(f.written) > 0 && f.lock == nil {
+		if f.lock, err = openLock(f.Dir); err != nil {
+			err = f.problem("rank %d cannot write there, as the first rank of each chain must: %v", f.world.Rank(), err)
 		}
 	}
-	for _, k := range j.chains {
-		if j.leads() && err == nil {
-			err = j.lock.take(unix.F_WRLCK, k)
+	for _, k := range f.written {
+		if err == nil {
+			err = f.lock.take(unix.F_WRLCK, k)
 		}
 	}
-	if err = config.Agree(world, err); err == nil && world.Rank() == 0 {
-		j.lock.sign()
+	if err = config.Agree(f.world, err); err == nil && f.world.Rank() == 0 {
+		f.lock.sign()
 	}
 	return err
 }
 
-// inTurn calls do on every rank, while no other job in the folder is in such a call.
-func (j *job) inTurn(do func() error) error {
-	err := onFirst(j.world.Comm, func() error { return j.lock.set(unix.F_SETLKW, unix.F_WRLCK, turnByte) })
+// Unguarded reports whether this rank found that the file system has no locks.
+func (f *Folder) Unguarded() bool { return f.lock != nil && f.lock.unsupported }
+
+// InTurn calls do on every rank, while no other job in the folder is in such a call.
+func (f *Folder) InTurn(do func() error) error {
+	err := ranks.OnFirst(f.world, func() error { return f.lock.set(unix.F_SETLKW, unix.F_WRLCK, turnByte) })
 	if err != nil {
 		return err
 	}
-	if err = do(); j.world.Comm.Rank() == 0 {
-		_ = j.lock.set(unix.F_SETLK, unix.F_UNLCK, turnByte) // it goes with the process anyway
+	err = do()
+	if f.world.Rank() == 0 {
+		_ = f.lock.set(unix.F_SETLK, unix.F_UNLCK, turnByte) // it goes with the process anyway
 	}
 	return err
 }

@@ -1,4 +1,4 @@
-package job
+package runlog
 
 import (
 	"fmt"
@@ -32,15 +32,4 @@ func OnTerminal(launched bool) bool {
 		pid, _ = strconv.Atoi(procField(pid, "PPid"))
 	}
 	return false
-}
-
-// procField returns a field of a process's status, or "" where Linux's /proc is missing.
-func procField(pid int, name string) string {
-	status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", pid))
-	for line := range strings.Lines(string(status)) {
-		if value, ok := strings.CutPrefix(line, name+":"); ok {
-			return strings.TrimSpace(value)
-		}
-	}
-	return ""
 }

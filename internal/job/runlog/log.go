@@ -1,4 +1,6 @@
-package job
+// Package runlog tells the user what a job is doing: on the console, in run.log,
+// and with a progress bar.
+package runlog
 
 import (
 	"fmt"
@@ -11,10 +13,10 @@ import (
 	"github.com/hmcps/hmcps/internal/input/config"
 )
 
-// journal writes the log, to the console and to a file. Rank 0 speaks for the
+// Log writes to the console and to a file. Rank 0 speaks for the
 // job, and the first rank of each group for its chains. A log that cannot be
 // written is no reason to stop sampling, so write errors are dropped.
-type journal struct {
+type Log struct {
 	console io.Writer
 	first   bool     // this is rank 0
 	file    *os.File // nil but on the first rank of a group
@@ -23,44 +25,52 @@ type journal struct {
 	underBar bool
 }
 
-func newJournal(console io.Writer, first bool) *journal {
+// New returns the log of one rank. It is silent until Open. The console may be nil.
+func New(console io.Writer, first bool) *Log {
 	if console == nil {
 		console = io.Discard
 	}
-	return &journal{console: console, first: first}
+	return &Log{console: console, first: first}
 }
 
-func (l *journal) open(path string) (err error) {
+// Open appends to the file at path from now on. The first rank of each group calls it.
+func (l *Log) Open(path string) (err error) {
 	l.file, err = os.OpenFile(path, os.O_WRONLY|os.O_APPEND|os.O_CREATE, 0o666)
 	return err
 }
 
-func (l *journal) close() {
+// Close closes the file.
+func (l *Log) Close() {
 	if l.file != nil {
 		_ = l.file.Close()
 	}
 }
 
-// info logs a line about the job.
-func (l *journal) info(format string, args ...any) {
+// Info logs a line about the job.
+func (l *Log) Info(format string, args ...any) {
 	if l.first {
 		l.line(true, format, args...)
 	}
 }
 
-// record is like info, but leaves the console out.
-func (l *journal) record(format string, args ...any) {
+// Record is like Info, but leaves the console out.
+func (l *Log) Record(format string, args ...any) {
 	if l.first {
 		l.line(false, format, args...)
 	}
 }
 
-// chain logs a line about chain k.
-func (l *journal) chain(k int, format string, args ...any) {
+// Chain logs a line about chain k.
+func (l *Log) Chain(k int, format string, args ...any) {
 	l.line(true, "chain %d: %s", k, fmt.Sprintf(format, args...))
 }
 
-func (l *journal) line(show bool, format string, args ...any) {
+// RecordChain is like Chain, but leaves the console out.
+func (l *Log) RecordChain(k int, format string, args ...any) {
+	l.line(false, "chain %d: %s", k, fmt.Sprintf(format, args...))
+}
+
+func (l *Log) line(show bool, format string, args ...any) {
 	if l.file == nil {
 		return
 	}
@@ -77,14 +87,14 @@ func (l *journal) line(show bool, format string, args ...any) {
 }
 
 // Write passes a block of text to the console and the file.
-func (l *journal) Write(text []byte) (int, error) {
+func (l *Log) Write(text []byte) (int, error) {
 	_, _ = l.file.Write(text)
 	_, _ = l.console.Write(text)
 	return len(text), nil
 }
 
-// brief rounds a duration to what a reader cares about.
-func brief(d time.Duration) string {
+// Brief rounds a duration to what a reader cares about.
+func Brief(d time.Duration) string {
 	switch {
 	case d < 10*time.Second:
 		return fmt.Sprintf("%.2gs", d.Seconds())

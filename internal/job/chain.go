@@ -1,0 +1,113 @@
+package job
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/hmcps/hmcps/internal/job/runlog"
+	"github.com/hmcps/hmcps/internal/results/posterior"
+	"github.com/hmcps/hmcps/internal/results/skymap"
+	"github.com/hmcps/hmcps/internal/sampler"
+	"github.com/hmcps/hmcps/internal/store/chain"
+	"github.com/hmcps/hmcps/pkg/sht"
+)
+
+// flushEvery bounds how far a chain file lags behind its chain.
+const flushEvery = time.Second
+
+// chainRunner is one chain in memory, with its files.
+type chainRunner struct {
+	*job
+	number  int
+	layout  *sht.Layout
+	sampler *sampler.Sampler
+	sums    *skymap.Accumulator // nil unless output.maps is set
+	file    *chain.Writer       // on the group's first rank
+	status  chain.Status
+
+	saved, flushed time.Time
+}
+
+// step makes one iteration. It is collective over the group.
+func (r *chainRunner) step() (*sampler.Sample, error) {
+	sample, err := r.sampler.Step()
+	if err == nil && !sample.BurnIn {
+		err = r.mapSky()
+	}
+	if err != nil {
+		return nil, fmt.Errorf("chain %d, iteration %d: %w", r.number, r.status.Iterations+1, err)
+	}
+	return sample, nil
+}
+
+// mapSky takes the sky of a kept sample into the maps.
+func (r *chainRunner) mapSky() error {
+	if r.sums != nil {
+		r.sums.Add(r.sampler.Sky())
+	}
+	n, every := r.status.Samples+1, r.cfg.Output.RealizationsEvery
+	if every == 0 || n%every != 0 {
+		return nil
+	}
+	defer release()
+	return skymap.WriteRealisation(r.group.Team, r.folder.Dir, r.geometry(), r.number, n, r.sampler.Sky())
+}
+
+// record counts an iteration, and after burn-in appends it to the chain file.
+func (r *chainRunner) record(s *sampler.Sample, took time.Duration, now time.Time) error {
+	status, divergences := &r.status, 0
+	if s.Divergent {
+		divergences = 1
+	}
+	status.Iterations++
+	if s.BurnIn {
+		status.BurnInGradients += s.Gradients
+		status.BurnInSeconds += took.Seconds()
+		status.BurnInDivergences += divergences
+		if status.Iterations == r.cfg.Sampler.BurnIn {
+			r.log.Chain(r.number, "burn-in took %s, with %s: %s", runlog.Brief(time.Duration(status.BurnInSeconds*float64(time.Second))),
+				posterior.Count(status.BurnInDivergences, "divergence"), r.sampler.Tuning())
+		}
+		return nil
+	}
+	status.Samples++
+	if status.Divergences += divergences; divergences > 0 && status.Divergences == 1 {
+		r.log.Chain(r.number, "warning: sample %d diverged and was rejected; any more are counted", status.Samples)
+	}
+	if r.file == nil {
+		return nil
+	}
+	row := chain.Sample{
+		Cl: s.Cl, Sigma: s.Sigma, Gradients: s.Gradients, Potential: s.Potential, ChiSquare: s.ChiSquare,
+		Acceptance: s.Acceptance, EnergyError: s.EnergyError, StepSize: s.StepSize,
+		Divergences: float64(divergences), Seconds: took.Seconds(), Amplitudes: s.Amplitudes,
+		Parameters: s.Parameters, ChiSquareI: s.ChiSquareI, ChiSquareQU: s.ChiSquareQU,
+	}
+	if err := r.file.Append(&row); err != nil || now.Sub(r.flushed) < flushEvery {
+		return err
+	}
+	r.flushed = now
+	return r.file.Flush()
+}
+
+// place says where the chain stands.
+func (r *chainRunner) place() string {
+	if r.status.Samples == 0 {
+		return fmt.Sprintf("at iteration %d of burn-in", r.status.Iterations)
+	}
+	return fmt.Sprintf("at sample %d", r.status.Samples)
+}
+
+func (r *chainRunner) logEnd() {
+	r.log.Chain(r.number, "%s, with %s", posterior.Count(r.status.Samples, "sample"), posterior.Count(r.status.Divergences, "divergence"))
+	for _, note := range r.status.Notes {
+		r.log.Chain(r.number, "note: %s", note)
+	}
+}
+
+// close lets go of the chain file. All that counts was synced by a checkpoint.
+func (r *chainRunner) close() {
+	if r != nil && r.file != nil {
+		_ = r.file.Close()
+	}
+}

@@ -1,0 +1,110 @@
+package job
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/hmcps/hmcps/internal/job/ranks"
+	"github.com/hmcps/hmcps/internal/job/runlog"
+	"github.com/hmcps/hmcps/internal/results/skymap"
+	"github.com/hmcps/hmcps/internal/sampler"
+	"github.com/hmcps/hmcps/internal/store/chain"
+	"github.com/hmcps/hmcps/pkg/likelihood"
+	"github.com/hmcps/hmcps/pkg/sht"
+)
+
+// openChain returns chain k as of its last checkpoint, or at its start.
+func (j *job) openChain(k int, like *likelihood.Likelihood) (*chainRunner, error) {
+	s := j.cfg.Sampler
+	r := &chainRunner{job: j, number: k, layout: like.Layout(), saved: time.Now()}
+	var err error
+	r.sampler, err = sampler.New(like, sampler.Options{Method: s.Method, Model: j.input.Model, Seed: s.Seed, Chain: k, BurnIn: s.BurnIn})
+	if err != nil {
+		return nil, err
+	}
+	p, err := j.folder.Latest(j.group.Comm, j.manifest, k)
+	if err != nil {
+		return nil, err
+	}
+	if p == nil {
+		if err = r.sampler.Start(); err == nil {
+			j.log.Chain(k, "found its starting point in %s", runlog.Brief(time.Since(r.saved)))
+		}
+		release() // before the sums take their place
+	}
+	if j.cfg.Output.Maps {
+		r.sums = skymap.NewAccumulator(j.group.Team, j.geometry())
+	}
+	if p != nil {
+		err = r.restore(p)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("chain %d: %w", k, err)
+	}
+	r.status.Ranks, r.status.Threads = j.group.Comm.Size(), j.group.Threads
+	return r, ranks.OnFirst(j.group.Comm, func() error { return r.openFiles(p) })
+}
+
+func (r *chainRunner) restore(p *chain.Checkpoint) error {
+	state := r.sampler.State()
+	if err := p.Load(r.group.Comm, stateArrays(r.layout, state)); err != nil {
+		return err
+	}
+	r.status = p.Status
+	if r.sums != nil {
+		if err := r.sums.AddCheckpoint(p); err != nil {
+			return err
+		}
+	}
+	return r.sampler.Restore(state)
+}
+
+func (r *chainRunner) openFiles(p *chain.Checkpoint) (err error) {
+	if p != nil {
+		r.file, err = chain.Resume(r.folder.Dir, r.number, r.manifest.Shape(), p.Samples)
+		return err
+	}
+	if err = chain.WriteStatus(r.folder.Dir, r.number, r.status); err == nil {
+		r.file, err = chain.Create(r.folder.Dir, r.number, r.manifest.Shape())
+	}
+	return err
+}
+
+// save writes a checkpoint. The samples reach the disk first, so that a
+// checkpoint never counts any that a crash could lose.
+func (r *chainRunner) save() error {
+	c := r.group.Comm
+	r.status.Tuning, r.status.Notes = r.sampler.Tuning(), r.sampler.Notes()
+	if r.status.Samples > 1 {
+		setHanson(c, &r.status, r.layout, r.input.Model.Fields(), r.sampler.Hanson())
+	}
+	p := chain.Checkpoint{Run: r.manifest.ID, Chain: r.number, Status: r.status}
+	arrays := stateArrays(r.layout, r.sampler.State())
+	if r.sums != nil {
+		arrays = append(arrays, r.sums.Save(&p)...)
+	}
+	err := ranks.OnFirst(c, func() (err error) {
+		p.Samples, err = r.file.Sync()
+		return err
+	})
+	if err == nil {
+		err = chain.Save(c, r.folder.Dir, p, arrays)
+	}
+	if err == nil {
+		err = ranks.OnFirst(c, func() error { return chain.WriteStatus(r.folder.Dir, r.number, r.status) })
+	}
+	r.saved = time.Now()
+	return err
+}
+
+func stateArrays(layout *sht.Layout, state sampler.State) (arrays []chain.Array) {
+	for _, name := range slices.Sorted(maps.Keys(state.Replicated)) {
+		arrays = append(arrays, chain.Replicated("state/"+name, state.Replicated[name]))
+	}
+	for _, name := range slices.Sorted(maps.Keys(state.Alm)) {
+		arrays = append(arrays, chain.Coefficients("alm/"+name, layout, state.Alm[name]))
+	}
+	return arrays
+}
