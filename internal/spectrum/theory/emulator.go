@@ -45,6 +45,11 @@ func (t encoded) fit(leftOut []int) *emulator {
 	for _, i := range leftOut {
 		out[i] = true
 	}
+	if !t.grid && len(t.rows) > maxFitted {
+		for _, i := range fixedRandom().Perm(len(t.rows))[maxFitted:] {
+			out[i] = true
+		}
+	}
 	var points, values [][]float64
 	for i, r := range t.rows {
 		if !out[i] {

@@ -10,6 +10,8 @@ import (
 const (
 	// maxTerms bounds a polynomial, and so the cost of fitting it.
 	maxTerms = 500
+	// maxFitted bounds the scattered points that it is fitted to. More would add only cost.
+	maxFitted = 10 * maxTerms
 	// patience is the number of terms that are tried after the last that cut the
 	// leave-one-out sum of squares by the factor progress.
 	patience, progress = 30, 0.98

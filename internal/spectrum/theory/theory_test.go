@@ -24,6 +24,7 @@ var designs = []struct {
 	{"grid of all six", gridOf(8, 6, 7), allSix},
 	{"grid with holes", gridOf(7, 7, 7)[3:], usual},
 	{"scattered", scatter(1, 3, 150), allSix},
+	{"more points than are fitted", scatter(1, 2, maxFitted+100), temperature},
 	{"twelve parameters", scatter(2, 12, 200), temperature},
 }
 
