@@ -18,8 +18,8 @@ TEST_ENV := OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_m
 	OMPI_MCA_hwloc_base_binding_policy=none OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 \
 	HMCPS_PYTHON="$(PYTHON)"
 
-.PHONY: build demo install uninstall dist test test-go test-python test-release test-mpich test-arm64 \
-	test-netns test-slurm test-packages lint check-generated bench paper venv clean help
+.PHONY: build demo install uninstall dist test test-go test-python test-release test-api test-race \
+	test-mpich test-arm64 test-netns test-slurm test-packages lint check-generated bench paper venv clean help
 .NOTPARALLEL:
 
 build: ## build bin/hmcps-mpi; MPICC=... chooses the MPI
@@ -51,6 +51,14 @@ test-python: build venv
 
 test-release: build ## hold short chains against those of release 0.1.0; RELEASE=... names a binary of it
 	@$(TEST_ENV) $(WITH_MPI) scripts/test/release.sh $(BINARY) "$(CACHE)" $(RELEASE)
+
+test-api: ## check that pkg/ still has the API of release 0.1.0
+	@scripts/deps.sh build
+	@$(WITH_MPI) scripts/test/api.sh "$(CACHE)"
+
+test-race: ## run the threaded code under the race detector
+	@scripts/deps.sh build
+	@$(TEST_ENV) $(WITH_MPI) scripts/test/race.sh
 
 test-mpich: ## run the MPI tests and a short job under Debian's MPICH
 	@scripts/deps.sh build mpich

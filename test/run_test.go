@@ -66,12 +66,10 @@ func TestResults(t *testing.T) {
 
 func verifyFITS(t *testing.T, j job) {
 	t.Helper()
-	if _, err := exec.LookPath("fitsverify"); err != nil && os.Getenv("HMCPS_REQUIRE_PEERS") == "" {
-		t.Skip("needs fitsverify")
-	}
+	fitsverify := testenv.Program(t, "fitsverify")
 	for name := range j.contents() {
 		if filepath.Ext(name) == ".fits" {
-			if out, err := exec.Command("fitsverify", j.path(name)).CombinedOutput(); err != nil {
+			if out, err := exec.Command(fitsverify, j.path(name)).CombinedOutput(); err != nil {
 				t.Errorf("%s: %v\n%s", name, err, out)
 			}
 		}

@@ -1,5 +1,6 @@
 // Package testenv finds what some tests need beyond the repository, and skips
-// them when it is missing.
+// them when it is missing. If HMCPS_REQUIRE_PEERS is set, as it is in CI, it fails
+// them instead, so that CI cannot pass by skipping.
 package testenv
 
 import (
@@ -27,19 +28,16 @@ func Root(t testing.TB) string {
 }
 
 // Shared returns the absolute path of a file in the reference folder ../shared.
-// It skips the test if there is no such folder.
 func Shared(t testing.TB, path string) string {
 	t.Helper()
 	dir := filepath.Join(Root(t), "..", "shared")
 	if _, err := os.Stat(filepath.Join(dir, "cases")); err != nil {
-		t.Skip("needs the reference data in ../shared")
+		missing(t, "the reference data in ../shared")
 	}
 	return filepath.Join(dir, path)
 }
 
-// Python returns an interpreter that has the given modules: $HMCPS_PYTHON, or
-// python3. Without them it skips the test, or fails it if HMCPS_REQUIRE_PEERS is
-// set, so that CI cannot pass by skipping.
+// Python returns an interpreter that has the given modules: $HMCPS_PYTHON, or python3.
 func Python(t testing.TB, modules ...string) string {
 	t.Helper()
 	python := os.Getenv("HMCPS_PYTHON")
@@ -48,13 +46,27 @@ func Python(t testing.TB, modules ...string) string {
 	}
 	const probe = "import sys, importlib.util as u; sys.exit(not all(map(u.find_spec, sys.argv[1:])))"
 	if exec.Command(python, append([]string{"-c", probe}, modules...)...).Run() != nil {
-		stop := t.Skipf
-		if os.Getenv("HMCPS_REQUIRE_PEERS") != "" {
-			stop = t.Fatalf
-		}
-		stop("needs %s with %s", python, strings.Join(modules, ", "))
+		missing(t, python+" with "+strings.Join(modules, ", "))
 	}
 	return python
+}
+
+// Program returns the path of a program on the PATH.
+func Program(t testing.TB, name string) string {
+	t.Helper()
+	path, err := exec.LookPath(name)
+	if err != nil {
+		missing(t, name)
+	}
+	return path
+}
+
+func missing(t testing.TB, what string) {
+	t.Helper()
+	if os.Getenv("HMCPS_REQUIRE_PEERS") != "" {
+		t.Fatalf("needs %s, and HMCPS_REQUIRE_PEERS forbids skipping", what)
+	}
+	t.Skipf("needs %s", what)
 }
 
 // Long skips the test unless HMCPS_LONG is set, as it is in CI.

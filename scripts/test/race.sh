@@ -1,0 +1,19 @@
+#!/usr/bin/env bash
+# Run the threaded code under Go's race detector: the tests of the packages that start or feed
+# threads, and then short whole jobs, which reach every threaded loop of the program.
+source "$(dirname "$0")/common.sh"
+cd "$top"
+
+# The detector slows a test about tenfold, so the long ones are left out.
+unset HMCPS_LONG HMCPS_STUDY
+go test -race -timeout 20m ./internal/kernel/parallel ./internal/job/... ./internal/templatefit ./pkg/sht/distributed
+
+binary=$work/hmcps-mpi
+go build -race -o "$binary" ./cmd/hmcps-mpi
+export GORACE=halt_on_error=1
+quietly "$binary" simulate "$work/case" --nside 16 --polarized --threads 3 \
+	--set sampler.chains=1 --set sampler.burn_in=3 --set sampler.samples=3 --set output.realizations_every=2
+for method in split-hmc joint-hmc gibbs; do
+	run_case "$method" "$binary" --threads 3 --set "sampler.method=$method"
+	echo "$method: no race"
+done
