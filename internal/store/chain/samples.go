@@ -14,7 +14,7 @@ import (
 // Sample is one row of a chain.
 type Sample struct {
 	Cl, Sigma   spectrum.Set // C_l and sigma_l in uK^2, for each spectrum of the run's fields
-	Gradients   float64      // transform work, in full gradients
+	Gradients   float64      // transform work, in products with the whole operator
 	Potential   float64      // -ln posterior, up to a constant
 	ChiSquare   float64
 	Acceptance  float64

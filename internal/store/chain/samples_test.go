@@ -48,9 +48,6 @@ func numbered(shape Shape, i int) Sample {
 			(*c.vector(s))[j] = next + 0.1
 		}
 	}
-	if shape.Templates == 0 {
-		s.Amplitudes = nil
-	}
 	return *s
 }
 
@@ -81,7 +78,10 @@ func TestReaderSeesEachFlush(t *testing.T) {
 	dir := t.TempDir()
 	path := filepath.Join(dir, SamplesName(1))
 	rapid.Check(t, func(t *rapid.T) {
-		shape := temperature(rapid.IntRange(2, 400).Draw(t, "lmax"), rapid.IntRange(0, 5).Draw(t, "templates"))
+		shape := Shape{
+			Lmax: rapid.IntRange(2, 100).Draw(t, "lmax"), Fields: sht.Fields(rapid.IntRange(1, 3).Draw(t, "fields")),
+			Templates: rapid.IntRange(0, 5).Draw(t, "templates"), Parameters: rapid.IntRange(0, 3).Draw(t, "parameters"),
+		}
 		w, err := Create(dir, 1, shape)
 		must(t, err)
 		var want []Sample

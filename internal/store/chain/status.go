@@ -33,13 +33,13 @@ type Hanson struct {
 	Spectrum []float64 `json:"spectrum"`
 	// The rest describe R of the 2l + 1 coefficients of each l, from l = 0.
 	// A cross-spectrum has none.
-	SkyMean []float64 `json:"sky_mean"`
-	SkyMin  []float64 `json:"sky_min"`
-	SkyMax  []float64 `json:"sky_max"`
+	SkyMean []float64 `json:"sky_mean,omitempty"`
+	SkyMin  []float64 `json:"sky_min,omitempty"`
+	SkyMax  []float64 `json:"sky_max,omitempty"`
 	// SkyGood and SkyAcceptable are the shares of them in the paper's ranges,
 	// 0.8 to 1.2 and 0.6 to 1.4.
-	SkyGood       []float64 `json:"sky_good"`
-	SkyAcceptable []float64 `json:"sky_acceptable"`
+	SkyGood       []float64 `json:"sky_good,omitempty"`
+	SkyAcceptable []float64 `json:"sky_acceptable,omitempty"`
 }
 
 func (s *Status) bySpectrum() (keys keyed) {
