@@ -1,9 +1,15 @@
 package test
 
 import (
+	"os"
 	"os/exec"
+	"path/filepath"
 	"testing"
 
+	"gonum.org/v1/gonum/stat"
+
+	"github.com/hmcps/hmcps/internal/spectrum"
+	"github.com/hmcps/hmcps/internal/store/chain"
 	"github.com/hmcps/hmcps/internal/testkit/testenv"
 )
 
@@ -38,6 +44,67 @@ func TestExactPosteriorAcrossRankCounts(t *testing.T) {
 	j.set("output.time_limit=1ms").start(3).expect(75, "of burn-in")
 	j.samples(1500).finishSlowly(2).samples(4000).finishSlowly(0)
 	wantExact(j, "small")
+}
+
+// The lengths give each case some hundreds of effective samples.
+func TestReferenceCasesUnderMPI(t *testing.T) {
+	testenv.Long(t)
+	for _, c := range []struct {
+		name, method string
+		samples      int
+	}{
+		{"wmap7-v", "split-hmc", 2000},
+		{"pol-small", "split-hmc", 2000},
+		{"pol-small", "joint-hmc", 8000},
+		{"pol-small", "gibbs", 4000},
+		{"pol-six", "split-hmc", 2000},
+		{"pol-deep", "split-hmc", 2000},
+		{"amplitude-tilt", "split-hmc", 2000},
+		{"r-and-lensing", "split-hmc", 2000},
+		{"red-noise", "split-hmc", 2000},
+		{"tau-dense", "split-hmc", 2000},
+	} {
+		t.Run(c.name+"/"+c.method, func(t *testing.T) {
+			wantExact(sharedJob(t, c.name, "sampler.method="+c.method).samples(c.samples).finishSlowly(2), c.name)
+		})
+	}
+}
+
+// The forms hold float32 in other units, so the chains start 1e-7 apart. Without burn-in they stay close.
+func TestPolarisedFormsGiveThePlainChain(t *testing.T) {
+	testenv.Long(t)
+	forms, err := os.ReadDir(testenv.Shared(t, "cases/pol-forms"))
+	must(t, err)
+	for _, form := range forms {
+		t.Run(form.Name(), func(t *testing.T) {
+			j := sharedJob(t, "pol-forms/"+form.Name(), "sampler.burn_in=0").samples(5)
+			plain := j.twin()
+			plain.config = filepath.Join(filepath.Dir(j.config), "plain.yaml")
+			wantClose(t, j.finish(2).chain(1), plain.finish(2).chain(1), 1e-4)
+		})
+	}
+}
+
+// These copies have lost their noise columns, so each gets a white level that covers its noise
+// and the power above lmax. WMAP's sky is then known: TT is near 1000 uK^2 at these multipoles.
+func TestRealWMAPPolarisedMapsRun(t *testing.T) {
+	testenv.Long(t)
+	for _, band := range []string{"V_v4_udgraded32", "W_v4_udgraded32", "W_v4_udgraded32_masked"} {
+		t.Run(band, func(t *testing.T) {
+			j := sharedJob(t, "wmap7-v", "data.map=../../data/wmap_band_iqumap_r9_7yr_"+band+".fits",
+				"model.spectra=[TT, TE, EE, BB]", "data.polarization.noise.rms=0.007", "model.bins=9", "sampler.burn_in=60")
+			samples := j.samples(60).finishSlowly(2).chain(1)
+			dl := func(name spectrum.Name, l int) float64 {
+				return stat.Mean(series(samples, func(s chain.Sample) float64 { return s.Cl[name][l] * spectrum.DlFactor(l) }), nil)
+			}
+			tt, ee, bb := dl(spectrum.TT, 15), dl(spectrum.EE, 15), dl(spectrum.BB, 15)
+			t.Logf("l = 11 to 19: TT %.0f, EE %.2g and BB %.2g uK^2", tt, ee, bb)
+			// Foregrounds and noise are all that these maps show of EE and BB.
+			if !(tt > 600 && tt < 1300 && ee < 5 && bb < 5) || !j.has("report.html") {
+				t.Error("that is not WMAP's sky, or there is no report")
+			}
+		})
+	}
 }
 
 func TestExactPosterior(t *testing.T) {

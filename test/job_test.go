@@ -3,10 +3,7 @@ package test
 import (
 	"bytes"
 	"crypto/sha256"
-	"encoding/binary"
-	"encoding/json"
 	"fmt"
-	"hash/crc32"
 	"io/fs"
 	"os"
 	"os/exec"
@@ -120,22 +117,6 @@ func (j job) chain(k int) []chain.Sample {
 		samples[i].Seconds = 0
 	}
 	return samples
-}
-
-// editCheckpoint changes the header of chain k's checkpoint, and leaves it a sound one.
-func (j job) editCheckpoint(k int, edit func(*chain.Checkpoint)) {
-	j.t.Helper()
-	path, le := j.path(chain.CheckpointNames(k)[0]), binary.LittleEndian
-	p, err := chain.ReadCheckpoint(path)
-	must(j.t, err)
-	edit(p)
-	header, err := json.Marshal(p)
-	must(j.t, err)
-	data, err := os.ReadFile(path)
-	must(j.t, err)
-	pieces := data[16+le.Uint32(data[12:]) : len(data)-4]
-	data = slices.Concat(data[:12], le.AppendUint32(nil, uint32(len(header))), header, pieces)
-	must(j.t, os.WriteFile(path, le.AppendUint32(data, crc32.Checksum(data, crc32.MakeTable(crc32.Castagnoli))), 0o600))
 }
 
 // contents returns a digest of each file but the log, the lock and the record of the last job.

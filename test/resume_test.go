@@ -95,6 +95,37 @@ func TestExtendingAndMovingARun(t *testing.T) {
 	}
 }
 
+// A checkpoint must hold every field, those of correlated noise too, and all that burn-in has learnt.
+func TestEveryModelResumes(t *testing.T) {
+	for _, model := range models {
+		t.Run(model.name, func(t *testing.T) { wantResumes(model.job(t), 0) })
+	}
+}
+
+func TestEveryModelResumesWithEveryMethodUnderMPI(t *testing.T) {
+	testenv.Long(t)
+	for _, model := range models[1:] {
+		for _, method := range methods {
+			t.Run(model.name+"/"+method, func(t *testing.T) {
+				j := model.job(t).set("sampler.method=" + method)
+				whole := wantResumes(j, 2)
+				moved := j.twin().samples(18).finish(2).samples(19).finish(7).samples(20).finish(0)
+				wantClose(t, moved.chain(1), whole.chain(1), 1e-5)
+			})
+		}
+	}
+}
+
+// wantResumes stops a job in burn-in and after it, and holds it against the undisturbed one, which it returns.
+func wantResumes(j job, ranks int) job {
+	j.t.Helper()
+	stopped := j.twin()
+	stopped.set("output.time_limit=1ms").start(ranks).expect(75, "of burn-in")
+	stopped.samples(7).finish(ranks, "resuming at iteration 1")
+	wantSame(stopped.finish(ranks, "resuming at sample 7"), j.finish(ranks), 1)
+	return j
+}
+
 func flipByte(t *testing.T, path string, fromEnd int) {
 	t.Helper()
 	data, err := os.ReadFile(path)

@@ -64,7 +64,7 @@ func TestSignalToARankThatHasFinished(t *testing.T) {
 	j := newJob(t, "sampler.chains=2").finish(0)
 	// Chain 2 is made to seem complete, so that its rank is idle from the start.
 	const samples = 100_000_000
-	j.editCheckpoint(2, func(p *chain.Checkpoint) { p.Status.Iterations += samples })
+	j.editCheckpoint(2, func(p *chain.Checkpoint, _ func(string, float64)) { p.Status.Iterations += samples })
 	p := j.samples(samples).start(2)
 	p.awaitText("chain 1: resuming")
 	p.signal(1, syscall.SIGUSR1)

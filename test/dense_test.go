@@ -1,0 +1,79 @@
+package test
+
+import (
+	"math"
+	"testing"
+
+	"gonum.org/v1/gonum/stat"
+
+	"github.com/hmcps/hmcps/internal/store/chain"
+	"github.com/hmcps/hmcps/pkg/sht"
+)
+
+func series(samples []chain.Sample, of func(chain.Sample) float64) (values []float64) {
+	for _, s := range samples {
+		values = append(values, of(s))
+	}
+	return values
+}
+
+// The whole path from files to a chain is held against dense matrices with the sky integrated out.
+func TestWholeRunsGiveTheDensePosterior(t *testing.T) {
+	const samples, sweeps, cells = 3000, 8000, 40
+	for _, model := range models {
+		t.Run(model.name, func(t *testing.T) {
+			survey := model.survey()
+			j := model.job(t).set("sampler.burn_in=200", "output.maps=false").samples(samples).finish(0)
+			drawn, exact := j.chain(1), survey.likelihood()
+			if parameters := survey.model.Parameters; parameters != nil {
+				for k, marginal := range exact.Parameters(survey.model, cells) {
+					if err := marginal.Judge(series(drawn, func(s chain.Sample) float64 { return s.Parameters[k] })); err != nil {
+						t.Errorf("%s: %v", parameters[k].Name, err)
+					}
+				}
+			} else {
+				for b, marginal := range exact.Bandpowers(survey.model, sweeps) {
+					if err := marginal.Judge(series(drawn, func(s chain.Sample) float64 { return s.Cl[b.Name][b.L] })); err != nil {
+						t.Errorf("%v at l = %d: %v", b.Name, b.L, err)
+					}
+				}
+			}
+			wantChiSquares(j, drawn)
+			if survey.fields().Has(sht.T) {
+				wantAmplitudes(t, drawn, len(survey.bands))
+			}
+		})
+	}
+}
+
+// wantChiSquares allows five sigma, since the data are one draw of a chi-square variable.
+func wantChiSquares(j job, samples []chain.Sample) {
+	m, err := chain.ReadManifest(j.dir)
+	must(j.t, err)
+	both := m.Model.Fields() == sht.AllFields
+	for _, part := range []struct {
+		name     string
+		present  bool
+		expected float64
+		of       func(chain.Sample) float64
+	}{
+		{"CHI2", true, m.ExpectedChiSquare, func(s chain.Sample) float64 { return s.ChiSquare }},
+		{"CHI2_I", both, m.ExpectedChiSquareI, func(s chain.Sample) float64 { return s.ChiSquareI }},
+		{"CHI2_QU", both, m.ExpectedChiSquareQU, func(s chain.Sample) float64 { return s.ChiSquareQU }},
+	} {
+		mean := stat.Mean(series(samples, part.of), nil)
+		if part.present && !(math.Abs(mean-part.expected) < 5*math.Sqrt(2*part.expected)) {
+			j.t.Errorf("%s is %.0f on average, for %.0f degrees of freedom", part.name, mean, part.expected)
+		}
+	}
+}
+
+func wantAmplitudes(t *testing.T, samples []chain.Sample, bands int) {
+	truth := []float64{trueMonopole, 0, 0, 0, trueDust}
+	for i := range bands * len(truth) {
+		mean, sd := stat.MeanStdDev(series(samples, func(s chain.Sample) float64 { return s.Amplitudes[i] }), nil)
+		if want := truth[i%len(truth)]; !(math.Abs(mean-want) < 5*sd) || want != 0 && sd > want/5 {
+			t.Errorf("amplitude %d is %.3g +- %.2g, want %g", i, mean, sd, want)
+		}
+	}
+}
