@@ -10,7 +10,6 @@ import (
 
 	"github.com/hmcps/hmcps/internal/kernel/vector"
 	"github.com/hmcps/hmcps/internal/templatefit"
-	"github.com/hmcps/hmcps/pkg/comm"
 	"github.com/hmcps/hmcps/pkg/lmatrix"
 	"github.com/hmcps/hmcps/pkg/sht"
 	"github.com/hmcps/hmcps/pkg/sht/distributed"
@@ -36,7 +35,7 @@ type byField map[*field][]float64
 type band struct {
 	fields    sht.Fields
 	responses []response
-	weight    [3]float64 // by kind: the sum over pixels that InverseNoise takes
+	weight    [3][]float64 // by kind and l: the sum over pixels that InverseNoise takes
 
 	first  int         // the number of its first amplitude
 	best   []float64   // the amplitudes that fit the data best
@@ -66,43 +65,34 @@ func (b *Builder) Add(band Band) error { return b.AddObservation(band.observatio
 // AddObservation takes in a band, and leaves its maps unchanged. It is collective.
 // All ranks get the same error, after which the builder is as it was.
 func (b *Builder) AddObservation(o Observation) error {
-	if err := b.add(&o); err != nil {
+	pieces, err := o.prepare(b.like.team.Comm, b.like.layout.Lmax())
+	if err != nil {
 		return fmt.Errorf("%s: %w", o.Name, err)
+	}
+	for _, piece := range pieces {
+		b.add(piece)
 	}
 	return nil
 }
 
-func (b *Builder) add(o *Observation) error {
+func (b *Builder) add(o prepared) {
 	k := b.like
-	if err := comm.Agree(k.team.Comm, o.checkShape(k.layout.Lmax())); err != nil {
-		return err
-	}
-	covered, err := o.measure(k.team.Comm)
-	if err != nil {
-		return err
-	}
-	noise, templates := o.noise(), templatefit.NewSet(k.team.Comm, o.Rings, o.Fields, o.Templates)
-	fit, err := templates.NewFit(noise.weighting())
-	if err != nil {
-		return err
-	}
 	added := &band{
-		fields: o.Fields, responses: b.newResponses(o), rings: o.Rings, noise: noise, templates: templates,
-		first: len(k.amplitudes), best: fit.Amplitudes(templatefit.Stored(o.Fields, o.Data)), whiten: fit.Whiten,
+		fields: o.Fields, responses: b.newResponses(o.Observation), rings: o.Rings, noise: o.noise(k.team.Comm), templates: o.fit.Set,
+		first: len(k.amplitudes), best: o.fit.Amplitudes(templatefit.Stored(o.Fields, o.Data)), whiten: o.fit.Whiten,
 	}
+	b.count(o, added)
 
 	// The two steps hold large buffers, so those of the first are gone before the second.
 	coupled := b.addWeights(added)
 	b.release()
-	b.addData(o, added, coupled)
+	b.addData(o.Observation, added, coupled)
 	b.release()
 
-	b.count(o, added, covered)
 	if !b.KeepMaps {
 		added.rings, added.noise, added.templates = nil, nil, nil
 	}
 	k.bands = append(k.bands, added)
-	return nil
 }
 
 // release returns dropped buffers to the system, if they are large enough to matter.
@@ -139,6 +129,9 @@ func (b *Builder) addWeights(added *band) (coupled bool) {
 	harmonic := added.noise.harmonic(k.team, added.rings, k.layout.Lmax())
 	coupled = harmonic.Coupled()
 	k.coupled = k.coupled || coupled
+	if matrix, isDense := harmonic.(*denseHarmonic); isDense {
+		b.useDiagonal(added, matrix)
+	}
 	same := func(a, b response) bool { return a.field == b.field && slices.Equal(a.gain, b.gain) }
 	for _, c := range k.channels {
 		if slices.EqualFunc(c.responses, added.responses, same) && c.noise.absorb(harmonic) {
@@ -149,15 +142,29 @@ func (b *Builder) addWeights(added *band) (coupled bool) {
 	return coupled
 }
 
+// useDiagonal takes from a dense operator what the pixels' own weights would get wrong.
+func (b *Builder) useDiagonal(added *band, matrix *denseHarmonic) {
+	added.weight = matrix.meanDiagonal()
+	for _, weight := range added.weight {
+		floats.Scale(4*math.Pi, weight)
+	}
+	if b.KeepMaps {
+		diagonal := make([]float64, added.fields.Count()*b.like.layout.Len())
+		matrix.diagonal(diagonal, b.like.layout)
+		b.addDiagonal(added, diagonal)
+	}
+}
+
 // count adds the band to the totals.
-func (b *Builder) count(o *Observation, added *band, covered [3]coverage) {
-	k := b.like
+func (b *Builder) count(o prepared, added *band) {
+	k, covered, null := b.like, o.covered, added.noise.nullModes()
 	k.skyFields |= o.Fields
 	for _, f := range o.Fields.List() {
-		k.freedom[f] += covered[f].pixels
+		k.freedom[f] += covered[f].pixels - null[f]
 		k.skyFraction[f] = max(k.skyFraction[f], covered[f].area/(4*math.Pi))
+		added.weight[f] = make([]float64, k.layout.Lmax()+1)
 		for _, other := range f.Part().List() {
-			added.weight[f] += covered[other].weight / float64(f.Part().Count())
+			floats.AddConst(covered[other].weight/float64(f.Part().Count()), added.weight[f])
 		}
 	}
 	for _, t := range o.Templates {

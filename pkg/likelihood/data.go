@@ -92,14 +92,20 @@ func (b *Builder) addData(o *Observation, added *band, coupled bool) {
 		}
 	}
 
-	if b.KeepMaps {
+	if b.KeepMaps && len(o.Dense) == 0 {
 		p.transform.DiagonalOf(p.alm, o.Weights)
-		for _, r := range added.responses {
-			squared := make([]float64, size)
-			k.layout.Scale(squared, p.alm[o.Fields.Index(r.field.Kind)*size:][:size], r.gain)
-			k.layout.Scale(squared, squared, r.gain)
-			floats.Add(b.diagonal.storage(size)(r.field), squared)
-		}
+		b.addDiagonal(added, p.alm)
+	}
+}
+
+// addDiagonal adds the band's term to the diagonal of F, given that of its Y^T W Y.
+func (b *Builder) addDiagonal(added *band, diagonal []float64) {
+	layout, size := b.like.layout, b.like.layout.Len()
+	for _, r := range added.responses {
+		squared := make([]float64, size)
+		layout.Scale(squared, diagonal[added.fields.Index(r.field.Kind)*size:][:size], r.gain)
+		layout.Scale(squared, squared, r.gain)
+		floats.Add(b.diagonal.storage(size)(r.field), squared)
 	}
 }
 

@@ -13,6 +13,9 @@
 // templates. No map is needed once F and r are known. A sky with spectrum C
 // then has the Gaussian posterior of precision Q = F + C^-1 and mean Q^-1 r.
 //
+// W is a small matrix in each pixel, or Dense. A dense W makes Y^T W Y a matrix too,
+// which is built once and shared among the ranks.
+//
 // A vector holds this rank's share of each of the Fields, one after another, each
 // in the order of Likelihood.Layout. The sky's fields come first. A band's
 // isotropic correlated noise adds fields that this band alone sees, with no beam.

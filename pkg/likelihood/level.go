@@ -141,11 +141,11 @@ func (v *Level) addChannel(c *channel, part sht.Fields, size int) {
 	if v.bound == nil {
 		return
 	}
-	tau := block.BoundOf(part)
+	tau := block.bound(part)
 	eachPair(responses, func(a, b response) {
 		entry := v.bound.Edit(slices.Index(v.fields, a.field.index), slices.Index(v.fields, b.field.index))
 		for l := range entry {
-			entry[l] += tau * a.gain[l] * b.gain[l]
+			entry[l] += tau[a.field.Kind][l] * a.gain[l] * b.gain[l]
 		}
 	})
 }

@@ -2,8 +2,10 @@ package likelihood
 
 import (
 	"math"
+	"slices"
 
 	"github.com/hmcps/hmcps/internal/templatefit"
+	"github.com/hmcps/hmcps/pkg/comm"
 	"github.com/hmcps/hmcps/pkg/sht"
 	"github.com/hmcps/hmcps/pkg/sht/distributed"
 )
@@ -12,9 +14,11 @@ import (
 // noise implements this and the two interfaces below. All their methods are collective.
 type noise interface {
 	weighting() templatefit.Weighting
-	// draw returns a map of covariance W. It gives normals the number of a ring.
+	// draw returns a map of covariance W. It numbers its streams from 0.
 	draw(normals Normals) templatefit.Map
 	harmonic(team distributed.Team, rings *distributed.Rings, lmax int) harmonicNoise
+	// nullModes counts, by Stokes map, the modes of the unmasked values that W ignores.
+	nullModes() [3]float64
 }
 
 // harmonicNoise is what remains of W once the maps have gone.
@@ -31,12 +35,19 @@ type harmonicNoise interface {
 // operator is A = Y^T W Y up to some band limit. See distributed.Weighted.
 type operator interface {
 	ApplyTo(part sht.Fields, dst, alm []float64)
-	BoundOf(part sht.Fields) float64
+	// bound returns, by field and l, a diagonal matrix above the block of T, or of E and B.
+	bound(part sht.Fields) [3][]float64
 	ComplementOf(part sht.Fields, dst []float64, normals func(stream int, x []float64))
 	FlopsOf(part sht.Fields) float64
 }
 
-func (o *Observation) noise() noise { return pixelNoise{o.Fields, o.Weights} }
+// noise is for an observation that has one kind.
+func (o *Observation) noise(c comm.Comm) noise {
+	if len(o.Dense) > 0 {
+		return denseNoise{o.Dense[0], c, o.Rings}
+	}
+	return pixelNoise{o.Fields, o.Weights}
+}
 
 // pixelNoise is independent from pixel to pixel.
 type pixelNoise struct {
@@ -47,6 +58,8 @@ type pixelNoise struct {
 func (n pixelNoise) weighting() templatefit.Weighting {
 	return templatefit.PixelWeights(n.fields, n.weights)
 }
+
+func (n pixelNoise) nullModes() (none [3]float64) { return none }
 
 func (n pixelNoise) draw(normals Normals) templatefit.Map {
 	return func(ring distributed.LocalRing, dst []float64) {
@@ -127,7 +140,17 @@ func (n pixelNoise) harmonic(team distributed.Team, rings *distributed.Rings, lm
 type harmonicWeights struct{ *distributed.HarmonicWeights }
 
 func (h harmonicWeights) operator(team distributed.Team, lmax int) operator {
-	return distributed.NewWeightedOf(team, lmax, h.HarmonicWeights)
+	return weighted{distributed.NewWeightedOf(team, lmax, h.HarmonicWeights), lmax}
+}
+
+type weighted struct {
+	*distributed.Weighted
+	lmax int
+}
+
+func (w weighted) bound(part sht.Fields) [3][]float64 {
+	tau := slices.Repeat([]float64{w.BoundOf(part)}, w.lmax+1)
+	return [3][]float64{tau, tau, tau}
 }
 
 func (h harmonicWeights) absorb(other harmonicNoise) bool {

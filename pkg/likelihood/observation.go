@@ -4,9 +4,11 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/hmcps/hmcps/internal/templatefit"
 	"github.com/hmcps/hmcps/pkg/comm"
 	"github.com/hmcps/hmcps/pkg/sht"
 	"github.com/hmcps/hmcps/pkg/sht/distributed"
@@ -21,6 +23,12 @@ type Observation struct {
 	Data    [3][]float64 // I, Q and U: finite everywhere, in the unit of the sky
 	Weights sht.Weights
 	Beam    [3][]float64 // of T, E and B, from l = 0 to lmax or beyond, with the pixel window
+
+	// Dense is noise that is correlated between pixels: one for all of Fields, or one
+	// for I and one for Q and U, of which either may be absent. It takes the place of
+	// its maps' Weights, which a caller may set to Dense.Weights to serve as a mask.
+	// If I and Q, U are thus apart, the amplitudes of I's templates are listed first.
+	Dense []*Dense
 
 	// NoiseSpectrum is N_l of isotropic noise in T, E and B, on top of the pixel noise,
 	// from l = 0 to lmax or beyond. It acts from l = 2 to lmax. Each may be nil.
@@ -68,23 +76,62 @@ func (band Band) observation() Observation {
 // sum of its pixels' weights. For E and B, a pixel's weight is (W_QQ + W_UU) / 2.
 // C_l t_l is the signal-to-noise ratio, averaged over the sphere.
 func InverseNoise(beam []float64, totalWeight float64) []float64 {
-	return crossInverseNoise(beam, beam, totalWeight)
+	return crossInverseNoise(beam, beam, slices.Repeat([]float64{totalWeight}, len(beam)))
 }
 
 // crossInverseNoise is t_l between two fields that one map sees through different beams.
-func crossInverseNoise(a, b []float64, totalWeight float64) []float64 {
+// Dense noise has another total weight at each l.
+func crossInverseNoise(a, b, totalWeight []float64) []float64 {
 	t := make([]float64, len(a))
 	for l := range t {
-		t[l] = a[l] * b[l] * totalWeight / (4 * math.Pi)
+		t[l] = a[l] * b[l] * totalWeight[l] / (4 * math.Pi)
 	}
 	return t
 }
 
+// Check returns the error that Builder.AddObservation would, and builds nothing. It is collective.
+func (o Observation) Check(c comm.Comm, lmax int) error {
+	_, err := o.prepare(c, lmax)
+	return err
+}
+
+// prepared is an observation with one kind of noise, that has passed its checks.
+type prepared struct {
+	*Observation
+	covered [3]coverage
+	fit     *templatefit.Fit
+}
+
+func (o *Observation) prepare(c comm.Comm, lmax int) (all []prepared, err error) {
+	if o.Fields == 0 || o.Fields > sht.AllFields {
+		return nil, errors.New("it has no fields")
+	}
+	pieces, err := o.byNoise(lmax)
+	if err != nil {
+		return nil, err
+	}
+	for _, piece := range pieces {
+		if err := comm.Agree(c, piece.checkShape(lmax)); err != nil {
+			return nil, err
+		}
+		p := prepared{Observation: piece}
+		if p.covered, err = piece.measure(c); err != nil {
+			return nil, err
+		}
+		noise, templates := piece.noise(c), templatefit.NewSet(c, o.Rings, piece.Fields, piece.Templates)
+		if err := piece.checkTemplates(templates, noise); err != nil {
+			return nil, err
+		}
+		if p.fit, err = templates.NewFit(noise.weighting()); err != nil {
+			return nil, err
+		}
+		all = append(all, p)
+	}
+	return all, nil
+}
+
 // checkShape looks at this rank's share alone.
 func (o *Observation) checkShape(lmax int) error {
-	if o.Fields == 0 || o.Fields > sht.AllFields {
-		return errors.New("it has no fields")
-	}
 	n := o.Rings.Len()
 	for _, f := range o.Fields.List() {
 		if len(o.Beam[f]) <= lmax {

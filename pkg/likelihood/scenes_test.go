@@ -1,0 +1,263 @@
+package likelihood_test
+
+import (
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"sync"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/hmcps/hmcps/internal/spectrum"
+	"github.com/hmcps/hmcps/internal/testkit/pixellike"
+	"github.com/hmcps/hmcps/pkg/comm"
+	"github.com/hmcps/hmcps/pkg/likelihood"
+	"github.com/hmcps/hmcps/pkg/sht"
+	"github.com/hmcps/hmcps/pkg/sht/distributed"
+)
+
+const lmax = 6
+
+// survey is the recipe of a band with random weights, masks and templates.
+type survey struct {
+	nside     int
+	fields    sht.Fields
+	smoothing float64
+	coupled   bool         // the pixel noise ties I to Q and U
+	dense     []sht.Fields // each has a dense noise
+	null      int          // modes that each dense noise ignores
+	red       []sht.Field  // these have a noise spectrum
+	templates [2]int       // of I, and of Q and U
+}
+
+const (
+	intensity    = sht.Temperature
+	polarisation = sht.Polarisation
+	both         = sht.AllFields
+)
+
+var scenes = map[string]*scene{
+	"T": newScene( // the first two share a beam
+		survey{nside: 4, fields: intensity, smoothing: 0.01, templates: [2]int{5}},
+		survey{nside: 3, fields: intensity, smoothing: 0.01, templates: [2]int{1}},
+		survey{nside: 5, fields: intensity, smoothing: 0.002}),
+	"T with red noise": newScene(
+		survey{nside: 2, fields: intensity, red: []sht.Field{sht.T}, templates: [2]int{2}},
+		survey{nside: 3, fields: intensity, red: []sht.Field{sht.T}, smoothing: 0.02}),
+	"EB": newScene(
+		survey{nside: 3, fields: polarisation, smoothing: 0.01, templates: [2]int{0, 2}},
+		survey{nside: 2, fields: polarisation, smoothing: 0.01}),
+	"TEB": newScene(survey{nside: 3, fields: both, smoothing: 0.01, templates: [2]int{4, 1}}),
+	"TEB coupled": newScene(
+		survey{nside: 2, fields: both, smoothing: 0.01, templates: [2]int{1, 1}},
+		survey{nside: 3, fields: both, smoothing: 0.01, templates: [2]int{2, 2}, coupled: true}),
+	"bands that lack fields": newScene(
+		survey{nside: 2, fields: polarisation, red: []sht.Field{sht.B}, templates: [2]int{0, 1}},
+		survey{nside: 3, fields: intensity, smoothing: 0.02, templates: [2]int{2}},
+		survey{nside: 2, fields: both, smoothing: 0.01, red: []sht.Field{sht.T, sht.E}, coupled: true, templates: [2]int{1}}),
+	"dense T": newScene( // all share a beam
+		survey{nside: 3, fields: intensity, dense: []sht.Fields{intensity}, null: 3, templates: [2]int{4}},
+		survey{nside: 2, fields: intensity},
+		survey{nside: 2, fields: intensity, dense: []sht.Fields{intensity}}),
+	"dense EB": newScene(
+		survey{nside: 3, fields: polarisation, smoothing: 0.01, dense: []sht.Fields{polarisation}, null: 2, templates: [2]int{0, 1}}),
+	"dense TEB": newScene(
+		survey{nside: 2, fields: both, smoothing: 0.01, dense: []sht.Fields{both}, red: []sht.Field{sht.E}, templates: [2]int{2, 1}}),
+	"dense parts": newScene(
+		survey{nside: 2, fields: both, smoothing: 0.01, dense: []sht.Fields{polarisation}, templates: [2]int{2, 1}},
+		survey{nside: 2, fields: both, dense: []sht.Fields{polarisation, intensity}, null: 1, red: []sht.Field{sht.T, sht.B}}),
+}
+
+// truth has all six spectra. Signal and noise are alike in size, so that neither hides a fault in the other.
+var truth = func() (cl spectrum.Set) {
+	for name, value := range []float64{9, 4, 2, 3, 1, -0.5} {
+		cl[name] = make([]float64, lmax+1)
+		for l := spectrum.Lmin; l <= lmax; l++ {
+			cl[name][l] = value / float64(l*l)
+		}
+	}
+	return cl
+}()
+
+// band is whole maps, in the reference's form and in the likelihood's.
+type band struct {
+	pixellike.Band
+	dense []*likelihood.Dense
+}
+
+// scene is some bands that see one sky, with their reference.
+type scene struct {
+	fields sht.Fields
+	bands  func() []band
+	exact  func() *pixellike.Likelihood
+}
+
+func newScene(surveys ...survey) *scene {
+	s := &scene{}
+	for _, v := range surveys {
+		s.fields |= v.fields
+	}
+	s.bands = sync.OnceValue(func() (bands []band) {
+		random := rand.New(rand.NewPCG(1, 1))
+		sky := pixellike.DrawSky(lmax, truth, random)
+		for _, v := range surveys {
+			bands = append(bands, v.observe(sky, random))
+		}
+		return bands
+	})
+	s.exact = sync.OnceValue(func() *pixellike.Likelihood { return s.reference(func(*pixellike.Band) {}) })
+	return s
+}
+
+func (s *scene) reference(change func(*pixellike.Band)) *pixellike.Likelihood {
+	var bands []pixellike.Band
+	for _, b := range s.bands() {
+		change(&b.Band)
+		bands = append(bands, b.Band)
+	}
+	return pixellike.New(lmax, s.fields, bands...)
+}
+
+func (s *scene) build(team distributed.Team) *likelihood.Likelihood {
+	builder := likelihood.NewBuilder(team, lmax)
+	builder.KeepMaps = true
+	for _, b := range s.bands() {
+		if err := builder.AddObservation(b.observation(team.Comm)); err != nil {
+			panic(err)
+		}
+	}
+	return builder.Build()
+}
+
+func normals(random *rand.Rand, n int) []float64 {
+	x := make([]float64, n)
+	for i := range x {
+		x[i] = random.NormFloat64()
+	}
+	return x
+}
+
+func (v survey) observe(sky spectrum.ByField, random *rand.Rand) band {
+	b := band{Band: pixellike.Band{Grid: sht.HEALPix(v.nside), Fields: v.fields, Weights: v.weights(random)}}
+	pixels := b.Grid.Pixels()
+	for _, f := range v.fields.List() {
+		for l := range lmax + 1 {
+			b.Beam[f] = append(b.Beam[f], math.Exp(-v.smoothing*(float64(l*(l+1))-3*float64(f))))
+		}
+	}
+	for _, f := range v.red {
+		b.NoiseSpectrum[f] = floats.Span(make([]float64, lmax+1), 0.5, 0.1)
+	}
+	if v.dense != nil {
+		v.makeDense(&b, random)
+	}
+	b.Simulate(lmax, sky, random)
+	for i, part := range both.Parts() {
+		for range v.templates[i] {
+			var template pixellike.Maps
+			for _, f := range part.List() {
+				template[f] = normals(random, pixels)
+				floats.AddScaled(b.Data[f], 1000, template[f])
+			}
+			b.Templates = append(b.Templates, template)
+		}
+	}
+	return b
+}
+
+// weights gives each pixel K K^T for a random K, whose rows are zero where its masks cut.
+func (v survey) weights(random *rand.Rand) (w sht.Weights) {
+	maps := [6]*[]float64{&w.II, &w.QQ, &w.UU, &w.IQ, &w.IU, &w.QU}
+	for range 12 * v.nside * v.nside {
+		var k [3][3]float64
+		for _, part := range both.Parts() {
+			if random.Float64() < 0.2 {
+				continue
+			}
+			for _, f := range part.List() {
+				copy(k[f][:], normals(random, int(f)))
+				k[f][f] = 1 + random.Float64()
+				if f != sht.T && !v.coupled {
+					k[f][sht.T] = 0
+				}
+			}
+		}
+		for _, name := range spectrum.Among(v.fields.List()) {
+			if a, b := name.Fields(); v.coupled || a.Part() == b.Part() {
+				*maps[name] = append(*maps[name], floats.Dot(k[a][:], k[b][:]))
+			}
+		}
+	}
+	return w
+}
+
+// makeDense gives the band random roots over its unmasked values, and the reference their product.
+func (v survey) makeDense(b *band, random *rand.Rand) {
+	pixels := b.Grid.Pixels()
+	inverse := mat.NewSymDense(v.fields.Count()*pixels, nil)
+	left := v.fields
+	for _, fields := range v.dense {
+		d := &likelihood.Dense{Fields: fields}
+		for _, value := range random.Perm(fields.Count() * pixels) {
+			if f := fields.List()[value/pixels]; b.Weights.At(f, f)[value%pixels] > 0 {
+				d.Values = append(d.Values, value)
+			}
+		}
+		for last := v.null; last < len(d.Values); last++ {
+			row, whole := normals(random, last+1), make([]float64, inverse.SymmetricDim())
+			floats.Scale(0.15, row)
+			row[last] = 1 + random.Float64()
+			for j, x := range row {
+				whole[v.fields.Index(fields.List()[0])*pixels+d.Values[j]] = x
+			}
+			inverse.SymRankOne(inverse, 1, mat.NewVecDense(len(whole), whole))
+			d.Root = append(d.Root, row)
+		}
+		b.dense, left = append(b.dense, d), left&^fields
+	}
+	if left == intensity {
+		for pixel, weight := range b.Weights.II {
+			inverse.SetSym(pixel, pixel, weight)
+		}
+	}
+	b.InverseNoise = inverse
+}
+
+// observation returns a rank's own copy of its share.
+func (b band) observation(c comm.Comm) likelihood.Observation {
+	rings := distributed.NewRings(c, b.Grid)
+	share := func(whole []float64) []float64 {
+		if whole == nil {
+			return nil
+		}
+		part := []float64{}
+		for _, ring := range rings.Local() {
+			part = append(part, whole[ring.First:][:ring.Pixels]...)
+		}
+		return part
+	}
+	w := b.Weights
+	o := likelihood.Observation{
+		Name: "mock", Rings: rings, Fields: b.Fields, Beam: b.Beam, NoiseSpectrum: b.NoiseSpectrum, Dense: slices.Clone(b.dense),
+		Data:    [3][]float64{share(b.Data[0]), share(b.Data[1]), share(b.Data[2])},
+		Weights: sht.Weights{II: share(w.II), QQ: share(w.QQ), UU: share(w.UU), IQ: share(w.IQ), IU: share(w.IU), QU: share(w.QU)},
+	}
+	for j, maps := range b.Templates {
+		part := partOf(maps)
+		o.Templates = append(o.Templates, likelihood.Template{Name: fmt.Sprint("t", j), Part: part, Fill: func(ring distributed.LocalRing, dst []float64) {
+			for i, f := range part.List() {
+				copy(dst[i*ring.Pixels:], maps[f][ring.First:][:ring.Pixels])
+			}
+		}})
+	}
+	return o
+}
+
+func partOf(template pixellike.Maps) sht.Fields {
+	if template[sht.T] != nil {
+		return intensity
+	}
+	return polarisation
+}
