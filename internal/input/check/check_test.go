@@ -8,20 +8,45 @@ import (
 	"github.com/hmcps/hmcps/internal/input/observation"
 	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/pkg/comm"
+	"github.com/hmcps/hmcps/pkg/sht"
 	"github.com/hmcps/hmcps/pkg/sht/distributed"
 )
 
 func inputs(nside, lmax int, beams ...float64) *observation.Inputs {
-	in := &observation.Inputs{Config: config.Default(), Spectrum: spectrum.Scalar{Lmax: lmax}, Notes: []string{"band 1: a note"}}
-	for l := range lmax + 1 {
-		in.InverseNoise[0] = append(in.InverseNoise[0], 0.5)
-		in.Spectrum.Reference = append(in.Spectrum.Reference, float64(l))
+	return inputsOf(sht.Temperature, nside, lmax, beams...)
+}
+
+func inputsOf(fields sht.Fields, nside, lmax int, beams ...float64) *observation.Inputs {
+	in := &observation.Inputs{Config: config.Default(), Notes: []string{"band 1: a note"}}
+	in.Model = spectrum.Description{Lmax: lmax, Blocks: []spectrum.Block{{Fields: fields.List()}}}
+	for _, f := range fields.List() {
+		for l := range lmax + 1 {
+			in.InverseNoise[f] = append(in.InverseNoise[f], 0.5/float64(1+f))
+			in.Model.Reference[f] = append(in.Model.Reference[f], float64(l))
+		}
 	}
 	for _, beam := range beams {
-		in.Bands = append(in.Bands, observation.BandInfo{Nside: nside, Beam: []float64{beam}})
-		in.Config.Data = append(in.Config.Data, config.DefaultBand())
+		in.Bands = append(in.Bands, observation.BandInfo{
+			Nside: nside, Fields: fields, Transfer: spectrum.ByField{{1}, {beam}},
+			StoredMaps: observation.StoredMaps{Data: fields.Count(), Weights: fields.Count()},
+		})
 	}
 	return in
+}
+
+func TestPolarisationHasItsOwnTablesAndCosts(t *testing.T) {
+	in, team := inputsOf(sht.AllFields, 16, 32, 1), distributed.Team{Comm: comm.Self()}
+	cost := Estimate(team, in)
+	text := strings.Join(strings.Fields(Describe(in, cost, team)), " ")
+	for _, want := range []string{"ratio in TT", "32 16 336", "ratio in EE", "32 8 672", "ratio in BB"} {
+		if !strings.Contains(text, want) {
+			t.Errorf("no %q in %s", want, text)
+		}
+	}
+	scalar, all := memory(inputs(512, 512, 1), 1), memory(inputsOf(sht.AllFields, 512, 512, 1), 1)
+	if cost.ChainBytes < 4000*12*33*8 || all.StartupBytes < 6*8*12*512*512 || all.SamplingBytes-rankBytes < 2*(scalar.SamplingBytes-rankBytes) {
+		t.Errorf("%+v; %+v for T and %+v for T, E and B", cost, scalar, all)
+	}
 }
 
 func TestDescription(t *testing.T) {

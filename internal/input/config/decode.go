@@ -17,6 +17,12 @@ func (d *decoder) fail(key, format string, args ...any) {
 	d.problems = append(d.problems, d.config.Problemf(key, format, args...))
 }
 
+// failAt reports a problem with one entry of the mapping at parent.
+func (d *decoder) failAt(entry *node, parent, format string, args ...any) {
+	key := join(parent, fmt.Sprintf("%.60s", entry.key))
+	d.problems = append(d.problems, Problem{File: entry.file, Line: entry.line, Key: key, Message: fmt.Sprintf(format, args...)})
+}
+
 func (d *decoder) decode(v reflect.Value, tag reflect.StructTag, n *node, key string) {
 	if n.kind == null { // an empty key keeps its default
 		return
@@ -25,7 +31,7 @@ func (d *decoder) decode(v reflect.Value, tag reflect.StructTag, n *node, key st
 	if namesFile(v.Type()) {
 		v.FieldByName("Key").SetString(key)
 	}
-	if d.shortForm(v.Addr().Interface(), n, key) {
+	if d.ownForm(v.Addr().Interface(), tag, n, key) {
 		return
 	}
 	switch v.Kind() {
@@ -43,9 +49,26 @@ func (d *decoder) decode(v reflect.Value, tag reflect.StructTag, n *node, key st
 	}
 }
 
-// shortForm handles the values that stand for a whole mapping.
-func (d *decoder) shortForm(target any, n *node, key string) bool {
+// ownForm handles the types that are not written as their fields are. It reports
+// whether the node is used up.
+func (d *decoder) ownForm(target any, tag reflect.StructTag, n *node, key string) bool {
 	switch t := target.(type) {
+	case perSpectrum:
+		t.decode(d, tag, n, key)
+		return true
+	case *Spectra:
+		*t = d.spectra(n, key)
+		return true
+	case *Parameters:
+		*t = d.parameters(n)
+		return true
+	case *Columns:
+		*t = d.columns(n, key)
+		return true
+	case **GaussianPrior:
+		return n.kind == scalar && fold(n.text) == "flat"
+	case *Noise:
+		t.Key = key
 	case *Band:
 		*t = DefaultBand()
 		t.Key = key
@@ -101,22 +124,19 @@ func (d *decoder) mapping(v reflect.Value, tag reflect.StructTag, n *node, key s
 	seen := map[string]*node{}
 	for _, c := range children {
 		i := slices.IndexFunc(fields, func(f field) bool { return f.key == fold(c.key) })
-		problem := Problem{File: c.file, Line: c.line, Key: join(key, fmt.Sprintf("%.60s", c.key))}
 		switch first := seen[fold(c.key)]; {
 		case i < 0 && len(d.problems) > 100:
-			problem.Message = "unknown key"
+			d.failAt(c, key, "unknown key")
 		case i < 0 && strings.ContainsAny(c.key, ":="):
-			problem.Message = "unknown key; write key: value, with a space after the colon"
+			d.failAt(c, key, "unknown key; write key: value, with a space after the colon")
 		case i < 0:
-			problem.Message = "unknown key; " + suggest(c.key, fields)
+			d.failAt(c, key, "unknown key; %s", suggest(c.key, fields))
 		case first != nil:
-			problem.Message = fmt.Sprintf("given twice; the first is on line %d", first.line)
+			d.failAt(c, key, "given twice; the first is on line %d", first.line)
 		default:
 			seen[fold(c.key)] = c
 			d.decode(v.FieldByIndex(fields[i].index), fields[i].tag, c, join(key, fields[i].key))
-			continue
 		}
-		d.problems = append(d.problems, problem)
 	}
 }
 

@@ -46,12 +46,8 @@ func (e encoder) pairs(v reflect.Value, tag reflect.StructTag) []string {
 	var pairs []string
 	for _, f := range fieldsOf(v.Type(), tag) {
 		value := v.FieldByIndex(f.index)
-		// These have defaults other than zero, or a zero that is worth seeing.
-		always := v.Type() == reflect.TypeFor[Sampler]() || v.Type() == reflect.TypeFor[Output]() ||
-			f.key == "marginalize" || f.key == "prior" || f.key == "beam" || f.key == "pixel_window" ||
-			f.key == "fwhm_arcmin" && len(pairs) == 0
 		switch {
-		case value.IsZero() && !always:
+		case value.IsZero() && !alwaysWritten(v, f.key, len(pairs) == 0):
 		case f.key == "file" || f.key == "dir":
 			pairs = append(pairs, f.key+": "+e.path(value.String()))
 		default:
@@ -61,9 +57,38 @@ func (e encoder) pairs(v reflect.Value, tag reflect.StructTag) []string {
 	return pairs
 }
 
+// alwaysWritten reports whether a key of the struct v has a default other than
+// zero, or a zero that is worth seeing.
+func alwaysWritten(v reflect.Value, key string, first bool) bool {
+	switch t := v.Interface().(type) {
+	case Sampler, Output, GaussianPrior:
+		return true
+	case Band:
+		return key == "pixel_window" || key == "beam" && t.Polarization.Beam.Key == ""
+	case Beam:
+		return key == "fwhm_arcmin" && first
+	case Model:
+		return key == "marginalize" || key == "prior" && t.Parameters == nil
+	}
+	return false
+}
+
 // flow returns a value on one line.
 func (e encoder) flow(v reflect.Value, tag reflect.StructTag) string {
+	if v.CanAddr() {
+		if each, ok := v.Addr().Interface().(perSpectrum); ok {
+			return each.flow(e, tag)
+		}
+	}
 	switch t := v.Interface().(type) {
+	case Columns:
+		return t.flow()
+	case Parameters:
+		entries := make([]string, len(t))
+		for i, p := range t {
+			entries[i] = quote(p.Name) + ": " + e.flow(reflect.ValueOf(p), "")
+		}
+		return "{" + strings.Join(entries, ", ") + "}"
 	case PixelWindow:
 		if !t.Given() {
 			return strconv.FormatBool(t.Apply)

@@ -11,7 +11,7 @@ import (
 
 func TestTemplateAndExamplesAreValid(t *testing.T) {
 	mustParse(t, Template)
-	if c := mustParse(t, regexp.MustCompile(`(?m)^  # (\w+: )`).ReplaceAllString(Template, "  $1")); c.Model.Bins.Width != 10 {
+	if c := mustParse(t, regexp.MustCompile(`(?m)^  # (\w+: )`).ReplaceAllString(Template, "  $1")); c.Model.Bins.Default.Width != 10 {
 		t.Error("the template's optional keys were not tried")
 	}
 	for _, name := range []string{"wmap.yaml", "planck.yaml"} {

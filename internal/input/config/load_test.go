@@ -65,9 +65,9 @@ func TestEveryFormIsRead(t *testing.T) {
 		{c.Model.Lmax, 64},
 		{c.Model.Marginalize, []string{}},
 		{c.Model.Spectrum.Quantity, "Cl"},
-		{c.Model.Bins.Edges, []int{2, 10, 51}},
-		{c.Model.Prior, Prior{Shape: 2, Scale: 1000}},
-		{c.Sampler, Sampler{Method: JointHMC, Samples: 10000, Chains: 1, Seed: 1<<64 - 1}},
+		{c.Model.Bins.Default.Edges, []int{2, 10, 51}},
+		{c.Model.Prior.Default, Prior{Shape: 2, Scale: 1000}},
+		{c.Sampler, Sampler{Method: "joint-hmc", Samples: 10000, Chains: 1, Seed: 1<<64 - 1}},
 		{c.Output, Output{Dir: "/o", CheckpointEvery: 90 * time.Second, TimeLimit: 36 * time.Hour, Master: true}},
 	} {
 		if !reflect.DeepEqual(pair[0], pair[1]) {
@@ -93,7 +93,7 @@ func TestOverrides(t *testing.T) {
 	c := mustParse(t, minimal, "output.dir=/tmp/a: #b", "sampler.samples=7", "data.map.column=Q", "data[0].noise={rms_map: n.fits}",
 		"model.marginalize=[monopole]", "data.templates[0]=t.fits", "model.prior.power=0.5")
 	if b := c.Data[0]; c.Output.Dir != "/tmp/a: #b" || c.Sampler.Samples != 7 || b.Map.Column != "Q" || b.Map.Path != "/in/map.fits" ||
-		b.Noise.RMS != 0 || b.Noise.RMSMap.Path != "/in/n.fits" || c.Model.Marginalizes("dipole") || len(b.Templates) != 1 || c.Model.Prior.Power != 0.5 {
+		b.Noise.RMS != 0 || b.Noise.RMSMap.Path != "/in/n.fits" || c.Model.Marginalizes("dipole") || len(b.Templates) != 1 || c.Model.Prior.Default.Power != 0.5 {
 		t.Errorf("got\n%s", c.YAML(""))
 	}
 	c = mustParse(t, everything, "data.1.unit=K")

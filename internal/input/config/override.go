@@ -3,11 +3,14 @@ package config
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 )
 
 const overrideSource = "--set"
+
+var perSpectrumKeys = []string{"bins", "prior", "sample_lmin", "sample_lmax"}
 
 // override applies one key.path=value to the tree. The value is YAML if it
 // starts with a bracket or a quote, and otherwise literal text.
@@ -72,6 +75,11 @@ func (n *node) descend(step string, here place) (*node, error) {
 		}
 		return n.children[index], nil
 	}
+	if slices.Contains(perSpectrumKeys, fold(n.key)) && isSpectrumKey(step) && n.kind != null && !n.namesSpectra() {
+		rest := *n // the one value stays for the other spectra
+		rest.key = defaultKey
+		n.kind, n.children = mapping, []*node{&rest}
+	}
 	switch n.kind {
 	case list:
 		if len(n.children) != 1 {
@@ -80,7 +88,7 @@ func (n *node) descend(step string, here place) (*node, error) {
 		return n.children[0].descend(step, here)
 	case scalar:
 		_, isBool := parseBool(n.text)
-		if !isBool && fold(n.key) != "prior" { // a bare path stands for {file: path}
+		if !isBool && fold(n.key) != "prior" && fold(n.text) != "flat" { // a bare path stands for {file: path}
 			n.children = []*node{{place: n.place, kind: scalar, key: "file", text: n.text}}
 		}
 	case null, mapping:

@@ -10,6 +10,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/hmcps/hmcps/internal/sampler/method"
 )
 
 func setScalar(v reflect.Value, tag reflect.StructTag, n *node) error {
@@ -72,6 +74,9 @@ func pick(text, choices string) (string, error) {
 	}
 	squash := func(word string) string { return strings.NewReplacer("_", "", " ", "").Replace(fold(word)) }
 	words := strings.Split(choices, ",")
+	if choices == "@methods" {
+		words = method.Names
+	}
 	for _, word := range words {
 		if squash(word) == squash(text) || word == "nested" && squash(text) == "nest" {
 			return word, nil

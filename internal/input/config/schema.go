@@ -26,7 +26,7 @@ func fieldsOf(t reflect.Type, tag reflect.StructTag) []field {
 	var fields []field
 	for _, f := range reflect.VisibleFields(t) {
 		key := f.Tag.Get("key")
-		ofFile := t == fileType || len(f.Index) > 1
+		ofFile := t == fileType || namesFile(t) && len(f.Index) > 1
 		if key != "" && (!ofFile || slices.Contains(options, key)) {
 			fields = append(fields, field{key, f.Index, f.Tag})
 		}
@@ -47,8 +47,14 @@ func join(parent, key string) string { return strings.TrimPrefix(parent+"."+key,
 
 // keysOf lists the full path of every key below a struct.
 func keysOf(t reflect.Type, tag reflect.StructTag, parent string) []string {
-	if t.Kind() == reflect.Slice {
+	if t == reflect.TypeFor[Parameters]() {
+		parent += ".NAME"
+	}
+	if t.Kind() == reflect.Slice || t.Kind() == reflect.Pointer {
 		t = t.Elem()
+	}
+	if _, ok := reflect.New(t).Interface().(perSpectrum); ok {
+		t = t.Field(0).Type
 	}
 	if t.Kind() != reflect.Struct {
 		return nil
@@ -67,6 +73,7 @@ var otherNames = map[string]string{
 	"ell_max": "lmax", "ellmax": "lmax", "lmin": "sample_lmin", "path": "file", "directory": "dir",
 	"field": "column", "extension": "hdu", "nest": "ordering", "pixwin": "pixel_window",
 	"bands": "data", "binning": "bins", "hits": "nobs_map", "hits_map": "nobs_map", "sigma": "rms",
+	"pol": "polarization", "polcconv": "convention", "params": "parameters", "std": "sd",
 }
 
 // suggest says what an unknown key may have meant.
@@ -84,7 +91,8 @@ func suggest(unknown string, fields []field) string {
 	}
 	var elsewhere []string
 	for _, key := range keysOf(reflect.TypeFor[Config](), "", "") {
-		if strings.HasSuffix("."+key, "."+word) && !slices.Contains(here, word) {
+		twin := strings.Replace(key, ".polarization.", ".", 1)
+		if strings.HasSuffix("."+key, "."+word) && !slices.Contains(here, word) && !slices.Contains(elsewhere, twin) {
 			elsewhere = append(elsewhere, key)
 		}
 	}

@@ -50,11 +50,11 @@ func (n *node) describe() string {
 	}
 }
 
-// child returns the value of key, or nil.
+// child returns the value of key, or nil. Only the names of parameters must match to the letter.
 func (n *node) child(key string) *node {
 	if n.kind == mapping {
 		for _, c := range n.children {
-			if fold(c.key) == fold(key) {
+			if c.key == key || fold(c.key) == fold(key) && fold(n.key) != "parameters" {
 				return c
 			}
 		}
@@ -67,7 +67,7 @@ func fold(word string) string {
 	return spellings.Replace(strings.ToLower(strings.TrimSpace(word)))
 }
 
-var spellings = strings.NewReplacer("-", "_", "marginalise", "marginalize", "realisation", "realization")
+var spellings = strings.NewReplacer("-", "_", "marginalise", "marginalize", "realisation", "realization", "polarisation", "polarization")
 
 // treeBuilder expands aliases and merge keys, within the limits.
 type treeBuilder struct {

@@ -1,6 +1,7 @@
 package observation
 
 import (
+	"cmp"
 	"encoding/binary"
 	"fmt"
 	"maps"
@@ -8,7 +9,10 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/hmcps/hmcps/internal/input/config"
+	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/pkg/comm"
+	"github.com/hmcps/hmcps/pkg/sht"
 )
 
 // Fingerprint identifies a posterior, as a short text for each part of the data
@@ -17,34 +21,67 @@ import (
 type Fingerprint map[string]string
 
 const (
-	digestMark   = "digest "
-	beamPart     = "beam or pixel window"
-	binsPart     = "model.bins or the sampled range"
-	spectrumPart = "model.spectrum"
+	digestMark     = "digest "
+	pixelsPart     = "unmasked pixels"
+	beamPart       = "beam or pixel window"
+	binsPart       = "model.bins or the sampled range"
+	spectrumPart   = "model.spectrum"
+	spectraPart    = "model.spectra"
+	parametersPart = "model.parameters"
+	theoryPart     = "model.theory_table, model.spectrum or a parameter's template"
 )
 
-// Changes says how f differs from an earlier fingerprint. It is empty if they
-// describe one posterior.
+// unwritten are the values that a fingerprint leaves out, as those of file format 1 do.
+var unwritten = map[string]string{spectraPart: "TT", parametersPart: "none"}
+
+func (f Fingerprint) value(part string) string { return cmp.Or(f[part], unwritten[part]) }
+
+// Changes says how f differs from an earlier fingerprint, leaving out what only follows
+// from another change. It is empty if they describe one posterior.
 func (f Fingerprint) Changes(earlier Fingerprint) (changes []string) {
+	differs := func(part string) bool { return f.value(part) != earlier.value(part) }
 	parts := slices.Concat(slices.Collect(maps.Keys(f)), slices.Collect(maps.Keys(earlier)))
 	slices.Sort(parts)
 	for _, part := range slices.Compact(parts) {
-		was, is := earlier[part], f[part]
-		band, what, _ := strings.Cut(part, ": ")
-		differs := func(what string) bool { return f[band+": "+what] != earlier[band+": "+what] }
+		was, is := earlier.value(part), f.value(part)
 		switch {
 		case was == is:
-		case what != "" && (was == "" || is == ""): // the count of bands tells
-		case what != "" && what != "Nside" && differs("Nside"):
-		case slices.Contains([]string{"map", "noise", "templates"}, what) && differs("unmasked pixels"): // those follow the mask
-		case f["model.lmax"] != earlier["model.lmax"] && (what == beamPart || part == binsPart || part == spectrumPart): // and those lmax
+		case was == "" || is == "": // the count of bands, the spectra or the parameters tell
+		case slices.ContainsFunc(causesOf(part), differs):
 		case strings.HasPrefix(is, digestMark) || strings.HasPrefix(was, digestMark):
 			changes = append(changes, part+" changed")
 		default:
 			changes = append(changes, fmt.Sprintf("%s was %s and is now %s", part, was, is))
 		}
 	}
+	if changes == nil && !maps.Equal(f, earlier) {
+		return []string{"the description of the data or the model changed"}
+	}
 	return changes
+}
+
+// causesOf returns the parts whose change brings that of another with it.
+func causesOf(part string) []string {
+	band, what, ofBand := strings.Cut(part, ": ")
+	what, polarised := strings.CutSuffix(what, ofPart(sht.Polarisation))
+	band += ": "
+	switch {
+	case part == binsPart || part == spectrumPart || part == theoryPart:
+		return []string{"model.lmax", spectraPart}
+	case part == "model.prior" || part == "model.marginalize":
+		return []string{spectraPart}
+	case !ofBand || what == "Nside":
+		return nil
+	case what == beamPart:
+		return []string{band + "Nside", "model.lmax"}
+	case what == pixelsPart:
+		return []string{band + "Nside"}
+	case what == "noise": // the inverse mixes I with Q and U
+		return []string{band + pixelsPart, band + pixelsPart + ofPart(sht.Polarisation)}
+	case polarised:
+		return []string{band + pixelsPart + ofPart(sht.Polarisation)}
+	}
+	return []string{band + pixelsPart}
 }
 
 // digest sums a hash of each place and value, so the order does not matter.
@@ -74,47 +111,103 @@ func (d digest) total(c comm.Comm) string {
 
 // tableDigest keeps 24 bits of each value: exp rounds differently on different
 // processors, and a job may resume on another.
-func tableDigest(values []float64) string {
+func tableDigest(tables ...[]float64) string {
 	var d digest
-	for l, x := range values {
-		d.add(l, float64(float32(x)))
+	for i, values := range tables {
+		for l, x := range values {
+			d.add(i<<32+l, float64(float32(x)))
+		}
 	}
 	return d.String()
 }
 
 func (f Fingerprint) addBand(c comm.Comm, index int, b *Band) {
-	var used, data, noise, templates digest
+	band := fmt.Sprintf("band %d: ", index+1)
+	f[band+"Nside"] = fmt.Sprint(b.Nside)
+	for _, part := range b.Fields.Parts() {
+		var data, noise, templates, beams [][]float64
+		for _, e := range entriesOf(part) {
+			noise = append(noise, b.Weights.At(e.stokes()))
+		}
+		for _, field := range part.List() {
+			data, beams = append(data, b.Data[field]), append(beams, b.Transfer[field])
+		}
+		for _, t := range b.templates {
+			if t.part == part {
+				templates = append(templates, t.maps...)
+			}
+		}
+		var used digest
+		b.eachKept(part, func(pixel, _ int) { used.add(pixel, 1) })
+		f[band+pixelsPart+ofPart(part)] = used.total(c)
+		f[band+"map"+ofPart(part)] = b.mapDigest(part, data).total(c)
+		f[band+"noise"+ofPart(part)] = b.mapDigest(part, noise).total(c)
+		f[band+"templates"+ofPart(part)] = b.mapDigest(part, templates).total(c)
+		f[band+beamPart+ofPart(part)] = tableDigest(beams...)
+	}
+}
+
+// eachKept visits a part's pixels with weight, by RING number and by place in the share.
+func (b *Band) eachKept(part sht.Fields, visit func(pixel, at int)) {
+	weights := b.Weights.At(firstOf(part), firstOf(part))
 	for _, ring := range b.Rings.Local() {
-		for i := range ring.Pixels {
-			if at, pixel := ring.Offset+i, ring.First+i; b.Weights[at] > 0 {
-				used.add(pixel, 1)
-				data.add(pixel, b.Data[at])
-				noise.add(pixel, b.Weights[at])
-				for j, template := range b.templates {
-					templates.add(j<<32+pixel, template[at])
-				}
+		for i, w := range ring.Of(weights) {
+			if w > 0 {
+				visit(ring.First+i, ring.Offset+i)
 			}
 		}
 	}
-	band := fmt.Sprintf("band %d: ", index+1)
-	f[band+"Nside"] = fmt.Sprint(b.Nside)
-	f[band+"unmasked pixels"] = used.total(c)
-	f[band+"map"] = data.total(c)
-	f[band+"noise"] = noise.total(c)
-	f[band+"templates"] = templates.total(c)
-	f[band+beamPart] = tableDigest(b.Beam)
 }
 
-func (f Fingerprint) addModel(in *Inputs) {
-	s := in.Spectrum
-	var bins digest
-	for _, bin := range s.Bins {
-		bins.add(bin.Lo, float64(bin.Hi))
+func (b *Band) mapDigest(part sht.Fields, maps [][]float64) (d digest) {
+	for j, values := range maps {
+		if values != nil {
+			b.eachKept(part, func(pixel, at int) { d.add(j<<32+pixel, values[at]) })
+		}
 	}
-	f["the number of bands"] = fmt.Sprint(len(in.plans))
-	f["model.lmax"] = fmt.Sprint(s.Lmax)
-	f["model.marginalize"] = fmt.Sprint(filter([]string{"monopole", "dipole"}, in.Config.Model.Marginalizes))
+	return d
+}
+
+func (f Fingerprint) addModel(r *reader) {
+	m, given := r.Model, &r.Config.Model
+	f["the number of bands"] = fmt.Sprint(len(r.plans))
+	f["model.lmax"] = fmt.Sprint(m.Lmax)
+	f["model.marginalize"] = fmt.Sprint(filter([]string{"monopole", "dipole"}, given.Marginalizes))
+	if sampled := config.List(filter(m.Names(), given.Sampled)); sampled != unwritten[spectraPart] {
+		f[spectraPart] = sampled
+	}
+	if r.theory != nil {
+		f.addParameters(m.Parameters)
+		f[theoryPart] = fmt.Sprintf("%s%x", digestMark, r.theory.Digest())
+		return
+	}
+	var bins digest
+	var priors []string
+	for _, block := range m.Blocks {
+		var scales []float64
+		for _, field := range block.Fields {
+			scales = append(scales, block.Prior.Scale[field])
+		}
+		for _, bin := range block.Bins {
+			bins.add(int(block.Fields[0])<<32+bin.Lo, float64(bin.Hi))
+		}
+		if block.Bins != nil {
+			priors = append(priors, fmt.Sprintf("D^%g exp(-%s / D)", block.Prior.Power, config.List(scales)))
+		}
+	}
 	f[binsPart] = bins.String()
-	f[spectrumPart] = tableDigest(s.Reference)
-	f["model.prior"] = fmt.Sprintf("D^%g exp(-%g / D)", s.Prior.Power, s.Prior.Scale)
+	f[spectrumPart] = tableDigest(m.Reference[:]...)
+	f["model.prior"] = strings.Join(priors, " and ")
+}
+
+func (f Fingerprint) addParameters(parameters []spectrum.Parameter) {
+	var each []string
+	for _, p := range parameters {
+		text := fmt.Sprintf("%q from %g to %g", p.Name, p.Min, p.Max)
+		if p.SD > 0 {
+			text += fmt.Sprintf(" with the prior %g +- %g", p.Mean, p.SD)
+		}
+		each = append(each, text)
+	}
+	f[parametersPart] = config.List(each)
 }

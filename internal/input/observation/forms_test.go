@@ -155,11 +155,14 @@ func (s sky) refusals() []variant {
 		{"0 pixels are left", files{"rms": table(s.ring, column{"T", "E", "", times(s.rms, 0)})}, ""},
 		{"lists pixel 190 twice", listing(1, 190, 190), ""},
 		{"lists pixel 192, which", listing(1, 192), ""},
-		{"z is a combination of monopole, dipole_z,", dust, "data.templates=[dust, z]"},
-		{"dust_6 is a combination of dust,", dust, "data.templates=[dust, dust]"},
+		{`"z" is degenerate with "monopole", "dipole_z" on`, dust, "data.templates=[dust, z]"},
+		{`"dust_6" is degenerate with "dust" on`, dust, "data.templates=[dust, dust]"},
 		{"the largest usable lmax is 7", shortBeam, "data.beam=bl"},
 		{"the beam vanishes at l = 6", shortBeam, "data.beam=bl; model.lmax=7"},
 		{"above the limit of 4 Nside = 16", nil, "model.lmax=17"},
+		{"C_l^-1 makes the posterior improper", nil, "model.prior=jeffreys"},
+		{"C_l^-1.5 makes the posterior improper", nil, "model.prior={power: -1.5}"},
+		{"so it is not an rms", files{"rms": table(s.ring, column{"T", "E", "", s.data})}, ""},
 		{"use a power below 1.5", nil, "model.prior.power=1.5"},
 		{"cannot bound 7 bandpowers", withMask(append(times(s.mask[:176], 0), slices.Repeat([]float64{1}, 16)...)), ""},
 		{"the last edge is lmax + 1", nil, "model.bins=[2, 5, 8]"},
@@ -232,7 +235,7 @@ func FuzzMap(f *testing.F) {
 		if err != nil && !config.IsInputError(err) {
 			t.Fatal(err)
 		}
-		if err == nil && slices.ContainsFunc(slices.Concat(in.first.Data, in.first.Weights), func(x float64) bool { return math.IsNaN(x) || math.IsInf(x, 0) }) {
+		if err == nil && slices.ContainsFunc(slices.Concat(in.first.Data[0], in.first.Weights.II), func(x float64) bool { return math.IsNaN(x) || math.IsInf(x, 0) }) {
 			t.Fatal("a value that is not finite came through")
 		}
 	})

@@ -39,8 +39,8 @@ func loadWhole(t *testing.T, ranks int, path string, overrides ...string) (w who
 			t.Error("ranks disagree")
 		}
 		for _, ring := range b.Rings.Local() {
-			copy(w.data[ring.First:], ring.Of(b.Data))
-			copy(w.weights[ring.First:], ring.Of(b.Weights))
+			copy(w.data[ring.First:], ring.Of(b.Data[0]))
+			copy(w.weights[ring.First:], ring.Of(b.Weights.II))
 		}
 	})
 	if w.in == nil {
@@ -52,7 +52,7 @@ func loadWhole(t *testing.T, ranks int, path string, overrides ...string) (w who
 func (w whole) compare(t *testing.T, want whole, tolerance float64) {
 	t.Helper()
 	for name, pair := range map[string][2][]float64{
-		"data": {w.data, want.data}, "weights": {w.weights, want.weights}, "beam": {w.in.Bands[0].Beam, want.in.Bands[0].Beam},
+		"data": {w.data, want.data}, "weights": {w.weights, want.weights}, "beam": {w.in.Bands[0].Transfer[0], want.in.Bands[0].Transfer[0]},
 	} {
 		if len(pair[0]) != len(pair[1]) {
 			t.Fatalf("%s has %d values, want %d", name, len(pair[0]), len(pair[1]))

@@ -31,19 +31,19 @@ func TestBinsAndReference(t *testing.T) {
 		"model.bins=bins; model.spectrum=cl; model.sample_lmin=3; model.sample_lmax=5": "[{3 3} {4 5}]",
 		"model.bins=[2, 6]; model.spectrum=cl":                                         "[{2 5}]",
 	} {
-		if got := fmt.Sprint(loadWhole(t, 1, path, strings.Split(sets, "; ")...).in.Spectrum.Bins); got != want {
+		if got := fmt.Sprint(loadWhole(t, 1, path, strings.Split(sets, "; ")...).in.Model.Blocks[0].Bins); got != want {
 			t.Errorf("%s gives %s, want %s", sets, got, want)
 		}
 	}
 	for file, want := range map[string][]float64{"cl": {0, 0, 1000, 1000, 900, 800, 700, 600, 500}, "short": {0, 0, 1000, 900, 900, 900, 900, 900, 900}} {
 		in := loadWhole(t, 1, path, "model.spectrum="+file, "model.prior={shape: 2, scale: 30}", "report.bins=4").in
-		for l, cl := range in.Spectrum.Reference {
+		for l, cl := range in.Model.Reference[spectrum.TT] {
 			if math.Abs(cl*spectrum.DlFactor(l)-want[l]) > 1e-9 {
 				t.Errorf("%s: D_%d = %v", file, l, cl*spectrum.DlFactor(l))
 			}
 		}
-		if len(in.Spectrum.Reference) != 9 || in.Spectrum.Prior != (spectrum.ScalarPrior{Power: -3, Scale: 30}) ||
-			fmt.Sprint(in.ReportBins) != "[{2 5} {6 8}]" || in.Theory[0][2] != in.Spectrum.Reference[2] {
+		if len(in.Model.Reference[spectrum.TT]) != 9 || in.Model.Blocks[0].Prior != (spectrum.Prior{Power: -3, Scale: [3]float64{30}}) ||
+			fmt.Sprint(in.ReportBins) != "[{2 5} {6 8}]" || in.Theory[0][2] != in.Model.Reference[spectrum.TT][2] {
 			t.Errorf("%+v", in)
 		}
 	}
@@ -63,7 +63,7 @@ func TestTemplatesBeamAndInverseNoise(t *testing.T) {
 	got := make([]float64, 4*s.nside)
 	for _, ring := range b.Rings.Local() {
 		for j := range b.TemplateNames {
-			b.Template(j, ring, got)
+			b.Observation().Templates[j].Fill(ring, got)
 			for i := range ring.Pixels {
 				p := ring.First + i
 				theta, phi := healpix.Angles(s.nside, p)
@@ -76,7 +76,7 @@ func TestTemplatesBeamAndInverseNoise(t *testing.T) {
 	}
 	beam := 0.99802434 * 0.99672908 // healpy's gauss_beam and pixwin at l = 8
 	if want := beam * beam * float64(b.Pixels) / 16 / (4 * math.Pi); math.Abs(in.InverseNoise[0][8]/want-1) > 1e-4 {
-		t.Errorf("t_8 = %v, want %v (beam %v)", in.InverseNoise[0][8], want, b.Beam[8])
+		t.Errorf("t_8 = %v, want %v (beam %v)", in.InverseNoise[0][8], want, b.Transfer[0][8])
 	}
 }
 
@@ -119,7 +119,7 @@ func TestBandsCanBeReadAgainUntilTheirFilesChange(t *testing.T) {
 		t.Fatal(err)
 	}
 	first, _ := in.ReadBand(comm.Self(), 0)
-	if second, err := in.ReadBand(comm.Self(), 0); err != nil || !reflect.DeepEqual(first, second) || &first.Data[0] == &second.Data[0] {
+	if second, err := in.ReadBand(comm.Self(), 0); err != nil || !reflect.DeepEqual(first, second) || &first.Data[0][0] == &second.Data[0][0] {
 		t.Errorf("the second reading is not an equal copy: %v", err)
 	}
 	if err := os.WriteFile(filepath.Join(filepath.Dir(path), "map"), table(s.ring, column{"T", "E", "uK", times(s.data, 2)}), 0o600); err != nil {

@@ -1,37 +1,41 @@
 // Package observation turns users' files into weighted rings in uK, and their
 // configuration into a model of the spectrum.
 //
-// It works in two stages, each of which lists all its problems at once. The
-// first reads headers and tables, and allocates no map. The second reads each
-// band's pixels, one band at a time, and each rank only its share.
+// It works in two passes, each of which lists all its problems at once. The
+// first reads headers and tables into a plan for each band, and allocates no map.
+// The second reads the pixels into a draft, one band at a time, and each rank only
+// its share. A band's map, mask, noise, beam and templates each have a file here,
+// with their part of both passes.
 package observation
 
 import (
 	"errors"
 	"fmt"
-	"math"
 	"runtime/debug"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/hmcps/hmcps/internal/input/config"
 	"github.com/hmcps/hmcps/internal/spectrum"
+	"github.com/hmcps/hmcps/internal/spectrum/theory"
 	"github.com/hmcps/hmcps/pkg/comm"
+	"github.com/hmcps/hmcps/pkg/likelihood"
 )
 
 // Inputs is a job's data and model, read and checked. It is the same on every
 // rank, and gives out the maps through ReadBand.
 type Inputs struct {
-	Config   *config.Config
-	Model    spectrum.Description
-	Spectrum spectrum.Scalar // TODO(skeleton): remove
-	Bands    []BandInfo
+	Config *config.Config
+	Model  spectrum.Description
+	Bands  []BandInfo
 	// InverseNoise is the sum over bands of b_l^2 sum(W) / 4 pi, for l = 0 to
 	// lmax. Times C_l it is the signal-to-noise ratio, averaged over the sphere.
 	InverseNoise spectrum.ByField
 	// Theory and Truth are C_l in uK^2 from l = 0, to lmax at most, for the
 	// report. Either may be nil. Theory falls back on model.spectrum.
 	Theory, Truth spectrum.Set
-	ReportBins    []spectrum.Bin // report.bins over the sampled range, or nil
+	ReportBins    []spectrum.Bin // report.bins over the widest sampled range, or nil
 	Fingerprint   Fingerprint
 	Notes         []string // what was understood, a line each
 	Warnings      []string
@@ -47,7 +51,8 @@ type Inputs struct {
 type reader struct {
 	*Inputs
 	problems []config.Problem
-	oriented *source // the first file that gave its coordinates
+	theory   *theory.Theory // nil for bandpowers
+	oriented *source        // the first file that gave its coordinates
 }
 
 // Load reads a configuration, as config.Load does, and then every file that it
@@ -71,7 +76,7 @@ func (r *reader) run(c comm.Comm) (*Inputs, error) {
 		for i := range r.Config.Data {
 			r.plans = append(r.plans, r.planBand(i, &r.Config.Data[i]))
 		}
-		r.buildSpectrum()
+		r.buildModel()
 		r.checkResolution()
 	}
 	if err := config.Agree(c, config.NewInputError(r.problems)); err != nil {
@@ -79,12 +84,12 @@ func (r *reader) run(c comm.Comm) (*Inputs, error) {
 	}
 	if r.readPixels(c); r.problems == nil {
 		r.checkProper()
+		r.checkTheory()
 	}
 	if err := config.Agree(c, config.NewInputError(r.problems)); err != nil {
 		return nil, err
 	}
-	r.Fingerprint.addModel(r.Inputs)
-	r.Model = r.Spectrum.Description()
+	r.Fingerprint.addModel(r)
 
 	var notes []string
 	for _, p := range r.plans {
@@ -93,32 +98,38 @@ func (r *reader) run(c comm.Comm) (*Inputs, error) {
 		}
 	}
 	r.Notes = append(notes, r.Notes...)
-	for i, warning := range r.Warnings {
-		r.Warnings[i] = config.Printable(warning)
+	var warnings []string // the columns of one file draw the same ones
+	for _, warning := range r.Warnings {
+		if warning = config.Printable(warning); !slices.Contains(warnings, warning) {
+			warnings = append(warnings, warning)
+		}
 	}
+	r.Warnings = warnings
 	return r.Inputs, nil
 }
 
 func (r *reader) readPixels(c comm.Comm) {
 	r.Bands, r.Fingerprint = make([]BandInfo, len(r.plans)), Fingerprint{}
-	r.InverseNoise[0] = make([]float64, r.Spectrum.Lmax+1)
+	for _, f := range r.Model.Fields().List() {
+		r.InverseNoise[f] = make([]float64, r.Model.Lmax+1)
+	}
 	r.rank, r.size = c.Rank(), c.Size()
 	for i, p := range slices.Backward(r.plans) {
 		if r.first != nil {
 			r.first = nil
 			debug.FreeOSMemory() // or two bands would be resident at once
 		}
-		b, err := p.read(c, r.Config)
+		d, err := p.read(c, r.Config)
 		if known, ok := errors.AsType[*config.InputError](err); ok {
 			r.problems = append(r.problems, known.Problems...)
 			continue
 		}
-		b.Transfer[0] = b.Beam
-		r.examine(c, p, b)
+		r.examine(d)
+		b := d.finish()
 		r.Fingerprint.addBand(c, i, b)
 		r.Bands[i], r.first = b.BandInfo, b
-		for l, beam := range b.Beam {
-			r.InverseNoise[0][l] += beam * beam * b.SumWeights / (4 * math.Pi)
+		for _, f := range b.Fields.List() {
+			floats.Add(r.InverseNoise[f], likelihood.InverseNoise(b.Transfer[f], b.SumWeights[f]))
 		}
 	}
 }
@@ -137,11 +148,11 @@ func (in *Inputs) ReadBand(c comm.Comm, index int) (*Band, error) {
 		return kept, nil
 	}
 	debug.FreeOSMemory()
-	b, err := in.plans[index].read(c, in.Config)
+	d, err := in.plans[index].read(c, in.Config)
 	if err != nil {
 		return nil, err
 	}
-	now := Fingerprint{}
+	b, now := d.finish(), Fingerprint{}
 	now.addBand(c, index, b)
 	for part, value := range now {
 		if in.Fingerprint[part] != value {

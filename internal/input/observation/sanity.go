@@ -3,174 +3,136 @@ package observation
 import (
 	"fmt"
 	"math"
-	"os"
 	"strings"
 
-	"gonum.org/v1/gonum/floats"
-
-	"github.com/hmcps/hmcps/internal/input/config"
 	"github.com/hmcps/hmcps/internal/spectrum"
-	"github.com/hmcps/hmcps/pkg/comm"
+	"github.com/hmcps/hmcps/internal/templatefit"
+	"github.com/hmcps/hmcps/pkg/likelihood"
+	"github.com/hmcps/hmcps/pkg/sht"
 )
 
-const (
-	// A template is degenerate if the others explain all but this share of its
-	// weighted square. Rounding to float32 leaves about 1e-15.
-	leastPivot = 1e-10
-	// Ratios of the map's rms to the model's that draw a warning and a refusal.
-	// A wrong prefix is 1000.
-	oddRatio, absurdRatio = 15, 150
-)
+// oddRatio is the ratio of the map's rms to the model's that draws a warning.
+const oddRatio = 15
 
-// checkMemory refuses a share that this machine cannot hold.
-func (p *plan) checkMemory(cfg *config.Config, pixels int) error {
-	var kibibytes float64
-	info, _ := os.ReadFile("/proc/meminfo") // without it, nothing is refused
-	if _, err := fmt.Sscanf(string(info), "MemTotal: %g kB", &kibibytes); err == nil {
-		if need := float64(8 * pixels * (2 + len(p.templates))); need > 1024*kibibytes {
-			return config.NewInputError([]config.Problem{cfg.Problemf(p.data.Key,
-				"at Nside %d one rank's share of the maps needs %.1f GB, and its node has %.1f GB; use more nodes", p.Nside, need/1e9, kibibytes*1024/1e9)})
+// absurdRatio, by part, draws a refusal. A wrong prefix is 1000. The polarised CMB is so
+// faint that foregrounds or an understated noise can give a hundred.
+var absurdRatio = map[sht.Fields]float64{sht.Temperature: 150, sht.Polarisation: 400}
+
+// examine reports a band's pixels, and checks them against the model. It is collective.
+func (r *reader) examine(d *draft) {
+	for _, part := range d.Fields.Parts() {
+		p, marginalised := d.plan, d.templatesOf(part)
+		if d.FreeValues(part) <= 0 {
+			r.failf(p.given.Key, "%d pixels%s are left, for the sky and %d marginalised modes; dropped: %v",
+				d.PixelsOf(part), ofPart(part), len(marginalised), d.counts[part])
+			continue
+		}
+		r.examineMask(d, part)
+		p.notef("f_sky%s %.4f, %d pixels; dropped: %v", ofPart(part), d.FSkyOf(part), d.PixelsOf(part), d.counts[part])
+		if marginalised != nil {
+			p.notef("marginalised: %s", strings.Join(marginalised, ", "))
+		}
+		if chiSquare, err := d.chiSquare(part); err != nil {
+			r.failDegenerate(p, part, err)
+		} else {
+			r.checkAmplitude(d, part, chiSquare)
 		}
 	}
-	return nil
 }
 
-// examine reports a band's pixels, and checks them against the model.
-func (r *reader) examine(c comm.Comm, p *plan, b *Band) {
+func (c pixelCounts) String() string {
 	var causes []string
 	for _, cause := range []struct {
 		count int
 		text  string
 	}{
-		{b.counts.masked, "masked"}, {b.counts.badNoise, "with no hits or no valid noise"},
-		{b.counts.blank, "blank in the map"}, {b.counts.blankTemplate, "blank in a template"},
+		{c.masked, "masked"}, {c.badNoise, "with no hits or no valid noise"},
+		{c.blank, "blank in the map"}, {c.blankTemplate, "blank in a template"},
 	} {
 		if cause.count > 0 {
 			causes = append(causes, fmt.Sprintf("%d %s", cause.count, cause.text))
 		}
 	}
-	dropped := "none"
-	if causes != nil {
-		dropped = strings.Join(causes, ", ")
+	if causes == nil {
+		return "none"
 	}
-	if b.Pixels <= len(b.TemplateNames) {
-		r.failf(p.key, "%d pixels are left, for the sky and %d marginalised modes; dropped: %s", b.Pixels, len(b.TemplateNames), dropped)
-		return
-	}
-	if p.mask != nil {
-		p.notef("the mask keeps %s", maskRule(p.mask))
-		if b.counts.apodised > 0 && p.mask.Threshold == nil {
-			r.warnf("%s is apodised, with %d fractional values. A likelihood needs a binary mask, so %s are kept whole; %s changes that",
-				p.mask.Path, b.counts.apodised, maskRule(p.mask), p.mask.Option("threshold"))
-		}
-	}
-	p.notef("f_sky %.4f, %d pixels; dropped: %s", b.FSky, b.Pixels, dropped)
-	if len(b.TemplateNames) > 0 {
-		p.notef("marginalised: %s", strings.Join(b.TemplateNames, ", "))
-	}
-	if chiSquare, ok := r.fitTemplates(p, b.products(c)); ok {
-		r.checkAmplitude(p, b, chiSquare)
-	}
+	return strings.Join(causes, ", ")
 }
 
-// products returns the lower triangle of X^T W X, where X is the templates and
-// then the data. It sums ring by ring.
-func (b *Band) products(c comm.Comm) [][]float64 {
-	n := len(b.TemplateNames) + 1
-	flat, rings := make([]float64, n*n), make([][]float64, n)
-	for j := range rings {
-		rings[j] = make([]float64, 4*b.Nside)
+// chiSquare returns the sum of a part's squared values over their variances, after the
+// templates are fitted out. Correlations within a pixel do not change its mean.
+func (d *draft) chiSquare(part sht.Fields) (float64, error) {
+	templates := filter(d.allTemplates(), func(t likelihood.Template) bool { return t.Part == part })
+	set, v := templatefit.NewSet(d.comm, d.Rings, part, templates), d.inverseVariance
+	fit, err := set.NewFit(templatefit.PixelWeights(part, sht.Weights{II: v[ii], QQ: v[qq], UU: v[uu]}))
+	if err != nil {
+		return 0, err
 	}
-	weighted := make([]float64, 4*b.Nside)
-	for _, ring := range b.Rings.Local() {
-		copy(rings[n-1], ring.Of(b.Data))
-		for j := range n {
-			if j < n-1 {
-				b.Template(j, ring, rings[j])
-			}
-			floats.MulTo(weighted[:ring.Pixels], rings[j][:ring.Pixels], ring.Of(b.Weights))
-			for k := range j + 1 {
-				flat[j*n+k] += floats.Dot(weighted[:ring.Pixels], rings[k][:ring.Pixels])
+	data := templatefit.Stored(part, d.Data)
+	residual := set.Residual(data, fit.Amplitudes(data))
+	values, sums := make([]float64, part.Count()*4*d.Nside), []float64{0, 0} // of the residual, and of the data
+	for _, ring := range d.Rings.Local() {
+		residual(ring, values[:part.Count()*ring.Pixels])
+		for j, f := range part.List() {
+			weights, whole := ring.Of(v[f]), ring.Of(d.Data[f])
+			for i, x := range templatefit.Stokes(values, ring, j) {
+				sums[0] += weights[i] * x * x
+				sums[1] += weights[i] * whole[i] * whole[i]
 			}
 		}
 	}
-	c.Sum(flat)
-	products := make([][]float64, n)
-	for j := range products {
-		products[j] = flat[j*n : j*n+j+1]
+	d.comm.Sum(sums)
+	if sums[0] < 1e-24*sums[1] { // only rounding is left
+		return 0, nil
 	}
-	return products
+	return sums[0], nil
 }
 
-// fitTemplates factors the products in place, a row at a time, so that it can
-// say which template adds nothing. The last pivot is d^T W d after the best fit.
-func (r *reader) fitTemplates(p *plan, g [][]float64) (chiSquare float64, ok bool) {
-	norms := make([]float64, len(g))
-	for j, row := range g {
-		for k := range j {
-			row[k] = (row[k] - floats.Dot(row[:k], g[k][:k])) / g[k][k]
-		}
-		pivot := row[j] - floats.Dot(row[:j], row[:j])
-		if norms[j] = math.Sqrt(row[j]); j == len(g)-1 {
-			return max(pivot, 0), true
-		}
-		if pivot > leastPivot*row[j] {
-			row[j] = math.Sqrt(pivot)
-			continue
-		}
-		key := "model.marginalize"
-		if file := j - len(p.TemplateNames) + len(p.templates); file >= 0 {
-			key = p.templates[file].Key
-		}
-		var makers []string
-		for k := j - 1; k >= 0; k-- { // solve for its coefficients
-			for i := k + 1; i < j; i++ {
-				row[k] -= g[i][k] * row[i]
-			}
-			if row[k] /= g[k][k]; math.Abs(row[k])*norms[k] > 1e-4*norms[j] {
-				makers = append([]string{p.TemplateNames[k]}, makers...)
-			}
-		}
-		what := "zero or not finite"
-		if makers != nil {
-			what = "a combination of " + strings.Join(makers, ", ")
-		}
-		r.failf(key, "degenerate templates in %s: on the unmasked pixels %s is %s, so its amplitude is not determined; remove it", p.Name, p.TemplateNames[j], what)
-		break
+func (r *reader) failDegenerate(p *plan, part sht.Fields, err error) {
+	key, hint := "model.marginalize", ""
+	if files := filter(p.templates, func(t templateFile) bool { return t.part == part }); len(files) > 0 {
+		key, _, _ = strings.Cut(files[0].maps[firstOf(part)].Key, "templates")
+		key += "templates"
 	}
-	return 0, false
+	if p.Fields == sht.AllFields && p.given.Polarization.Templates == nil && len(p.templates) > 0 {
+		hint = "; " + p.given.Key + ".polarization.templates gives Q and U a list of their own"
+	}
+	r.failf(key, "in %s, %v%s", p.Name, err, hint)
 }
 
-// RoughCl returns the CMB's C_l in uK^2 to a factor of about three, for checks
-// and estimates when the user gave no spectrum.
-func RoughCl(l int) float64 {
-	x := float64(l)
-	return (1000 + 2500*x*x/(x*x+1e4)) / (1 + math.Pow(x/950, 3.6)) / spectrum.DlFactor(l)
-}
-
-func skyRMS(beam []float64, cl func(l int) float64) float64 {
+// skyRMS returns the rms of each of a part's Stokes maps: the root of
+// sum (2l + 1) C_l b_l^2 / 4 pi, averaged over the part's fields.
+func (b BandInfo) skyRMS(part sht.Fields, cl func(f sht.Field, l int) float64) float64 {
 	variance := 0.0
-	for l := spectrum.Lmin; l < len(beam); l++ {
-		variance += float64(2*l+1) / (4 * math.Pi) * cl(l) * beam[l] * beam[l]
+	for _, f := range part.List() {
+		for l := spectrum.Lmin; l < len(b.Transfer[f]); l++ {
+			variance += spectrum.Modes(l) / (4 * math.Pi) * cl(f, l) * b.Transfer[f][l] * b.Transfer[f][l]
+		}
 	}
-	return math.Sqrt(variance)
+	return math.Sqrt(variance / float64(part.Count()))
 }
 
-// checkAmplitude holds the map's variance against that of the noise and the sky.
-// With weights, chi^2 - dof estimates the sky's variance times their sum.
-func (r *reader) checkAmplitude(p *plan, b *Band, chiSquare float64) {
-	cmb := skyRMS(b.Beam, RoughCl)
-	sky, basis := cmb, "the CMB"
-	if reference := r.Spectrum.Reference; reference != nil {
-		sky, basis = skyRMS(b.Beam, func(l int) float64 { return reference[l] }), "model.spectrum"
-	}
-	dof := float64(b.Pixels - len(b.TemplateNames))
+// checkAmplitude holds the variance of a part's maps against that of the noise and the
+// sky. With weights, chi^2 - dof estimates the sky's variance times their sum.
+func (r *reader) checkAmplitude(d *draft, part sht.Fields, chiSquare float64) {
+	p, data := d.plan, d.plan.data[firstOf(part)]
+	_, basis := r.ExpectedCl(firstOf(part))
+	cmb := d.skyRMS(part, RoughCl)
+	sky := d.skyRMS(part, func(f sht.Field, l int) float64 {
+		cl, _ := r.ExpectedCl(f)
+		return cl(l)
+	})
+	dof, sumWeights := d.FreeValues(part), d.total(part, d.inverseVariance)
 	scatter := 6 * math.Sqrt(2*dof)
-	rms := func(x float64) float64 { return math.Sqrt(max(x, 0) / b.SumWeights) }
+	rms := func(x float64) float64 { return math.Sqrt(max(x, 0) / sumWeights) }
 	total, noise := rms(chiSquare), rms(dof)
-	p.notef("weighted rms: map %.4g uK, noise %.4g uK, %s %.4g uK", total, noise, basis, sky)
+	p.notef("weighted rms%s: map %.4g uK, noise %.4g uK, %s %.4g uK", ofPart(part), total, noise, basis, sky)
 
-	const units = "check the unit of the map (%s.unit), and that the noise is given in that unit"
+	units := fmt.Sprintf("check the unit of the map (%s.unit), and that the noise is given in that unit", p.given.Key)
+	subject := "the map's rms"
+	if part == sht.Polarisation {
+		subject = "the rms of Q and U"
+	}
 	say := func(key string, refuse bool, format string, args ...any) {
 		if refuse {
 			r.failf(key, format, args...)
@@ -181,19 +143,19 @@ func (r *reader) checkAmplitude(p *plan, b *Band, chiSquare float64) {
 	excess := rms(chiSquare - dof - scatter)
 	high, low := excess/sky, sky/total
 	switch {
-	case math.IsNaN(total) || math.IsInf(total, 0) || math.IsInf(b.SumWeights, 0):
-		r.failf(p.data.Key, "%s: the values or the weights are too large to square", p.data.Path)
+	case math.IsNaN(total) || math.IsInf(total, 0) || math.IsInf(sumWeights, 0):
+		r.failf(data.Key, "%s: the values or the weights are too large to square", data.Path)
 	case total == 0:
-		r.failf(p.data.Key, "%s: column %s holds nothing on the unmasked pixels but the marginalised modes", p.data.Path, p.data.column.Label())
+		r.failf(data.Key, "%s: column %s holds nothing on the unmasked pixels but the marginalised modes", data.Path, data.column.Label())
 	case max(high, low) > oddRatio && max(excess/cmb, cmb/total) < 3:
-		say("model.spectrum", false, "the map's rms of %.3g uK suits the CMB, but model.spectrum would give %.3g uK; check its column, quantity and unit", total, sky)
+		say("model.spectrum", false, "%s of %.3g uK suits the CMB, but %s would give %.3g uK; check its column, quantity and unit", subject, total, basis, sky)
 	case high > oddRatio:
-		say(p.data.Key, high > absurdRatio, "the map's rms is %.3g uK, where %s would give %.3g uK and the noise %.3g uK; "+units+
-			"; or look for a dipole, foregrounds or bad pixels. For a sky of another amplitude, give model.spectrum", total, basis, sky, noise, p.key)
+		say(data.Key, high > absurdRatio[part], "%s is %.3g uK, where %s would give %.3g uK and the noise %.3g uK; %s; "+
+			"or look for a dipole, foregrounds or bad pixels. For a sky of another amplitude, give model.spectrum", subject, total, basis, sky, noise, units)
 	case low > oddRatio && dof > 10:
-		say(p.data.Key, low > absurdRatio, "the map's rms is only %.3g uK, where %s would give %.3g uK; "+units+
-			". For a sky of another amplitude, give model.spectrum", total, basis, sky, p.key)
+		say(data.Key, low > absurdRatio[sht.Temperature], "%s is only %.3g uK, where %s would give %.3g uK; %s. "+
+			"For a sky of another amplitude, give model.spectrum", subject, total, basis, sky, units)
 	case chiSquare < 0.9*dof-scatter:
-		say(p.key+".noise", total < noise/10, "the noise rms of %.3g uK is above the whole map's, %.3g uK; "+units, noise, total, p.key)
+		say(p.given.SourcesOf(part).Noise.Key, total < noise/10, "the noise rms%s of %.3g uK is above the whole map's, %.3g uK; %s", ofPart(part), noise, total, units)
 	}
 }

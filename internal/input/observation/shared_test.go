@@ -30,7 +30,7 @@ func TestFormsEqualThePlainCase(t *testing.T) {
 
 func TestRealWMAPFiles(t *testing.T) {
 	in := loadWhole(t, 2, testenv.Shared(t, "cases/wmap7-v/config.yaml")).in
-	if b := in.Bands[0]; b.Pixels != 7602 || math.Abs(b.SumWeights*25*25/7602-1) > 1e-12 || in.Warnings != nil {
+	if b := in.Bands[0]; b.Pixels != 7602 || math.Abs(b.SumWeights[0]*25*25/7602-1) > 1e-12 || in.Warnings != nil {
 		t.Errorf("%+v, warnings %v", b, in.Warnings)
 	}
 	// This map has blanks where the mask has zeros.

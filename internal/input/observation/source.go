@@ -1,6 +1,7 @@
 package observation
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -11,31 +12,7 @@ import (
 	"github.com/hmcps/hmcps/internal/input/textfile"
 	"github.com/hmcps/hmcps/internal/store/fits"
 	"github.com/hmcps/hmcps/pkg/healpix"
-)
-
-// role is what a HEALPix file is used for. It decides which column is meant.
-type role int
-
-const (
-	asMap role = iota
-	asMask
-	asRMS
-	asVariance
-	asHits
-	asTemplate
-)
-
-var (
-	temperatureNames = []string{"I_STOKES", "TEMPERATURE", "SIGNAL", "T", "I", "INTENSITY", "I_MEAN", "TEMP"}
-	roleNames        = map[role][]string{
-		asMap:      temperatureNames,
-		asTemplate: temperatureNames,
-		asMask:     {"MASK", "TMASK", "T_MASK", "I_MASK", "VALMASK"},
-		asRMS:      {"SERROR", "RMS", "SIGMA", "I_RMS", "T_RMS"},
-		asVariance: {"II_COV", "VARIANCE", "VAR", "TT_COV", "II"},
-		asHits:     {"N_OBS", "NOBS", "HITS", "HIT", "N_HITS", "NHITS"},
-	}
-	polarisationNames = []string{"Q", "U", "Q_STOKES", "U_STOKES", "Q_POLARISATION", "U_POLARISATION", "Q_POLARIZATION", "U_POLARIZATION"}
+	"github.com/hmcps/hmcps/pkg/sht"
 )
 
 var errNotHEALPix = errors.New("is not a HEALPix map")
@@ -43,154 +20,102 @@ var errNotHEALPix = errors.New("is not a HEALPix map")
 // source is one column of a HEALPix file, with all that its header says.
 type source struct {
 	config.File
+	use      role
 	column   *fits.Column
 	pixels   *fits.Column // of a partial-sky file, else nil
-	primary  *fits.HDU
+	headers  []*fits.HDU  // in which keywords are sought, the column's own first
 	nside    int
 	nested   bool
 	coordSys string
+	scale    float64 // uK in the column's unit, before squaring; for hits, sigma0 in uK
+	negated  bool    // on reading, to bring U to HEALPix's sign
 	warnings []string
 }
 
-// inspect reads the headers of a HEALPix file. The source comes back beside
-// errors if its column was found. No error repeats the path.
-func inspect(given config.File, use role) (*source, []error) {
+// sources holds columns by entry, and nil where there is none. One column for both
+// Q and U is one source.
+type sources [6]*source
+
+// inspect reads the headers of a HEALPix file, for I or for Q and U. The sources come
+// back beside errors if their columns were found. No error repeats the path.
+func inspect(given config.File, use role, part sht.Fields) (found sources, errs []error) {
 	file, err := fits.Open(given.Path)
 	if err != nil {
-		return nil, []error{textfile.Cause(err)}
+		return found, []error{textfile.Cause(err)}
 	}
 	defer file.Close()
-	s := &source{File: given, primary: file.HDUs[0]}
-	hdu, err := s.chooseHDU(file, use)
-	if err == nil {
-		err = hdu.Complete()
-	}
-	if err == nil {
-		err = s.chooseColumn(hdu, use)
-	}
+	columns, err := finder{given, file, use}.find(part)
 	if err != nil {
-		return nil, []error{err}
+		return found, []error{err}
 	}
-	if err = s.findNside(); errors.Is(err, errNotHEALPix) {
-		return nil, []error{err}
+	for e, column := range columns {
+		if column == nil {
+			continue
+		}
+		if entry(e) == uu && column == columns[qq] {
+			found[uu] = found[qq]
+			continue
+		}
+		s := &source{File: given, use: use, column: column, pixels: pixelColumn(column.HDU()), headers: []*fits.HDU{column.HDU(), file.HDUs[0]}}
+		if maps := filter(file.HDUs, isHEALPix); len(maps) > 0 && !isHEALPix(column.HDU()) && part == sht.Polarisation {
+			s.headers = append(s.headers, maps[0]) // a table of weights goes with the map before it
+		}
+		if err := column.HDU().Complete(); err != nil {
+			return sources{}, []error{err}
+		}
+		if err = s.findNside(); errors.Is(err, errNotHEALPix) {
+			return sources{}, []error{err}
+		}
+		found[e], errs = s, append(errs, err, s.findOrdering(), s.findCoordSys())
 	}
-	errs := []error{err, s.findOrdering(), s.findCoordSys()}
-	return s, slices.DeleteFunc(errs, func(err error) bool { return err == nil })
+	return found, filter(errs, func(err error) bool { return err != nil })
 }
 
-func (s *source) String() string {
-	text := fmt.Sprintf("%s, HDU %d, column %s, Nside %d, %s", s.Path, s.column.HDU().Index, s.column.Label(), s.nside,
-		map[bool]string{false: "RING", true: "NESTED"}[s.nested])
-	if s.pixels != nil {
-		text += fmt.Sprintf(", partial sky (%d pixels listed)", s.pixels.Len())
+// add takes over the sources of another part.
+func (all *sources) add(more sources) {
+	for e, s := range more {
+		all[e] = cmp.Or(s, all[e])
 	}
-	if s.coordSys != "" {
-		text += ", coordinates " + s.coordSys
+}
+
+// distinct returns the sources of a part's Stokes maps, each once.
+func (all sources) distinct(part sht.Fields) (found []*source) {
+	for _, f := range part.List() {
+		if s := all[f]; s != nil && !slices.Contains(found, s) {
+			found = append(found, s)
+		}
+	}
+	return found
+}
+
+// String describes sources that come from one file.
+func (all sources) String() string {
+	present := slices.Compact(filter(all[:], func(s *source) bool { return s != nil }))
+	first, columns := present[0], ""
+	for i, s := range present {
+		if i == 0 || s.column.HDU() != present[i-1].column.HDU() {
+			columns += fmt.Sprintf(", HDU %d", s.column.HDU().Index)
+		}
+		columns += ", column " + s.column.Label()
+	}
+	text := fmt.Sprintf("%s%s, Nside %d, %s", first.Path, columns, first.nside, map[bool]string{false: "RING", true: "NESTED"}[first.nested])
+	if first.pixels != nil {
+		text += fmt.Sprintf(", partial sky (%d pixels listed)", first.pixels.Len())
+	}
+	if first.coordSys != "" {
+		text += ", coordinates " + first.coordSys
 	}
 	return text
 }
 
-func calledOneOf(c *fits.Column, names []string) bool {
-	return slices.Contains(names, strings.ReplaceAll(strings.ToUpper(c.Name), "-", "_"))
-}
-
-func filter[T any](all []T, keep func(T) bool) []T {
-	return slices.DeleteFunc(slices.Clone(all), func(x T) bool { return !keep(x) })
-}
-
-func (s *source) chooseHDU(file *fits.File, use role) (*fits.HDU, error) {
-	candidates := file.HDUs
-	if s.HDU != "" {
-		chosen, err := file.Select(s.HDU)
-		if err != nil {
-			return nil, err
-		}
-		candidates = []*fits.HDU{chosen}
-	}
-	tables := filter(candidates, func(h *fits.HDU) bool { return h.IsTable })
-	if len(tables) == 0 {
-		if i := slices.IndexFunc(candidates, func(h *fits.HDU) bool { return len(h.Axes) > 0 }); i >= 0 {
-			return nil, fmt.Errorf("HDU %d is an image of %v pixels, not a HEALPix table; a projected map cannot be used", candidates[i].Index, candidates[i].Axes)
-		}
-		return nil, fmt.Errorf("holds no table where one was sought; it has %s", fits.Describe(file.HDUs))
-	}
-	names := roleNames[use]
-	if s.Column != "" {
-		names = []string{strings.ToUpper(s.Column)}
-	}
-	holds := func(names []string) func(*fits.HDU) bool {
-		return func(h *fits.HDU) bool {
-			return slices.ContainsFunc(h.Columns, func(c *fits.Column) bool { return calledOneOf(c, names) })
-		}
-	}
-	for _, keep := range []func(*fits.HDU) bool{
-		func(h *fits.HDU) bool { return h.Values("ORDERING") != nil || h.Values("NSIDE") != nil },
-		holds(names),
-		holds(temperatureNames), // WMAP's table of polarisation weights has an N_OBS too
-		func(h *fits.HDU) bool { return h.Column("INT_BEAM") == nil },
-	} {
-		if kept := filter(tables, keep); len(kept) > 0 {
-			tables = kept
-		}
-	}
-	if len(tables) > 1 {
-		return nil, fmt.Errorf("set %s to say which is meant: %s", s.Option("hdu"), fits.Describe(tables))
-	}
-	return tables[0], nil
-}
-
-func (s *source) chooseColumn(hdu *fits.HDU, use role) error {
-	s.pixels = hdu.Column("PIXEL")
-	if scheme, _ := hdu.Text("INDXSCHM"); s.pixels == nil && strings.EqualFold(scheme, "EXPLICIT") && len(hdu.Columns) > 0 {
-		s.pixels = hdu.Columns[0]
-	}
-	columns := filter(hdu.Columns, func(c *fits.Column) bool { return c.Numeric && c != s.pixels })
-	if len(columns) == 0 {
-		return fmt.Errorf("HDU %d has no column of plain numbers", hdu.Index)
-	}
-	if s.Column != "" {
-		chosen := filter(columns, func(c *fits.Column) bool {
-			return strings.EqualFold(c.Name, s.Column) || strconv.Itoa(c.Number) == s.Column
-		})
-		if len(chosen) != 1 {
-			return fmt.Errorf("%s is %q, but the columns are %s", s.Option("column"), s.Column, fits.ColumnNames(columns))
-		}
-		s.column = chosen[0]
-		return nil
-	}
-	if s.column = likelyColumn(columns, use); s.column == nil {
-		return fmt.Errorf("no column is plainly the one; set %s to one of %s", s.Option("column"), fits.ColumnNames(columns))
-	}
-	return nil
-}
-
-// likelyColumn returns nil if several columns could be meant, or none.
-func likelyColumn(columns []*fits.Column, use role) *fits.Column {
-	columns = filter(columns, func(c *fits.Column) bool { return !calledOneOf(c, polarisationNames) })
-	named := func(r role) []*fits.Column {
-		return filter(columns, func(c *fits.Column) bool { return calledOneOf(c, roleNames[r]) })
-	}
-	if found := named(use); len(found) == 1 {
-		return found[0]
-	}
-	if hits := named(asHits); use == asMask && len(hits) == 1 && len(columns) == 1+len(named(asMap)) {
-		return hits[0] // as in WMAP's masks
-	}
-	if len(columns) != 1 {
-		return nil
-	}
-	for _, other := range []role{asMask, asRMS, asVariance, asHits} {
-		if use != asTemplate && len(named(other)) > 0 {
-			return nil // a lone column, but of something else
-		}
-	}
-	return columns[0]
+func (s *source) sameColumn(other *source) bool {
+	return other != nil && s.Path == other.Path && s.column.HDU().Index == other.column.HDU().Index && s.column.Number == other.column.Number
 }
 
 // keyword returns the value that all cards of a name agree on, after tidying,
-// from the table's header or else the primary. It is "" if there is none.
+// from the first of the headers that has it. It is "" if there is none.
 func (s *source) keyword(name string, tidy func(string) string) (string, error) {
-	for _, h := range []*fits.HDU{s.column.HDU(), s.primary} {
+	for _, h := range s.headers {
 		var values []string
 		for _, value := range h.Values(name) {
 			if value = tidy(strings.ToUpper(strings.TrimSpace(value))); value != "" && !slices.Contains(values, value) {

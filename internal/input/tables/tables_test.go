@@ -13,6 +13,7 @@ import (
 	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/internal/store/fits"
 	"github.com/hmcps/hmcps/internal/testkit/testenv"
+	"github.com/hmcps/hmcps/pkg/sht"
 )
 
 func near(got, want float64) bool { return math.Abs(got-want) <= 1e-6*math.Abs(want) }
@@ -155,7 +156,7 @@ func TestBeamForms(t *testing.T) {
 		settled(windowText, "", new(true)),
 		settled(twoBeams, "t2", nil),
 	} {
-		if w, err := ReadBeam(source); err != nil || !slices.EqualFunc(w.Values, want, near) {
+		if w, err := ReadBeam(source, sht.T); err != nil || !slices.EqualFunc(w.Values, want, near) {
 			t.Errorf("form %d: %v, %v", i, w, err)
 		}
 	}
@@ -175,7 +176,7 @@ func TestBeamForms(t *testing.T) {
 		{text("b", "b_l\n\"\"\n.9\n.8\n.7\n"), "a title or a damaged row"},
 		{text("b", "1,0\n0,9\n0,8\n0,7\n"), "commas are decimal"},
 	} {
-		if _, err := ReadBeam(c.source); err == nil || !strings.Contains(err.Error(), c.want) {
+		if _, err := ReadBeam(c.source, sht.T); err == nil || !strings.Contains(err.Error(), c.want) {
 			t.Errorf("got %v, want %q", err, c.want)
 		}
 	}
@@ -223,11 +224,11 @@ func TestPublicFiles(t *testing.T) {
 			t.Errorf("%s: %s: C_2 = %v", name, s.Note, s.Cl[2])
 		}
 	}
-	if w, err := ReadBeam(file("gaussbeam_10arcmin_lmax512_pol.fits")); err != nil || !slices.EqualFunc(w.Values, GaussianBeam(10, 512), near) {
+	if w, err := ReadBeam(file("gaussbeam_10arcmin_lmax512_pol.fits"), sht.T); err != nil || !slices.EqualFunc(w.Values, GaussianBeam(10, 512), near) {
 		t.Errorf("the beam image is not a 10 arcmin Gaussian: %v", err)
 	}
 	for _, nside := range []int{16, 32, 512} {
-		if w, err := ReadPixelWindow(file(fmt.Sprintf("pixel_window_n%04d.fits", nside))); err != nil || w.Nside != nside ||
+		if w, err := ReadPixelWindow(file(fmt.Sprintf("pixel_window_n%04d.fits", nside)), sht.T); err != nil || w.Nside != nside ||
 			len(w.Values) != 4*nside+1 || !near(w.Values[0], 1) {
 			t.Errorf("Nside %d: %v", nside, err)
 		}
@@ -259,10 +260,17 @@ func FuzzText(f *testing.F) {
 				t.Fatalf("accepted %v", values)
 			}
 		}
-		if s, err := table.spectrum(); err == nil {
-			finite(s.Cl)
+		for _, wanted := range [][]spectrum.Name{{spectrum.TT}, spectrum.Among(sht.AllFields.List())} {
+			if s, err := table.spectra(wanted, ofSky); err == nil {
+				for _, name := range s.Cl.Names() {
+					finite(s.Cl[name])
+				}
+			}
 		}
-		if w, err := table.window(); err == nil {
+		if w, err := table.window(sht.E); err == nil {
+			finite(w.Values)
+		}
+		if w, err := table.window(sht.T); err == nil {
 			finite(w.Values)
 		}
 		if b, err := table.bins(); err == nil && (len(b.Edges) < 2 || !slices.IsSorted(b.Edges) || len(slices.Compact(slices.Clone(b.Edges))) != len(b.Edges)) {

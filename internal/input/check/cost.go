@@ -1,0 +1,99 @@
+package check
+
+import (
+	"math"
+	"slices"
+	"time"
+
+	"github.com/hmcps/hmcps/internal/bench"
+	"github.com/hmcps/hmcps/internal/input/observation"
+	"github.com/hmcps/hmcps/internal/results/skymap"
+	"github.com/hmcps/hmcps/internal/sampler"
+	"github.com/hmcps/hmcps/internal/sampler/method"
+	"github.com/hmcps/hmcps/internal/spectrum"
+	"github.com/hmcps/hmcps/pkg/healpix"
+	"github.com/hmcps/hmcps/pkg/sht"
+	"github.com/hmcps/hmcps/pkg/sht/distributed"
+)
+
+const (
+	// timedLmax is the largest band limit at which a gradient is timed. Above
+	// it the time is scaled by the count of operations.
+	timedLmax = 512
+	rankBytes = 50e6 // the program and its libraries
+	// scalarColumns is about the number of a chain's columns that hold one value.
+	scalarColumns = 10
+)
+
+// gradientsPerIteration is typical of masked skies; burn-in sets the real figure.
+// The growth with lmax is that of split-hmc, and is assumed for gibbs.
+func gradientsPerIteration(name string, lmax int) float64 {
+	growth := math.Pow(max(float64(lmax)/128, 1), 0.4)
+	return math.Round(map[string]float64{method.SplitHMC: 10 * growth, method.JointHMC: 15, method.Gibbs: 60 * growth}[name])
+}
+
+// Cost is an estimate for the ranks of a team.
+type Cost struct {
+	StartupBytes, SamplingBytes float64 // over all ranks
+	ChainBytes                  float64 // of the chain files
+	GradientSeconds, Seconds    float64
+}
+
+// Estimate times one gradient, and works out the rest. It is collective.
+func Estimate(team distributed.Team, in *observation.Inputs) Cost {
+	lmax, run := in.Model.Lmax, in.Config.Sampler
+	cost := memory(in, team.Comm.Size())
+	spectra := 2 * len(spectrum.Among(in.Model.Fields().List())) // C_l and sigma_l
+	cost.ChainBytes = float64(run.Chains) * float64(run.Samples) * 8 * float64(spectra*(lmax+1)+len(in.Model.Parameters)+scalarColumns)
+	timed := min(lmax, timedLmax)
+	result := bench.Run(team, max(timed/4, 1), timed, 100*time.Millisecond)
+	cost.GradientSeconds = result.FastestSeconds * flops(lmax, in.Model.Fields()) / flops(timed, sht.Temperature) * float64(distinctBeams(in))
+	cost.Seconds = cost.GradientSeconds * gradientsPerIteration(run.Method, lmax) * float64(run.BurnIn+run.Samples) * float64(run.Chains)
+	return cost
+}
+
+func flops(lmax int, fields sht.Fields) float64 {
+	return distributed.LoadsOf(lmax, 1, fields)[0].Flops()
+}
+
+// distinctBeams counts the operators: bands that share their beams share one.
+func distinctBeams(in *observation.Inputs) (count int) {
+	for i, band := range in.Bands {
+		same := func(b observation.BandInfo) bool {
+			return slices.EqualFunc(b.Transfer[:], band.Transfer[:], slices.Equal)
+		}
+		if !slices.ContainsFunc(in.Bands[:i], same) {
+			count++
+		}
+	}
+	return count
+}
+
+func memory(in *observation.Inputs, ranks int) (cost Cost) {
+	run := in.Config.Sampler
+	size := sampler.Size{Lmax: in.Model.Lmax, Fields: in.Model.Fields(), Beams: distinctBeams(in)}
+	fields, vector := size.Fields.Count(), 8*float64(size.Lmax+1)*float64(size.Lmax+1)
+	var largest, kept float64
+	finest := 0
+	for _, band := range in.Bands {
+		pixels, maps := 8*float64(healpix.Pixels(band.Nside)), band.StoredMaps
+		// The Fourier coefficients of one map's rings, to lmax. Start-up holds those of the
+		// data, or those of one or two maps of weights, which go to 2 lmax.
+		phases := 16 * float64(4*band.Nside) * float64(size.Lmax+1)
+		largest = max(largest, float64(maps.Total())*pixels+2*float64(min(fields, 2))*phases)
+		finest = max(finest, band.Nside)
+		size.Amplitudes += len(band.TemplateNames)
+		if sampler.NeedsMaps(run.Method) {
+			kept += float64(maps.Weights+maps.Templates)*pixels + float64(fields)*phases
+		}
+	}
+	if in.Config.Output.Maps {
+		kept += skymap.MemoryEstimate(skymap.Geometry{Nside: finest, Lmax: size.Lmax, Fields: size.Fields})
+	}
+	// The builder's vectors: four for each map of weights, six for each field and one for each amplitude.
+	built := 4*size.Beams*in.Bands[0].StoredMaps.Weights + 6*fields + size.Amplitudes
+	groups, base := float64(min(run.Chains, ranks)), rankBytes*float64(ranks) // each group holds a copy
+	cost.StartupBytes = base + groups*(largest+vector*float64(built))
+	cost.SamplingBytes = base + groups*(kept+sampler.MemoryEstimate(run.Method, size))
+	return cost
+}

@@ -1,0 +1,264 @@
+package observation
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/hmcps/hmcps/internal/input/config"
+	"github.com/hmcps/hmcps/internal/store/fits"
+	"github.com/hmcps/hmcps/pkg/sht"
+)
+
+// errNoColumn marks a file that is sound, but does not hold the part that was sought.
+var errNoColumn = errors.New("has no column")
+
+// finder says which columns of an open HEALPix file are meant.
+type finder struct {
+	config.File
+	file *fits.File
+	use  role
+}
+
+// find returns the columns of I, or those of Q and U. A mask or a noise map may
+// have one column for both of these, and a noise map has entries off the diagonal too.
+func (f finder) find(part sht.Fields) (found [6]*fits.Column, err error) {
+	switch split := f.splitTables(); {
+	case f.Columns != nil:
+		return f.chosen(part)
+	case split != nil:
+		for _, field := range part.List() {
+			if found[field], err = f.columnIn(split[field], f.Column); err != nil {
+				break
+			}
+		}
+	case part == sht.Temperature:
+		found[ii], err = f.scalar(f.Column)
+	case f.Column != "":
+		return f.besideChosen()
+	default:
+		return f.polarised()
+	}
+	return found, err
+}
+
+// chosen follows the option "columns".
+func (f finder) chosen(part sht.Fields) (found [6]*fits.Column, err error) {
+	keys := []string{"I", "Q", "U"}
+	if f.use.isMatrix() {
+		keys = append(keys, entryNames[:]...)
+	}
+	if stray := f.Columns.Stray(keys...); stray != "" {
+		return found, fmt.Errorf("%s has the key %s, but its keys here are %s", f.Option("columns"), stray, config.List(keys))
+	}
+	for _, e := range entriesOf(part) {
+		want := f.Columns[entryNames[e]]
+		if e.diagonal() {
+			want = cmp.Or(want, f.Columns[e.String()])
+		}
+		if want == "" && e.diagonal() {
+			return found, fmt.Errorf("%w for %v in %s", errNoColumn, e, f.Option("columns"))
+		}
+		if want != "" {
+			if found[e], err = f.scalar(want); err != nil {
+				return found, err
+			}
+		}
+	}
+	return found, nil
+}
+
+// splitTables returns the tables of I, Q and U in a file that has one for each, as
+// HEALPix's cut-sky files do. It is nil for other files.
+func (f finder) splitTables() []*fits.HDU {
+	tables := filter(f.file.HDUs, func(h *fits.HDU) bool { return h.Column("PIXEL") != nil && h.Column("SIGNAL") != nil })
+	if f.HDU != "" || len(tables) != 3 {
+		return nil
+	}
+	ordered := make([]*fits.HDU, 3)
+	for e := range ordered {
+		if named := filter(tables, func(h *fits.HDU) bool { return isOneOf(h.Name, stokesNames[e]) }); len(named) == 1 {
+			ordered[e] = named[0]
+		}
+	}
+	switch {
+	case !slices.Contains(ordered, nil):
+		return ordered
+	case strings.EqualFold(tables[0].Name, tables[1].Name) && strings.EqualFold(tables[0].Name, tables[2].Name):
+		return tables
+	}
+	return nil // their names say that they are something else, such as three bands
+}
+
+// besideChosen finds Q and U when the option "column" is set. It serves both in a mask or
+// a noise map. In a map it is I's, and Q and U go with it only if it is the usual one.
+func (f finder) besideChosen() (found [6]*fits.Column, err error) {
+	column, err := f.scalar(f.Column)
+	switch {
+	case err != nil:
+		return found, err
+	case !f.use.isSky():
+		return [6]*fits.Column{qq: column, uu: column}, nil
+	case calledOneOf(column, stokesNames[ii]):
+		return f.polarised()
+	}
+	return found, fmt.Errorf("%w for Q and U that plainly goes with %s; set %s in place of column, as in {I: %[2]s, Q: 2, U: 3}",
+		errNoColumn, column.Label(), f.Option("columns"))
+}
+
+// polarised finds Q and U by their names.
+func (f finder) polarised() (found [6]*fits.Column, err error) {
+	tables, err := f.tables()
+	if err != nil {
+		return found, err
+	}
+	var all []*fits.Column
+	for _, h := range tables {
+		all = append(all, filter(h.Columns, func(c *fits.Column) bool { return c.Numeric })...)
+	}
+	named := func(names []string) []*fits.Column {
+		return filter(all, func(c *fits.Column) bool { return calledOneOf(c, names) })
+	}
+	// healpy calls any three columns by the names of maps. Beside a column that is
+	// named for this use, though, those are the maps themselves.
+	names, own := *roleNames[f.use], slices.Concat(roleNames[f.use][:]...)
+	if f.use == asMask {
+		own = append(own, roleNames[asHits][ii]...)
+	}
+	if len(named(own)) == 0 {
+		names = stokesNames
+	}
+	for _, e := range entriesOf(sht.Polarisation) {
+		if columns := named(names[e]); len(columns) == 1 {
+			found[e] = columns[0]
+		} else if len(columns) > 1 {
+			return found, fmt.Errorf("set %s or %s to say which is meant for %v: %s", f.Option("hdu"), f.Option("columns"), e, fits.Describe(tables))
+		}
+	}
+	switch {
+	case found[qq] != nil && found[uu] != nil:
+		return found, nil
+	case f.use.isSky() || found != [6]*fits.Column{}:
+		return found, fmt.Errorf("%w that is plainly Q, or none that is plainly U; set %s, as in {Q: 2, U: 3}, from %s",
+			errNoColumn, f.Option("columns"), fits.ColumnNames(all))
+	}
+	if found[qq], err = f.scalar(""); err == nil {
+		found[uu] = found[qq]
+	}
+	return found, err
+}
+
+// tables returns those that the option "hdu" allows.
+func (f finder) tables() ([]*fits.HDU, error) {
+	candidates := f.file.HDUs
+	if f.HDU != "" {
+		chosen, err := f.file.Select(f.HDU)
+		if err != nil {
+			return nil, err
+		}
+		candidates = []*fits.HDU{chosen}
+	}
+	if tables := filter(candidates, func(h *fits.HDU) bool { return h.IsTable }); len(tables) > 0 {
+		return tables, nil
+	}
+	if i := slices.IndexFunc(candidates, func(h *fits.HDU) bool { return len(h.Axes) > 0 }); i >= 0 {
+		return nil, fmt.Errorf("HDU %d is an image of %v pixels, not a HEALPix table; a projected map cannot be used", candidates[i].Index, candidates[i].Axes)
+	}
+	return nil, fmt.Errorf("holds no table where one was sought; it has %s", fits.Describe(f.file.HDUs))
+}
+
+// scalar returns the column that want gives by name or number. If want is empty, it
+// returns the one that a file of I alone would hold.
+func (f finder) scalar(want string) (*fits.Column, error) {
+	tables, err := f.tables()
+	if err != nil {
+		return nil, err
+	}
+	names := roleNames[f.use][ii]
+	if want != "" {
+		names = []string{plainName(want)}
+	}
+	holds := func(names []string) func(*fits.HDU) bool {
+		return func(h *fits.HDU) bool {
+			return slices.ContainsFunc(h.Columns, func(c *fits.Column) bool { return calledOneOf(c, names) })
+		}
+	}
+	for _, keep := range []func(*fits.HDU) bool{
+		func(h *fits.HDU) bool { return want != "" && holds(names)(h) },
+		isHEALPix,
+		holds(names),
+		holds(stokesNames[ii]), // WMAP's table of polarisation weights has an N_OBS too
+		func(h *fits.HDU) bool { return h.Column("INT_BEAM") == nil },
+	} {
+		if kept := filter(tables, keep); len(kept) > 0 {
+			tables = kept
+		}
+	}
+	if len(tables) > 1 {
+		return nil, fmt.Errorf("set %s to say which is meant: %s", f.Option("hdu"), fits.Describe(tables))
+	}
+	return f.columnIn(tables[0], want)
+}
+
+func isHEALPix(h *fits.HDU) bool { return h.Values("ORDERING") != nil || h.Values("NSIDE") != nil }
+
+// pixelColumn returns the pixel numbers of a partial-sky table, and nil for a full one.
+func pixelColumn(hdu *fits.HDU) *fits.Column {
+	if scheme, _ := hdu.Text("INDXSCHM"); hdu.Column("PIXEL") == nil && strings.EqualFold(scheme, "EXPLICIT") && len(hdu.Columns) > 0 {
+		return hdu.Columns[0]
+	}
+	return hdu.Column("PIXEL")
+}
+
+func (f finder) columnIn(hdu *fits.HDU, want string) (*fits.Column, error) {
+	if err := hdu.Complete(); err != nil {
+		return nil, err
+	}
+	columns := filter(hdu.Columns, func(c *fits.Column) bool { return c.Numeric && c != pixelColumn(hdu) })
+	if len(columns) == 0 {
+		return nil, fmt.Errorf("HDU %d has no column of plain numbers", hdu.Index)
+	}
+	if want != "" {
+		chosen := filter(columns, func(c *fits.Column) bool { return strings.EqualFold(c.Name, want) || strconv.Itoa(c.Number) == want })
+		if len(chosen) == 1 {
+			return chosen[0], nil
+		}
+		if f.Columns != nil {
+			return nil, fmt.Errorf("%s names %q, but the columns are %s", f.Option("columns"), want, fits.ColumnNames(columns))
+		}
+		return nil, fmt.Errorf("%s is %q, but the columns are %s", f.Option("column"), want, fits.ColumnNames(columns))
+	}
+	unpolarised := filter(columns, func(c *fits.Column) bool { return !calledOneOf(c, slices.Concat(stokesNames[qq], stokesNames[uu])) })
+	if len(unpolarised) == 0 {
+		return nil, fmt.Errorf("%w for I, only %s; see model.spectra, or set %s", errNoColumn, fits.ColumnNames(columns), f.Option("column"))
+	}
+	if column := likelyColumn(unpolarised, f.use); column != nil {
+		return column, nil
+	}
+	return nil, fmt.Errorf("no column is plainly the one; set %s to one of %s", f.Option("column"), fits.ColumnNames(columns))
+}
+
+// likelyColumn returns nil if several columns could be meant, or none.
+func likelyColumn(columns []*fits.Column, use role) *fits.Column {
+	named := func(r role) []*fits.Column {
+		return filter(columns, func(c *fits.Column) bool { return calledOneOf(c, roleNames[r][ii]) })
+	}
+	if found := named(use); len(found) == 1 {
+		return found[0]
+	}
+	if hits := named(asHits); use == asMask && len(hits) == 1 && len(columns) == 1+len(named(asMap)) {
+		return hits[0] // as in WMAP's masks
+	}
+	if len(columns) != 1 {
+		return nil
+	}
+	for _, other := range []role{asMask, asRMS, asVariance, asHits} {
+		if use != asTemplate && len(named(other)) > 0 {
+			return nil // a lone column, but of something else
+		}
+	}
+	return columns[0]
+}

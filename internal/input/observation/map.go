@@ -1,0 +1,82 @@
+package observation
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/hmcps/hmcps/internal/input/config"
+	"github.com/hmcps/hmcps/pkg/sht"
+)
+
+func (r *reader) planMap(p *plan, part sht.Fields) {
+	maps := r.inspect(p.given.SourcesOf(part).Map, asMap, part)
+	first := maps[firstOf(part)]
+	if first == nil {
+		return
+	}
+	if p.Nside == 0 {
+		p.Nside = first.nside
+	}
+	if part == sht.Polarisation && maps[qq].sameColumn(maps[uu]) {
+		r.failf(first.Key, "%s: column %s is given for both Q and U", first.Path, first.column.Label())
+	}
+	for _, f := range part.List() {
+		maps[f].scale, p.data[f] = r.mapUnit(maps[f], p.given).Microkelvin, maps[f]
+	}
+	p.notef("map%s: %v, in %s", ofPart(part), maps, describeUnit(config.Unit{Microkelvin: first.scale}))
+}
+
+// mapScale returns the uK in the unit of a part's map, in which bare numbers are given.
+func (p *plan) mapScale(part sht.Fields) float64 {
+	if s := p.data[firstOf(part)]; s != nil {
+		return s.scale
+	}
+	return 0
+}
+
+// mapUnit joins what the header, the file's option and the band's key say.
+func (r *reader) mapUnit(s *source, b *config.Band) config.Unit {
+	unit, err := s.unit()
+	given, givenErr := config.ParseUnit(b.Unit)
+	_, unknown := errors.AsType[*config.UnknownUnitError](err)
+	switch {
+	case givenErr != nil || !r.clean(s.Option("unit")): // already listed
+	case err != nil && !unknown:
+		r.failFile(s.File, err)
+	case unit.Squared:
+		r.failf(s.Key, "%s: column %s is in %s, which is no temperature; set %s", s.Path, s.column.Label(), unit, s.Option("column"))
+	case unit.Microkelvin == 0 && given.Microkelvin == 0:
+		cause := "the file gives no unit for column " + s.column.Label()
+		if err != nil {
+			cause = err.Error()
+		}
+		r.failf(s.Key, "%s: %s; set %s.unit to K, mK or uK", s.Path, cause, b.Key)
+	case unit.Microkelvin == 0:
+		unit = given
+	case given.Microkelvin != 0 && given != unit && s.Unit == "":
+		r.failf(b.Key+".unit", "is %s, but the header of %s says %s; remove this key, or set %s to overrule the header", given, s.Path, unit, s.Option("unit"))
+	}
+	return unit
+}
+
+func describeUnit(u config.Unit) string {
+	if u.Microkelvin == 1 {
+		return u.String()
+	}
+	return fmt.Sprintf("%s (converted to %s)", u, config.Unit{Microkelvin: 1, Squared: u.Squared})
+}
+
+// readMap sets a part's Data, in uK.
+func (d *draft) readMap(part sht.Fields) error {
+	for _, f := range part.List() {
+		s := d.plan.data[f]
+		if err := d.load(d.Data[f], s); err != nil {
+			return err
+		}
+		d.counts[part].blank += d.dropBlanks(part, d.Data[f])
+		for i := range d.Data[f] {
+			d.Data[f][i] *= s.scale
+		}
+	}
+	return nil
+}

@@ -1,0 +1,123 @@
+package observation
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/hmcps/hmcps/internal/spectrum"
+	"github.com/hmcps/hmcps/internal/store/fits"
+	"github.com/hmcps/hmcps/pkg/sht"
+)
+
+// entry is an element of a pixel's symmetric matrix over I, Q and U. The diagonal
+// ones have the numbers of sht.Field, and also stand for the Stokes maps themselves.
+type entry int
+
+const (
+	ii entry = iota
+	qq
+	uu
+	iq
+	iu
+	qu
+)
+
+var entryNames = [...]string{"II", "QQ", "UU", "IQ", "IU", "QU"}
+
+func (e entry) diagonal() bool { return e <= uu }
+
+// stokes returns the entry's row and column.
+func (e entry) stokes() (a, b sht.Field) { return spectrum.Name(e).Fields() }
+
+// oddInU reports whether the entry changes sign with U, in a map or a covariance.
+func (e entry) oddInU(use role) bool { return e == iu || e == qu || e == uu && use.isSky() }
+
+func (e entry) String() string {
+	if e.diagonal() {
+		return entryNames[e][:1]
+	}
+	return entryNames[e]
+}
+
+// entriesOf returns the entries that are read with a part.
+func entriesOf(part sht.Fields) []entry {
+	if part == sht.Temperature {
+		return []entry{ii}
+	}
+	return []entry{qq, uu, iq, iu, qu}
+}
+
+// firstOf returns the first Stokes map of a part: I or Q.
+func firstOf(part sht.Fields) sht.Field { return part.List()[0] }
+
+// ofPart follows a word such as "map" or "noise" in notes and messages.
+func ofPart(part sht.Fields) string {
+	if part == sht.Polarisation {
+		return " of Q and U"
+	}
+	return ""
+}
+
+// role is what a HEALPix file is used for. It decides which column is meant.
+type role int
+
+const (
+	asMap role = iota
+	asMask
+	asRMS
+	asVariance
+	asHits
+	asTemplate
+)
+
+// isSky reports whether the file holds Stokes maps themselves.
+func (r role) isSky() bool { return r == asMap || r == asTemplate }
+
+// isMatrix reports whether the file may have entries off the diagonal.
+func (r role) isMatrix() bool { return r == asVariance || r == asHits }
+
+// The names of columns, by entry.
+var (
+	stokesNames = [6][]string{
+		ii: {"I_STOKES", "TEMPERATURE", "SIGNAL", "T", "I", "INTENSITY", "I_MEAN", "TEMP"},
+		qq: {"Q", "Q_STOKES", "Q_POLARISATION", "Q_POLARIZATION", "Q_MEAN"},
+		uu: {"U", "U_STOKES", "U_POLARISATION", "U_POLARIZATION", "U_MEAN"},
+	}
+	roleNames = map[role]*[6][]string{
+		asMap:      &stokesNames,
+		asTemplate: &stokesNames,
+		asMask: {
+			ii: {"MASK", "TMASK", "T_MASK", "I_MASK", "VALMASK"},
+			qq: {"PMASK", "P_MASK", "POL_MASK", "QMASK", "Q_MASK"},
+			uu: {"PMASK", "P_MASK", "POL_MASK", "UMASK", "U_MASK"},
+		},
+		asRMS: {
+			ii: {"SERROR", "RMS", "SIGMA", "I_RMS", "T_RMS"},
+			qq: {"Q_RMS", "P_RMS"},
+			uu: {"U_RMS", "P_RMS"},
+		},
+		asVariance: {
+			ii: {"II_COV", "VARIANCE", "VAR", "TT_COV", "II"},
+			qq: {"QQ_COV", "QQ"}, uu: {"UU_COV", "UU"},
+			iq: {"IQ_COV", "IQ", "TQ_COV"}, iu: {"IU_COV", "IU", "TU_COV"}, qu: {"QU_COV", "QU"},
+		},
+		asHits: {
+			ii: {"N_OBS", "NOBS", "HITS", "HIT", "N_HITS", "NHITS"},
+			qq: {"QQ", "M22"}, uu: {"UU", "M33"}, qu: {"QU", "M23"},
+		},
+	}
+	// noiseOfI are the names of noise columns that cannot be meant for Q and U.
+	noiseOfI = []string{"I_RMS", "T_RMS", "II_COV", "TT_COV", "II"}
+)
+
+func plainName(name string) string {
+	return strings.NewReplacer("-", "_", " ", "_").Replace(strings.ToUpper(name))
+}
+
+func isOneOf(name string, names []string) bool { return slices.Contains(names, plainName(name)) }
+
+func calledOneOf(c *fits.Column, names []string) bool { return isOneOf(c.Name, names) }
+
+func filter[T any](all []T, keep func(T) bool) []T {
+	return slices.DeleteFunc(slices.Clone(all), func(x T) bool { return !keep(x) })
+}
