@@ -21,6 +21,11 @@ type Builder struct {
 	// a constrained realisation needs. Set it before the first Add.
 	KeepMaps bool
 
+	*gathered // behind a pointer, so that a Builder can be compared
+}
+
+// gathered is what the bands added so far have given.
+type gathered struct {
 	like        *Likelihood
 	sky         [3]*field // by kind
 	noiseFields []*field
@@ -49,10 +54,10 @@ type band struct {
 
 // NewBuilder starts a likelihood for a sky of band limit lmax.
 func NewBuilder(team distributed.Team, lmax int) *Builder {
-	b := &Builder{
+	b := &Builder{gathered: &gathered{
 		like: &Likelihood{team: team, layout: distributed.Modes(team.Comm, lmax), levels: map[levelKey]*Level{}},
 		data: byField{}, diagonal: byField{}, crossData: byField{},
-	}
+	}}
 	for kind := range b.sky {
 		b.sky[kind] = &field{Field: Field{Kind: sht.Field(kind)}}
 	}
