@@ -17,7 +17,8 @@ import (
 // sum over i and j of the cross-spectra
 //
 //	(G^-1 T^T K T G^-1)_ij u_i u_j - (G^-1)_ij (u_i v_j + v_j u_i).
-func (a *analyser) restoreDeprojected(pseudo, signal spectrum.Set, fit *templatefit.Fit, u []coefficients) {
+func (a *analyser) restoreDeprojected(pseudo, signal spectrum.Set) {
+	fit, u := a.fit, a.templates
 	n, fields := len(u), a.band.Fields
 	whiten := mat.NewDense(n, n, slices.Concat(fit.Whiten...))
 	var inverseGram, amplitudes mat.Dense // the second is their covariance

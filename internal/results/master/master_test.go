@@ -1,200 +1,221 @@
 package master
 
 import (
-	"encoding/json"
-	"errors"
 	"fmt"
-	"io/fs"
 	"math"
-	"os"
-	"os/exec"
-	"path/filepath"
-	"reflect"
+	"math/rand/v2"
 	"slices"
 	"strings"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/stat"
 	"pgregory.net/rapid"
 
-	"github.com/hmcps/hmcps/internal/input/observation"
-	"github.com/hmcps/hmcps/internal/rng"
-	"github.com/hmcps/hmcps/internal/simulate"
 	"github.com/hmcps/hmcps/internal/spectrum"
-	"github.com/hmcps/hmcps/internal/store/mapfile"
-	"github.com/hmcps/hmcps/internal/testkit/testenv"
+	"github.com/hmcps/hmcps/internal/testkit/pixellike"
 	"github.com/hmcps/hmcps/pkg/comm"
-	"github.com/hmcps/hmcps/pkg/comm/commtest"
-	"github.com/hmcps/hmcps/pkg/healpix"
+	"github.com/hmcps/hmcps/pkg/likelihood"
 	"github.com/hmcps/hmcps/pkg/sht"
 	"github.com/hmcps/hmcps/pkg/sht/distributed"
 )
 
-var alone = distributed.Team{Comm: comm.Self()}
-
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
-
-func load(c comm.Comm, dir string, sets ...string) (*observation.Band, spectrum.Scalar) {
-	in := must(observation.Load(c, filepath.Join(dir, "config.yaml"), sets...))
-	return must(in.ReadBand(c, 0)), in.Spectrum
-}
-
-func simulated(t testing.TB, o simulate.Options) (*observation.Band, spectrum.Scalar) {
-	dir := t.TempDir()
-	must(must(simulate.New(dir, o)).Write(alone, false))
-	return load(comm.Self(), dir)
-}
-
-// compare holds Estimate against the output of testdata/namaster.py.
-func compare(t *testing.T, text []byte, rankCounts ...int) {
-	var want struct {
-		Lmax               int
-		FWHM               float64
-		Edges              []int
-		Maps               map[string][]float32
-		Plain, Deprojected []float64
-	}
-	if err := json.Unmarshal(text, &want); err != nil {
-		t.Fatal(err)
-	}
-	dir := t.TempDir()
-	for name, pixels := range want.Maps {
-		nside, _ := healpix.Nside(len(pixels))
-		rings := distributed.NewRings(comm.Self(), sht.HEALPix(nside))
-		if err := mapfile.Write(comm.Self(), filepath.Join(dir, name+".fits"), mapfile.Header{Column: "T"}, rings, pixels); err != nil {
-			t.Fatal(err)
+// flat returns spectra of constant D_l, given in the order of their names.
+func flat(lmax int, dl ...float64) (cl spectrum.Set) {
+	for name, level := range dl {
+		cl[name] = make([]float64, lmax+1)
+		for l := spectrum.Lmin; l <= lmax; l++ {
+			cl[name][l] = level / spectrum.DlFactor(l)
 		}
 	}
-	settings := fmt.Sprintf(`data: {map: data.fits, unit: uK, mask: mask.fits, noise: {rms_map: rms.fits}, beam: {fwhm_arcmin: %v}, pixel_window: false}
-model: {lmax: %d, bins: %s}`, want.FWHM, want.Lmax, must(json.Marshal(want.Edges)))
-	if err := os.WriteFile(filepath.Join(dir, "config.yaml"), []byte(settings), 0o600); err != nil {
-		t.Fatal(err)
-	}
-	cases := map[string][]float64{"model.marginalize=[]": want.Plain, "data.templates=[" + filepath.Join(dir, "dust.fits") + "]": want.Deprojected}
-	for set, dl := range cases {
-		for _, ranks := range rankCounts {
-			commtest.Run(ranks, func(c comm.Comm) {
-				band, spec := load(c, dir, set)
-				before := slices.Clone(band.Data)
-				got := must(Estimate(distributed.Team{Comm: c, Threads: 2}, band, spec))
-				worst := 0.0
-				for i := range dl {
-					worst = max(worst, math.Abs(got.Dl[i]/dl[i]-1))
-				}
-				if !(worst < 1e-9) || len(got.Dl) != len(dl) || !slices.Equal(before, band.Data) {
-					t.Errorf("%s on %d ranks: got %v, want %v, with the band unchanged", set, ranks, got.Dl, dl)
-				}
-				if c.Rank() == 0 {
-					t.Logf("%d templates, %d ranks: largest relative difference %.1e", len(band.TemplateNames), ranks, worst)
-				}
-			})
+	return cl
+}
+
+// redraw replaces a whole band's data by a new sky and new noise.
+func redraw(o likelihood.Observation, s survey, cl spectrum.Set, random *rand.Rand) {
+	lmax, pixels := len(cl[0])-1, o.Rings.Len()
+	sky, maps := pixellike.DrawSky(lmax, cl, random), make([]float64, 3*pixels)
+	distributed.NewTransformOf(alone, o.Rings, lmax, sht.AllFields).Synthesis(maps, slices.Concat(sky[:]...))
+	noise, root := mat.NewSymDense(3, nil), new(mat.Cholesky)
+	for p := range pixels {
+		for _, name := range spectrum.Among(sht.AllFields.List()) {
+			a, b := name.Fields()
+			noise.SetSym(int(a), int(b), s.covariance(a, b, p))
+		}
+		root.Factorize(noise)
+		unit := [...]float64{random.NormFloat64(), random.NormFloat64(), random.NormFloat64()}
+		for f, data := range o.Data {
+			data[p] = maps[f*pixels+p]
+			for g, x := range unit {
+				data[p] += root.RawU().At(g, f) * x
+			}
 		}
 	}
-}
-
-func TestAgreesWithStoredNaMaster(t *testing.T) {
-	compare(t, must(os.ReadFile("testdata/namaster.json")), 1, 2, 7)
-}
-
-func TestAgreesWithNaMaster(t *testing.T) {
-	python := testenv.Python(t, "pymaster", "healpy")
-	compare(t, must(exec.Command(python, "testdata/namaster.py", "64", "150").Output()), 3)
 }
 
 // Over many skies, the mean is the input and the scatter is the quoted error.
 func TestUnbiasedWithTrueErrors(t *testing.T) {
-	t.Run("plain", func(t *testing.T) { overSkies(t, 0, "model.marginalize=[]") })
+	const lmax = 32
+	bins := binsOf(2, 4, 8, 14, 20, 26, 33)
+	t.Run("six spectra", func(t *testing.T) {
+		overSkies(t, oneBlock(sht.AllFields, lmax, bins), []float64{1000, 100, 60, 200, -50, 20}, 0)
+	})
 	// What goes with the templates is restored from a rough spectrum, so only nearly.
-	t.Run("deprojected", func(t *testing.T) { overSkies(t, 0.1, "model.marginalize=[monopole, dipole]") })
+	t.Run("deprojected, with other bins for a faint BB", func(t *testing.T) {
+		model := spectrum.Description{Lmax: lmax, Blocks: []spectrum.Block{
+			{Fields: []sht.Field{sht.T, sht.E}, Bins: bins}, {Fields: []sht.Field{sht.B}, Bins: binsOf(2, 10, 17, 33)},
+		}}
+		overSkies(t, model, []float64{1000, 100, 1, 200}, 0.1, monopoleAndDipole...)
+	})
 }
 
 // overSkies allows a bias of the given share of one sky's scatter.
-func overSkies(t *testing.T, allowed float64, set string) {
+func overSkies(t *testing.T, model spectrum.Description, truth []float64, allowed float64, templates ...[]string) {
 	const skies = 400
-	o := simulate.Defaults(16)
-	o.Contrast, o.FSky = 30, 0.6
-	o.Sets = []string{"model.bins=[2, 4, 8, 14, 20, 26, 33]", set}
-	band, spec := simulated(t, o)
-	amplitude := make([]float64, o.Lmax+1)
-	for l := spectrum.Lmin; l <= o.Lmax; l++ {
-		amplitude[l] = band.Beam[l] * math.Sqrt(1000/spectrum.DlFactor(l))
+	s, random := uneven(16, 1500, 10), rand.New(rand.NewPCG(1, 2))
+	o := s.observe(comm.Self(), sht.AllFields, model.Lmax, templates...)
+	estimates := make([]Spectrum, skies)
+	for i := range estimates {
+		redraw(o, s, flat(model.Lmax, truth...), random)
+		estimates[i] = must(Estimate(alone, o, model, nil))
 	}
-	transform := distributed.NewTransform(alone, band.Rings, o.Lmax)
-	alm, noise := make([]float64, transform.Layout().Len()), make([]float64, len(band.Data))
-	dl, variance := make([][]float64, len(spec.Bins)), make([]float64, len(spec.Bins))
-	for sky := range skies {
-		key := rng.Seed(1).With(sky)
-		key.Alm(alm, transform.Layout())
-		key.For("noise").Normals(0, noise)
-		transform.Layout().Scale(alm, alm, amplitude)
-		transform.Synthesis(band.Data, alm)
-		for i, w := range band.Weights {
-			band.Data[i] += noise[i] / math.Sqrt(max(w, 1e-9))
-		}
-		s := must(Estimate(alone, band, spec))
-		for b := range dl {
-			dl[b] = append(dl[b], s.Dl[b])
-			variance[b] += s.Error[b] * s.Error[b] / skies
-		}
-	}
-	for b, bin := range spec.Bins {
-		mean, scatter := stat.MeanStdDev(dl[b], nil)
-		ratio := math.Sqrt(variance[b]) / scatter
-		t.Logf("l = %v: %.0f +- %.0f, quoted error / scatter %.2f", bin, mean, scatter/math.Sqrt(skies), ratio)
-		if math.Abs(mean-1000) > (allowed+3.5/math.Sqrt(skies))*scatter {
-			t.Errorf("l = %v is biased", bin)
-		}
-		// The errors take the spectrum to be smooth, which it is not at the lowest l.
-		if bin.Lo >= 8 && math.Abs(ratio-1) > 0.15 {
-			t.Errorf("l = %v has the wrong error", bin)
+	for _, name := range model.Names() {
+		for b, bin := range estimates[0][name].Bins {
+			dl, variance := make([]float64, skies), 0.0
+			for i, estimate := range estimates {
+				dl[i] = estimate[name].Dl[b]
+				variance += math.Pow(estimate[name].Error[b], 2) / skies
+			}
+			mean, scatter := stat.MeanStdDev(dl, nil)
+			ratio := math.Sqrt(variance) / scatter
+			t.Logf("%v at l = %v: %.1f +- %.1f, quoted error / scatter %.2f", name, bin, mean, scatter/math.Sqrt(skies), ratio)
+			if math.Abs(mean-truth[name]) > (allowed+3.5/math.Sqrt(skies))*scatter {
+				t.Errorf("%v at l = %v is biased", name, bin)
+			}
+			// The errors take the spectrum to be smooth, which it is not at the lowest l.
+			if bin.Lo >= 8 && math.Abs(ratio-1) > 0.15 {
+				t.Errorf("%v at l = %v has the wrong error", name, bin)
+			}
 		}
 	}
 }
 
-func TestOnlyTheSampledRangeIsReturned(t *testing.T) {
-	band, spec := simulated(t, simulate.Defaults(16))
-	whole := must(Estimate(alone, band, spec))
-	spec.Bins = whole.Bins[:len(whole.Bins)-1] // the last is wide enough to stay one bin
-	part := must(Estimate(alone, band, spec))
-	if !slices.Equal(part.Dl, whole.Dl[:len(spec.Bins)]) {
-		t.Errorf("got %v, want the start of %v", part.Dl, whole.Dl)
+// NaMaster has no full noise matrix, so hold that case against dense matrices: with
+// the projection P, the coefficients' covariance changes by Y^T (P K P - K) Y.
+func TestDeprojectionBiasAgainstDenseMatrices(t *testing.T) {
+	const nside, lmax = 4, 7
+	s, signal := uneven(nside, 300, 50), flat(lmax, 1000, 100, 60, 200, -50, 20)
+	templates := [][]string{{"1"}, {"x"}, {"y", "z"}, {"II", "QU"}}
+	e := newEstimator(alone, s.observe(comm.Self(), sht.AllFields, lmax, templates...), oneBlock(sht.AllFields, lmax, nil), nil)
+	a := must(e.newAnalyser())
+	got := spectrum.NewSet(lmax, e.names...)
+	a.restoreDeprojected(got, signal)
+
+	pixels, modes := len(s["1"]), a.layout.Len()
+	degree := make([]float64, modes)
+	a.layout.Scale(degree, slices.Repeat([]float64{1}, modes), floats.Span(make([]float64, lmax+1), 0, lmax))
+	y, sky := pixellike.Synthesis(s.grid(), lmax, sht.AllFields), mat.NewDense(3*modes, 3*modes, nil)
+	noise, maps := mat.NewDense(3*pixels, 3*pixels, nil), mat.NewDense(3*pixels, len(templates), nil)
+	for _, f := range sht.AllFields.List() {
+		for _, g := range sht.AllFields.List() {
+			for i, l := range degree {
+				sky.Set(int(f)*modes+i, int(g)*modes+i, signal[spectrum.NameOf(f, g)][int(l)])
+			}
+			for p := range pixels {
+				noise.Set(int(f)*pixels+p, int(g)*pixels+p, s.covariance(f, g, p))
+			}
+		}
+	}
+	for j, names := range templates {
+		for k, name := range names {
+			for p, value := range s[name] {
+				maps.Set((len(names)-1+k)*pixels+p, j, value)
+			}
+		}
+	}
+	for row := range 3 * pixels {
+		if !s.kept(sht.Field(row/pixels), row%pixels) {
+			clear(y.RawRowView(row))
+			clear(maps.RawRowView(row))
+		}
+	}
+	var projected, change mat.Dense
+	projected.Sub(y, pixellike.Product(maps, pixellike.Solve(maps, y)))
+	noise.Add(noise, pixellike.Product(y, sky, y.T()))
+	change.Sub(pixellike.Product(projected.T(), noise, &projected), pixellike.Product(y.T(), noise, y))
+	for _, name := range e.names {
+		f, g := name.Fields()
+		want := make([]float64, lmax+1)
+		for i, l := range degree {
+			want[int(l)] -= e.area * e.area * change.At(int(f)*modes+i, int(g)*modes+i) / (2*l + 1)
+		}
+		if !floats.EqualApprox(got[name][2:], want[2:], 1e-10) || floats.Norm(want, 1) < 1e-2 {
+			t.Errorf("%v: got %v, want %v", name, got[name], want)
+		}
 	}
 }
 
-func TestBinsTooNarrowForTheMaskAreRefused(t *testing.T) {
-	o := simulate.Defaults(32)
-	o.FSky = 0.02
-	band, spec := simulated(t, o)
-	if _, err := Estimate(alone, band, spec); err != nil {
+func TestWhichBinsAreReturned(t *testing.T) {
+	const lmax = 20
+	s := uneven(8, 100, 10)
+	o := s.observe(comm.Self(), sht.AllFields, lmax)
+	redraw(o, s, flat(lmax, 1000, 100, 60), rand.New(rand.NewPCG(1, 2)))
+	model := spectrum.Description{Lmax: lmax, Blocks: []spectrum.Block{
+		{Fields: []sht.Field{sht.T}, Bins: binsOf(2, 6, 10, 21)},
+		{Fields: []sht.Field{sht.E}}, // fixed, or given by parameters
+		{Fields: []sht.Field{sht.B}, Bins: spectrum.Unbinned(4, 15)},
+	}}
+	got := must(Estimate(alone, o, model, binsOf(2, 8, 14, 21)))
+	for name, want := range [6][]spectrum.Bin{binsOf(2, 6, 10, 21), binsOf(2, 8, 14, 21), binsOf(4, 8, 14, 16)} {
+		if !slices.Equal(got[name].Bins, want) || len(got[name].Dl) != len(want) {
+			t.Errorf("%v: got %v, want the bins %v", spectrum.Name(name), got[name], want)
+		}
+	}
+	model.Blocks[2].Bins = widening(2, lmax, 0.7)
+	whole := must(Estimate(alone, o, model, nil))
+	model.Blocks[2].Bins = model.Blocks[2].Bins[1:4] // the estimator must make up the same bins around them
+	part := must(Estimate(alone, o, model, nil))
+	if want := whole[spectrum.BB].Dl[1:4]; !slices.Equal(part[spectrum.BB].Dl, want) {
+		t.Errorf("got %v, want %v", part[spectrum.BB].Dl, want)
+	}
+}
+
+func TestBinsTooNarrowForOneMaskCostOnlyItsSpectra(t *testing.T) {
+	const lmax = 48
+	s := uneven(16, 100, 10)
+	s.set("mask_P", 16, func(_, _, z float64) float64 { return outside(z+1, 1.96) })
+	o := s.observe(comm.Self(), sht.AllFields, lmax)
+	if _, err := Estimate(alone, o, oneBlock(sht.AllFields, lmax, nil), nil); err != nil {
 		t.Errorf("with its own bins: %v", err)
 	}
-	spec.Bins = append(spectrum.Unbinned(2, 62), spectrum.Bin{Lo: 63, Hi: 64})
-	clear(band.Weights[len(band.Weights)/2:]) // one patch, without its antipode
-	band.TemplateNames = nil
-	if s, err := Estimate(alone, band, spec); err == nil && slices.Min(s.Error) < 10*slices.Max(simulate.LCDM())*spectrum.DlFactor(2) {
-		t.Errorf("confident bandpowers from a patch that cannot give them: %v", s)
+	narrow := append(spectrum.Unbinned(2, lmax-2), spectrum.Bin{Lo: lmax - 1, Hi: lmax})
+	got, err := Estimate(alone, o, oneBlock(sht.AllFields, lmax, narrow), nil)
+	if err == nil || !strings.Contains(err.Error(), "widen model.bins") || got[spectrum.BB].Dl != nil || got[spectrum.TT].Dl == nil {
+		t.Errorf("got %v and %v", got, err)
 	}
 }
 
-// The squared 3j symbols of any l1 and l2, times 2 l3 + 1, add up to one.
-func TestKernelSumRule(t *testing.T) {
+// Summed over l3 with the weight 2 l3 + 1, the product of two 3j symbols is one if
+// they are the same, and zero if their m differ. Flipping the signs of m gives the
+// sign (-1)^(l1 + l2 + l3), so the even and the odd terms of spin 2 have a half each.
+func TestKernelSumRules(t *testing.T) {
 	const lmax = 8000
-	power := make([]triple, 2*lmax+1)
+	power := make([]float64, 2*lmax+1)
 	for l := range power {
-		power[l].mask = 4 * math.Pi * float64(2*l+1)
+		power[l] = 4 * math.Pi * spectrum.Modes(l)
 	}
-	k := newKernel(power)
-	rapid.Check(t, func(t *rapid.T) {
-		l1 := rapid.IntRange(0, lmax).Draw(t, "l1")
-		if sum := k.at(l1, rapid.IntRange(0, l1).Draw(t, "l2")).mask; math.Abs(sum-1) > 1e-11 {
-			t.Fatal(sum)
-		}
-	})
+	scratch := make([]float64, 2*lmax+2)
+	for polarised, want := range [][2]float64{{1, 0}, {0, 0}, {0.5, 0.5}} {
+		k := newKernel(polarised, byWindows[[]float64]{{power, power}, {power, power}})
+		rapid.Check(t, func(t *rapid.T) {
+			l1 := rapid.IntRange(2, lmax).Draw(t, "l1")
+			got := k.at(l1, rapid.IntRange(2, l1).Draw(t, "l2"), scratch)
+			if math.Abs(got.even[0][0]-want[0]) > 1e-11 || math.Abs(got.odd[0][0]-want[1]) > 1e-11 {
+				t.Fatal(polarised, got)
+			}
+		})
+	}
 }
 
 func TestBinsCoverEveryMultipoleOnce(t *testing.T) {
@@ -202,56 +223,32 @@ func TestBinsCoverEveryMultipoleOnce(t *testing.T) {
 		lmax := rapid.IntRange(2, 3000).Draw(t, "lmax")
 		lo := rapid.IntRange(2, lmax).Draw(t, "lo")
 		hi := rapid.IntRange(lo, lmax).Draw(t, "hi")
-		bins, first, end := chooseBins(spectrum.Scalar{Lmax: lmax, Bins: spectrum.Unbinned(lo, hi)}, rapid.Float64Range(1e-4, 1).Draw(t, "fsky"))
-		next := spectrum.Lmin
-		for _, bin := range bins {
+		var reportBins []spectrum.Bin
+		if rapid.Bool().Draw(t, "report") {
+			reportBins = widening(2, lmax, 0.01)
+		}
+		shown := shownBins(spectrum.Block{Bins: spectrum.Unbinned(lo, hi)}, reportBins, lmax)
+		b, next := chooseBins(shown, lmax, rapid.Float64Range(1e-4, 1).Draw(t, "fsky")), spectrum.Lmin
+		for _, bin := range b.bins {
 			if bin.Lo != next || bin.Hi < bin.Lo {
-				t.Fatal(bins)
+				t.Fatal(b)
 			}
 			next = bin.Hi + 1
 		}
-		if next != lmax+1 || bins[first].Lo != lo || bins[end-1].Hi != hi {
-			t.Fatal(bins, first, end)
+		if next != lmax+1 || b.bins[b.first].Lo != lo || b.bins[b.end-1].Hi != hi {
+			t.Fatal(b)
 		}
 	})
 }
 
-func TestFileReadsBack(t *testing.T) {
-	dir := t.TempDir()
-	if _, err := Read(dir); !errors.Is(err, fs.ErrNotExist) {
-		t.Errorf("without a file: %v", err)
-	}
-	want := []Spectrum{{}, {Bins: []spectrum.Bin{{Lo: 2, Hi: 3}, {Lo: 4, Hi: 9}}, Dl: []float64{-1.5, 2e3}, Error: []float64{7, 0.25}}}
-	if err := Write(dir, want); err != nil {
-		t.Fatal(err)
-	}
-	if got := must(Read(dir)); !reflect.DeepEqual(got, want) {
-		t.Errorf("got %v, want %v", got, want)
-	}
-	path := filepath.Join(dir, FileName)
-	good := string(must(os.ReadFile(path)))
-	for text, message := range map[string]string{
-		strings.Replace(good, "format 1", "format 2", 1): "has format 2",
-		good + "2 10 12 5\n":                             "master.txt:6",
-		"":                                               "not a MASTER table",
-	} {
-		if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
-			t.Fatal(err)
-		}
-		if _, err := Read(dir); err == nil || !strings.Contains(err.Error(), message) {
-			t.Errorf("got %v, want %q", err, message)
-		}
-	}
-}
-
 func BenchmarkEstimate(b *testing.B) {
-	for _, size := range [][2]int{{512, 512}, {2048, 2500}} {
-		b.Run(fmt.Sprint("nside", size[0]), func(b *testing.B) {
-			o := simulate.Defaults(size[0])
-			o.Lmax = size[1]
-			band, spec := simulated(b, o)
+	const nside, lmax = 256, 512
+	s := uneven(nside, 100, 10)
+	for _, fields := range []sht.Fields{sht.Temperature, sht.AllFields} {
+		b.Run(fmt.Sprint(fields), func(b *testing.B) {
+			o := s.observe(comm.Self(), fields, lmax, monopoleAndDipole...)
 			for b.Loop() {
-				must(Estimate(alone, band, spec))
+				must(Estimate(alone, o, oneBlock(fields, lmax, nil), nil))
 			}
 		})
 	}

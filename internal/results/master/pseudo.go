@@ -18,6 +18,28 @@ type analyser struct {
 	*estimator
 	layout     *sht.Layout
 	transforms map[sht.Fields]*distributed.Transform
+	fit        *templatefit.Fit // with uniform weights
+	templates  []coefficients
+}
+
+func (e *estimator) newAnalyser() (*analyser, error) {
+	o := e.band
+	uniform := templatefit.Reweighted(o.Fields, o.Weights, func(float64) float64 { return 1 })
+	fit, err := templatefit.NewSet(e.team.Comm, o.Rings, o.Fields, o.Templates).NewFit(uniform)
+	if err != nil {
+		return nil, err
+	}
+	a := &analyser{
+		estimator: e, layout: distributed.Modes(e.team.Comm, e.lmax), transforms: map[sht.Fields]*distributed.Transform{},
+		fit: fit, templates: make([]coefficients, len(o.Templates)),
+	}
+	for _, part := range o.Fields.Parts() {
+		a.transforms[part] = distributed.NewTransformOf(e.team, o.Rings, e.lmax, part)
+	}
+	for j, template := range o.Templates {
+		a.analyse(&a.templates[j], template.Part, template.Fill)
+	}
+	return a, nil
 }
 
 // analyse sets a part of dst to the coefficients of the masked map that fill gives.
@@ -53,24 +75,17 @@ func (a *analyser) addPower(dst spectrum.Set, factor float64, x, y coefficients)
 // pseudoSpectra returns the spectra of the masked maps, less the biases of the pixel
 // noise and the templates, and rough spectra of the beamed sky plus the isotropic noise.
 func (e *estimator) pseudoSpectra() (pseudo, signal spectrum.Set, err error) {
-	o := e.band
-	uniform := templatefit.Reweighted(o.Fields, o.Weights, func(float64) float64 { return 1 })
-	fit, err := templatefit.NewSet(e.team.Comm, o.Rings, o.Fields, o.Templates).NewFit(uniform)
+	a, err := e.newAnalyser()
 	if err != nil {
 		return pseudo, signal, err
 	}
-	a := &analyser{e, distributed.Modes(e.team.Comm, e.lmax), map[sht.Fields]*distributed.Transform{}}
 	var data coefficients
-	for _, part := range o.Fields.Parts() {
-		a.transforms[part] = distributed.NewTransformOf(e.team, o.Rings, e.lmax, part)
-		a.analyse(&data, part, templatefit.Stored(part, o.Data))
+	for _, part := range e.band.Fields.Parts() {
+		a.analyse(&data, part, templatefit.Stored(part, e.band.Data))
 	}
-	templates := make([]coefficients, len(o.Templates))
-	for j, amplitude := range fit.Amplitudes(templatefit.Stored(o.Fields, o.Data)) {
-		template := o.Templates[j]
-		a.analyse(&templates[j], template.Part, template.Fill)
-		for _, f := range template.Part.List() {
-			floats.AddScaled(data[f], -amplitude, templates[j][f])
+	for j, amplitude := range a.fit.Amplitudes(templatefit.Stored(e.band.Fields, e.band.Data)) {
+		for _, f := range e.band.Templates[j].Part.List() {
+			floats.AddScaled(data[f], -amplitude, a.templates[j][f])
 		}
 	}
 	pseudo = spectrum.NewSet(e.lmax, e.names...)
@@ -81,8 +96,8 @@ func (e *estimator) pseudoSpectra() (pseudo, signal spectrum.Set, err error) {
 		}
 		signal[name] = e.roughSignal(name, pseudo[name])
 	}
-	if len(templates) > 0 {
-		a.restoreDeprojected(pseudo, signal, fit, templates)
+	if len(a.templates) > 0 {
+		a.restoreDeprojected(pseudo, signal)
 	}
 	return pseudo, signal, nil
 }
