@@ -70,7 +70,7 @@ func warnsOfPower(s posterior.Summary) bool {
 
 // trueBandpower weighs the multipoles by their modes, as the data do above the noise.
 func trueBandpower(bin spectrum.Bin) (dl float64) {
-	cl := simulate.LCDM()
+	cl := simulate.LCDM()[spectrum.TT]
 	for l := bin.Lo; l <= bin.Hi; l++ {
 		dl += cl[l] * spectrum.DlFactor(l) * float64(2*l+1) / float64(bin.Modes())
 	}

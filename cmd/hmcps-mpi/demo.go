@@ -12,17 +12,23 @@ import (
 
 func init() {
 	var threads int
+	var polarized bool
 	var flags runFlags
 	cmd := &cobra.Command{
 		Use:   "demo [DIR]",
 		Short: "Simulate a sky, sample its spectrum and write a report",
 		Long: `demo simulates a masked, noisy map that shows the first acoustic peak, in DIR (default
-hmcps-demo), and analyses it into DIR/out. Run again, it goes on from where it stopped.`,
+hmcps-demo), and analyses it into DIR/out. Run again, it goes on from where it stopped.
+With --polarized the map has I, Q and U, and the spectra are TT, TE, EE and BB.`,
 		Args: cobra.MaximumNArgs(1),
 		RunE: func(_ *cobra.Command, args []string) error {
 			dir := append(args, "hmcps-demo")[0]
+			options := simulate.Demo()
+			if polarized {
+				options = simulate.PolarisedDemo()
+			}
 			return parallel(threads, func(team distributed.Team) error {
-				s, err := simulate.New(dir, simulate.Demo())
+				s, err := simulate.New(dir, options)
 				if err := config.Agree(team.Comm, err); err != nil {
 					return err
 				}
@@ -35,6 +41,7 @@ hmcps-demo), and analyses it into DIR/out. Run again, it goes on from where it s
 			})
 		},
 	}
+	cmd.Flags().BoolVar(&polarized, "polarized", false, "simulate and analyse I, Q and U")
 	cmd.Flags().StringArrayVar(&flags.sets, "set", nil, "`key.path=value` to change in the configuration (repeatable)")
 	cmd.Flags().BoolVar(&flags.overwrite, "overwrite", false, "start afresh, replacing what DIR holds")
 	threadsFlag(cmd, &threads)

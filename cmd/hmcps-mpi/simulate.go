@@ -8,17 +8,19 @@ import (
 
 	"github.com/hmcps/hmcps/internal/input/config"
 	"github.com/hmcps/hmcps/internal/simulate"
+	"github.com/hmcps/hmcps/pkg/sht"
 	"github.com/hmcps/hmcps/pkg/sht/distributed"
 )
 
 func init() {
 	var threads int
-	var overwrite bool
+	var overwrite, polarized bool
 	o := simulate.Defaults(64)
 	cmd := &cobra.Command{
 		Use:   "simulate DIR",
 		Short: "Write a simulated map, mask and noise, with the configuration that analyses them",
 		Example: `  hmcps-mpi simulate sim --nside 128 --fwhm 52 --noise 20 --set sampler.samples=1000
+  hmcps-mpi simulate b-modes --fields EB --r 0.01 --noise 0.05 --fsky 0.6
   hmcps-mpi sim/config.yaml`,
 		Args: cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -31,6 +33,12 @@ func init() {
 			}
 			if !cmd.Flags().Changed("holes") {
 				o.Holes = scaled.Holes
+			}
+			if polarized {
+				if cmd.Flags().Changed("fields") {
+					return config.Errorf("--polarized stands for --fields TEB: give one of the two")
+				}
+				o.Fields = sht.AllFields
 			}
 			return parallel(threads, func(team distributed.Team) error {
 				s, err := simulate.New(args[0], o)
@@ -45,15 +53,24 @@ func init() {
 	f.SortFlags = false
 	f.IntVar(&o.Nside, "nside", o.Nside, "HEALPix resolution")
 	f.IntVar(&o.Lmax, "lmax", 0, "band limit of the sky (default 2 nside)")
-	f.StringVar(&o.Spectrum.Path, "spectrum", "", "`file` of the spectrum to draw from (default: built-in LCDM)")
+	f.TextVar(&o.Fields, "fields", o.Fields, "`T` for a map of I, EB for Q and U, or TEB for all three")
+	f.BoolVar(&polarized, "polarized", false, "the same as --fields TEB")
+	f.Float64Var(&o.R, "r", 0, "tensor-to-scalar ratio")
+	f.StringVar(&o.Spectrum.Path, "spectrum", "", "`file` of the spectra to draw from (default: built-in LCDM)")
 	f.StringVar(&o.Spectrum.Column, "spectrum-column", "", "its column of TT, if the file leaves that open")
 	f.StringVar(&o.Spectrum.Quantity, "spectrum-quantity", "", "Dl or Cl, likewise")
 	f.StringVar(&o.Spectrum.Unit, "spectrum-unit", "", "its unit, likewise")
 	f.Float64Var(&o.FWHMArcmin, "fwhm", 0, "width of the Gaussian beam in `arcmin` (default 5760/nside)")
 	f.BoolVar(&o.PixelWindow, "pixel-window", o.PixelWindow, "smooth by the pixel window too")
 	f.Float64Var(&o.Noise, "noise", 0, "rms noise of a pixel in `uK` (default: equal to the signal at 0.8 lmax)")
+	f.Float64Var(&o.PolNoise, "pol-noise", 0, "that of Q and U beside I, in `uK` (default: sqrt 2 times --noise, or else equal to E at 0.8 lmax)")
+	f.Float64Var(&o.PolAnisotropy, "pol-anisotropy", o.PolAnisotropy, "how unevenly a pixel's noise falls on Q and U; 0 makes them equal and independent")
+	f.Float64Var(&o.Knee, "knee", 0, "add 1/f noise that equals the white noise at this `multipole`")
+	f.Float64Var(&o.KneeSlope, "knee-slope", o.KneeSlope, "its spectrum falls as this power of l")
+	f.BoolVar(&o.HalfMaps, "half-maps", false, "write two half maps too, and let the configuration estimate the noise from them")
 	f.Float64Var(&o.Contrast, "contrast", o.Contrast, "largest hit count over smallest; 1 gives even noise")
 	f.Float64Var(&o.FSky, "fsky", o.FSky, "share of the sky that the mask keeps; 1 masks nothing")
+	f.Float64Var(&o.PolFSky, "pol-fsky", 0, "that of Q and U beside I (default: --fsky)")
 	f.IntVar(&o.Holes, "holes", 0, "point sources in the mask (default nside, at most 700)")
 	f.Float64Var(&o.Monopole, "monopole", 0, "offset in `uK`")
 	f.Float64Var(&o.Dipole, "dipole", 0, "dipole in `uK`, towards the solar one")
@@ -65,10 +82,9 @@ func init() {
 }
 
 func writeSimulation(team distributed.Team, s *simulate.Simulation, dir string, overwrite bool) error {
-	fsky, err := s.Write(team, overwrite)
+	summary, err := s.Write(team, overwrite)
 	if err == nil && team.Comm.Rank() == 0 {
-		fmt.Printf("Simulated Nside %d, lmax %d: %.4g arcmin beam, %g uK of noise per pixel, f_sky %.3f. Its configuration is %s\n",
-			s.Nside, s.Lmax, s.FWHMArcmin, s.Noise, fsky, config.Printable(filepath.Join(dir, simulate.ConfigName)))
+		fmt.Printf("Simulated %s. Its configuration is %s\n", summary, config.Printable(filepath.Join(dir, simulate.ConfigName)))
 	}
 	return err
 }

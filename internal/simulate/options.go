@@ -5,23 +5,36 @@ import (
 	"math"
 
 	"github.com/hmcps/hmcps/internal/input/config"
+	"github.com/hmcps/hmcps/pkg/sht"
 )
 
 // Options describe a simulation. Messages name them as the flags do.
 type Options struct {
 	Nside       int
 	Lmax        int
-	Spectrum    config.File // the built-in LCDM spectrum if not given
+	Fields      sht.Fields
+	Spectrum    config.File // the built-in LCDM spectra if not given
+	R           float64     // the tensor-to-scalar ratio of the built-in tensors that are added
 	FWHMArcmin  float64
 	PixelWindow bool
 	Monopole    float64 // in uK
 	Dipole      float64 // in uK, towards the solar dipole
-	// Noise is the rms over the sky of a pixel's noise, in uK. Zero chooses the
-	// level at which signal and noise are equal at 0.8 Lmax.
+	// Noise is the rms over the sky of a pixel's noise, in uK: that of I, or of Q and
+	// U if they are alone. Zero makes signal and noise equal at 0.8 Lmax.
 	Noise float64
+	// PolNoise is that of Q and of U beside I. Zero means sqrt 2 times Noise, or if
+	// that is zero too, the level of E at 0.8 Lmax.
+	PolNoise float64
+	// PolAnisotropy is the share by which the variance of one combination of Q and U
+	// lies above their mean in each pixel, and that of the other below.
+	PolAnisotropy float64
+	// Knee and KneeSlope add isotropic noise, (Knee / l)^KneeSlope times the white.
+	Knee, KneeSlope float64
+	HalfMaps        bool // write two maps whose mean is the map, and take the noise from them
 	// Contrast is the ratio of the largest hit count to the smallest.
 	Contrast float64
 	FSky     float64 // the share of the sky that the mask keeps
+	PolFSky  float64 // that of Q and U beside I; zero means FSky
 	Holes    int     // point sources in the mask, unless FSky is 1
 	Seed     uint64  // of sky and noise; the mask and hit counts never change
 	// Sets are key.path=value changes to the configuration that is written.
@@ -31,8 +44,8 @@ type Options struct {
 // Defaults returns options that suit a resolution.
 func Defaults(nside int) Options {
 	return Options{
-		Nside: nside, Lmax: min(2*nside, builtinLmax), FWHMArcmin: 5760 / float64(max(nside, 1)), PixelWindow: true,
-		Contrast: 5, FSky: 0.8, Holes: min(max(nside, 0), 700), Seed: 1,
+		Nside: nside, Fields: sht.Temperature, Lmax: min(2*nside, builtinLmax), FWHMArcmin: 5760 / float64(max(nside, 1)), PixelWindow: true,
+		PolAnisotropy: 0.2, KneeSlope: 2, Contrast: 5, FSky: 0.8, Holes: min(max(nside, 0), 700), Seed: 1,
 	}
 }
 
@@ -43,6 +56,19 @@ func Demo() Options {
 	o.Sets = []string{
 		"model.bins=[2, 4, 8, 12, 20, 30, 45, 60, 80, 100, 120, 140, 160, 180, 200, 220, 240, 256]",
 		"sampler.burn_in=100", "sampler.samples=1000",
+	}
+	return o
+}
+
+// PolarisedDemo returns a sky that shows the first peaks of TE and EE, and the B
+// modes of tensors.
+func PolarisedDemo() Options {
+	o := Defaults(64)
+	o.Fields, o.Lmax, o.FWHMArcmin, o.R, o.Dipole = sht.AllFields, 160, 70, 0.1, 3362
+	o.Noise, o.PolNoise, o.PolFSky = 25, 0.15, 0.7
+	o.Sets = []string{
+		"model.bins=[2, 6, 12, 20, 30, 45, 60, 80, 100, 120, 140, 161]",
+		"sampler.burn_in=200", "sampler.samples=1000",
 	}
 	return o
 }
@@ -63,9 +89,25 @@ func (o Options) problems() (problems []config.Problem) {
 	within("monopole", o.Monopole, -largest, largest)
 	within("dipole", o.Dipole, -largest, largest)
 	within("noise", o.Noise, 0, largest)
+	within("r", o.R, 0, 100)
+	within("pol-noise", o.PolNoise, 0, largest)
+	within("pol-anisotropy", o.PolAnisotropy, 0, 0.99)
+	within("knee", o.Knee, 0, config.MaxLmax)
+	within("knee-slope", o.KneeSlope, 0, 6)
 	within("contrast", o.Contrast, 1, 1e6)
 	within("fsky", o.FSky, 0.001, 1)
+	if o.PolFSky != 0 {
+		within("pol-fsky", o.PolFSky, 0.001, 1)
+	}
 	within("holes", float64(o.Holes), 0, 1e5)
+	if o.Fields != sht.AllFields && (o.PolNoise != 0 || o.PolFSky != 0) {
+		problems = append(problems, config.Problem{
+			Message: "--pol-noise and --pol-fsky need --polarized; with --fields EB, use --noise and --fsky",
+		})
+	}
+	if !o.Fields.Has(sht.T) && (o.Monopole != 0 || o.Dipole != 0) {
+		problems = append(problems, config.Problem{Message: "--monopole and --dipole are those of I, which --fields EB leaves out"})
+	}
 	return problems
 }
 
@@ -75,6 +117,21 @@ func (o Options) command() string {
 		o.Nside, o.Lmax, o.FWHMArcmin, o.PixelWindow, o.Noise, o.Contrast, o.FSky, o.Holes, o.Monopole, o.Dipole, o.Seed)
 	if o.Spectrum.Given() {
 		text += fmt.Sprintf(" --spectrum %+q", o.Spectrum.Path)
+	}
+	if o.Fields.Has(sht.E) {
+		text += fmt.Sprintf(" --fields %v --pol-anisotropy %v", o.Fields, o.PolAnisotropy)
+	}
+	if o.Fields == sht.AllFields {
+		text += fmt.Sprintf(" --pol-noise %v --pol-fsky %v", o.PolNoise, o.PolFSky)
+	}
+	if o.R != 0 {
+		text += fmt.Sprintf(" --r %v", o.R)
+	}
+	if o.Knee != 0 {
+		text += fmt.Sprintf(" --knee %v --knee-slope %v", o.Knee, o.KneeSlope)
+	}
+	if o.HalfMaps {
+		text += " --half-maps"
 	}
 	return text
 }

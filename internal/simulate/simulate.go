@@ -1,17 +1,17 @@
-// Package simulate writes a simulated observation of the CMB: map, mask, hit
-// counts and true spectrum, with the configuration that analyses them. Random
-// numbers are tied to modes and rings, so any number of ranks makes the same sky.
+// Package simulate writes a simulated observation of the CMB: maps, masks, noise
+// and true spectra, with the configuration that analyses them. Random numbers are
+// tied to modes and rings, so any number of ranks makes the same sky.
 package simulate
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
-	"math"
 	"os"
 	"path/filepath"
 
 	"github.com/hmcps/hmcps/internal/input/config"
-	"github.com/hmcps/hmcps/internal/rng"
+	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/internal/store/mapfile"
 	"github.com/hmcps/hmcps/pkg/comm"
 	"github.com/hmcps/hmcps/pkg/sht"
@@ -25,13 +25,20 @@ const (
 	maskName   = "mask.fits"
 	hitsName   = "nobs.fits"
 	truthName  = "truth.txt"
+
+	polMaskName       = "pol_mask.fits"
+	covarianceName    = "covariance.fits"
+	noiseSpectrumName = "noise_spectrum.txt"
+	firstHalfName     = "half_1.fits"
+	secondHalfName    = "half_2.fits"
 )
 
 // Simulation is a checked set of options, ready to write.
 type Simulation struct {
-	Options       // with Noise settled
+	Options       // with their defaults settled
 	dir           string
-	cl, beam      []float64
+	cl            spectrum.Set
+	beam          spectrum.ByField
 	configuration []byte
 }
 
@@ -41,40 +48,37 @@ func New(dir string, o Options) (*Simulation, error) {
 	if err := config.NewInputError(o.problems()); err != nil {
 		return nil, err
 	}
-	cl, err := o.spectrum()
+	cl, err := o.spectra()
 	if err != nil {
 		return nil, err
 	}
 	s := &Simulation{Options: o, dir: dir, cl: cl, beam: o.transfer()}
-	if s.Noise == 0 {
-		if s.Noise, err = o.matchingNoise(cl, s.beam); err != nil {
-			return nil, err
-		}
-	}
-	text := fmt.Appendf(nil, `data:
-  map: %s
-  mask: %s
-  noise: {nobs_map: %s, sigma0: %.12g}
-  beam: {fwhm_arcmin: %.12g}
-  pixel_window: %t
-model: {lmax: %d}
-report: {truth: %s}
-`, mapName, maskName, hitsName, s.sigma0(), o.FWHMArcmin, o.PixelWindow, o.Lmax, truthName)
-	parsed, err := config.Parse(text, s.path(ConfigName), o.Sets...)
-	if err != nil {
+	s.PolFSky = cmp.Or(s.PolFSky, s.FSky)
+	if err := s.settleNoise(); err != nil {
 		return nil, err
 	}
-	absolute, err := filepath.Abs(dir)
-	if err != nil {
-		return nil, config.Errorf("%s: %v", dir, err)
+	if s.configuration, err = s.describe(); err != nil {
+		return nil, err
 	}
-	s.configuration = append(fmt.Appendf(nil, "# hmcps-mpi simulate %s\n", s.command()), parsed.YAML(absolute)...)
 	return s, nil
 }
 
 func (s *Simulation) path(name string) string { return filepath.Join(s.dir, name) }
 
-func (s *Simulation) sigma0() float64 { return s.Noise * math.Sqrt(typicalHits) }
+// files returns the names of those that Write makes.
+func (s *Simulation) files() []string {
+	names := []string{ConfigName, mapName, maskName, hitsName, truthName}
+	add := func(wanted bool, more ...string) {
+		if wanted {
+			names = append(names, more...)
+		}
+	}
+	add(s.Fields == sht.AllFields, polMaskName)
+	add(s.Fields.Has(sht.E), covarianceName)
+	add(s.Knee > 0, noiseSpectrumName)
+	add(s.HalfMaps, firstHalfName, secondHalfName)
+	return names
+}
 
 // Present reports whether the folder already holds this very simulation. It is
 // collective.
@@ -86,9 +90,8 @@ func (s *Simulation) Present(c comm.Comm) bool {
 	return bytes.Equal(c.Broadcast(found, 0), s.configuration)
 }
 
-// Write makes the files, and returns the share of the sky that the mask keeps.
-// It is collective.
-func (s *Simulation) Write(team distributed.Team, overwrite bool) (fsky float64, err error) {
+// Write makes the files, and returns a line that says what they hold. It is collective.
+func (s *Simulation) Write(team distributed.Team, overwrite bool) (summary string, err error) {
 	c := team.Comm
 	onRoot := func(do func() error) error {
 		if c.Rank() != 0 {
@@ -97,41 +100,74 @@ func (s *Simulation) Write(team distributed.Team, overwrite bool) (fsky float64,
 		return config.Agree(c, do())
 	}
 	rings := distributed.NewRings(c, sht.HEALPix(s.Nside))
-	write := func(name, column, unit, comment string, share []float32) error {
-		return mapfile.Write(c, s.path(name), mapfile.Header{Columns: []string{column}, Unit: unit, CoordSys: "G", Comment: comment}, rings, share)
-	}
-	mask, fsky := makeMask(c, rings, s.Options)
-	if fsky == 0 {
-		return 0, config.Errorf("%d holes cover the whole sky: lower --holes", s.Holes)
+	summary = fmt.Sprintf("Nside %d, lmax %d: %.4g arcmin beam", s.Nside, s.Lmax, s.FWHMArcmin)
+	var masks [][]float32
+	for k, part := range s.Fields.Parts() {
+		mask, kept := makeMask(c, rings, [...]float64{s.FSky, s.PolFSky}[k], s.Holes)
+		if kept == 0 {
+			return "", config.Errorf("%d holes cover the whole sky: lower --holes", s.Holes)
+		}
+		label := map[sht.Fields]string{sht.Temperature: ",", sht.Polarisation: "; in Q and U,"}[part]
+		summary += fmt.Sprintf("%s %.6g uK of noise per pixel, f_sky %.3f", label, s.rms(part), kept)
+		masks = append(masks, mask)
 	}
 	if err := onRoot(func() error { return s.prepareFolder(overwrite) }); err != nil {
-		return 0, err
+		return "", err
 	}
-	if err := write(maskName, "MASK", "", "Simulated mask: 1 is kept and 0 is cut", mask); err != nil {
-		return 0, err
+	sigma, err := s.newObserver(team, rings).writeMaps(masks)
+	if err != nil {
+		return "", err
 	}
-	hits := hitCounts(rings, s.Contrast)
-	if err := write(hitsName, "N_OBS", "", "Simulated hit counts", hits); err != nil {
-		return 0, err
-	}
-	observed, sigma := s.observe(team, rings, hits)
-	if err := write(mapName, "TEMPERATURE", "uK", "Simulated sky, smoothed by the beam, with noise", observed); err != nil {
-		return 0, err
-	}
-	return fsky, onRoot(func() error {
-		truth := []byte("# l C_l sigma_l (uK^2)\n")
-		for l := range s.cl {
-			truth = fmt.Appendf(truth, "%d %.10e %.10e\n", l, s.cl[l], sigma[l])
+	return summary, onRoot(func() error { return s.writeTexts(sigma) })
+}
+
+// writeMaps returns the spectra of the sky that it draws.
+func (o *observer) writeMaps(masks [][]float32) (sigma spectrum.Set, err error) {
+	write := func(name string, header mapfile.Header, maps ...[]float32) {
+		if header.CoordSys = "G"; err == nil {
+			err = mapfile.Write(o.team.Comm, o.path(name), header, o.rings, maps...)
 		}
-		if err := os.WriteFile(s.path(truthName), truth, 0o666); err != nil {
+	}
+	for k, mask := range masks {
+		header := mapfile.Header{Columns: []string{"MASK"}, Comment: "Simulated mask: 1 is kept and 0 is cut"}
+		write([...]string{maskName, polMaskName}[k], header, mask)
+	}
+	write(hitsName, mapfile.Header{Columns: []string{"N_OBS"}, Comment: "Simulated hit counts"}, o.hits)
+	if o.Fields.Has(sht.E) {
+		columns, maps := o.covariance(o.rings, o.hits)
+		write(covarianceName, mapfile.Header{Columns: columns, Polarised: true, Unit: "uK^2", Comment: "Covariance of the white noise"}, maps...)
+	}
+
+	header := mapfile.Header{Polarised: o.Fields.Has(sht.E), Unit: "uK", Comment: "Simulated sky, smoothed by the beam, with noise"}
+	for _, f := range o.Fields.List() {
+		header.Columns = append(header.Columns, mapfile.StokesColumns[f])
+	}
+	sky, sigma := o.sky()
+	observed := o.noisy(sky, "noise")
+	write(mapName, header, observed...)
+	if o.HalfMaps {
+		first, second := o.halves(observed)
+		header.Comment = "Simulated sky, smoothed by the beam, with the noise of half the hits"
+		write(firstHalfName, header, first...)
+		write(secondHalfName, header, second...)
+	}
+	return sigma, err
+}
+
+func (s *Simulation) writeTexts(sigma spectrum.Set) error {
+	if err := os.WriteFile(s.path(truthName), s.truthTable(sigma), 0o666); err != nil {
+		return err
+	}
+	if s.Knee > 0 {
+		if err := os.WriteFile(s.path(noiseSpectrumName), table(tabulated("CL_", s.noiseSpectra())), 0o666); err != nil {
 			return err
 		}
-		return os.WriteFile(s.path(ConfigName), s.configuration, 0o666)
-	})
+	}
+	return os.WriteFile(s.path(ConfigName), s.configuration, 0o666)
 }
 
 func (s *Simulation) prepareFolder(overwrite bool) error {
-	for _, name := range []string{ConfigName, mapName, maskName, hitsName, truthName} {
+	for _, name := range s.files() {
 		if _, err := os.Lstat(s.path(name)); err == nil && !overwrite {
 			return config.Errorf("%s exists: choose another folder, or pass --overwrite", s.path(name))
 		}
@@ -144,31 +180,4 @@ func (s *Simulation) prepareFolder(overwrite bool) error {
 		return err
 	}
 	return nil
-}
-
-// observe returns this rank's share of the map, and the spectrum of the sky drawn.
-func (s *Simulation) observe(team distributed.Team, rings *distributed.Rings, hits []float32) (observed []float32, sigma []float64) {
-	key := rng.Seed(s.Seed).For("simulation")
-	transform := distributed.NewTransform(team, rings, s.Lmax)
-	layout := transform.Layout()
-	alm, amplitude, sigma := make([]float64, layout.Len()), make([]float64, s.Lmax+1), make([]float64, s.Lmax+1)
-	key.For("sky").Alm(alm, layout)
-	layout.SumByL(sigma, alm, alm)
-	team.Comm.Sum(sigma)
-	for l, c := range s.cl {
-		sigma[l] *= c / float64(2*l+1)
-		amplitude[l] = math.Sqrt(c) * s.beam[l]
-	}
-	layout.Scale(alm, alm, amplitude)
-
-	observed = make([]float32, rings.Len())
-	sigma0 := s.sigma0()
-	transform.SynthesisRings(alm, func(ring distributed.LocalRing, sky []float64) {
-		noise := key.For("noise").With(ring.Index).Stream()
-		for i, t := range sky {
-			t += s.Monopole + s.Dipole*solarDipole.cosTo(ring.Ring, i)
-			observed[ring.Offset+i] = float32(t + noise.NormFloat64()*sigma0/math.Sqrt(float64(hits[ring.Offset+i])))
-		}
-	})
-	return observed, sigma
 }

@@ -2,21 +2,26 @@ package simulate
 
 import (
 	"bytes"
+	"fmt"
 	"math"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
 	"pgregory.net/rapid"
 
 	"github.com/hmcps/hmcps/internal/input/config"
 	"github.com/hmcps/hmcps/internal/input/observation"
 	"github.com/hmcps/hmcps/internal/input/tables"
+	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/internal/testkit/testenv"
 	"github.com/hmcps/hmcps/pkg/comm"
 	"github.com/hmcps/hmcps/pkg/comm/commtest"
+	"github.com/hmcps/hmcps/pkg/likelihood"
 	"github.com/hmcps/hmcps/pkg/sht"
 	"github.com/hmcps/hmcps/pkg/sht/distributed"
 )
@@ -39,7 +44,7 @@ func simulated(t *testing.T, ranks int, o Options) string {
 	return dir
 }
 
-func readBack(t *testing.T, dir string) (*observation.Band, []float64) {
+func readBack(t *testing.T, dir string) (likelihood.Observation, *observation.Inputs) {
 	in, err := observation.Load(comm.Self(), filepath.Join(dir, ConfigName))
 	if err != nil {
 		t.Fatal(err)
@@ -48,58 +53,95 @@ func readBack(t *testing.T, dir string) (*observation.Band, []float64) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	return band, in.Truth[0]
+	return band.Observation(), in
 }
 
 func TestRanksChangeNothingAndTheConfigurationLoads(t *testing.T) {
-	o := Defaults(24)
-	one, truth := readBack(t, simulated(t, 1, o))
-	many, _ := readBack(t, simulated(t, 5, o))
-	for i := range one.Data {
-		if math.Abs(one.Data[i]-many.Data[i]) > 1e-4 || one.Weights[i] != many.Weights[i] {
-			t.Fatalf("pixel %d: %v and %v", i, one.Data[i], many.Data[i])
+	for _, fields := range []sht.Fields{sht.Temperature, sht.Polarisation, sht.AllFields} {
+		o := Defaults(24)
+		o.Fields, o.R = fields, 0.2
+		one, in := readBack(t, simulated(t, 1, o))
+		many, _ := readBack(t, simulated(t, 7, o))
+		for _, f := range fields.List() {
+			if !floats.EqualApprox(one.Data[f], many.Data[f], 1e-6) || !slices.Equal(one.Weights.At(f, f), many.Weights.At(f, f)) {
+				t.Errorf("%v of %v depends on the ranks", f, fields)
+			}
+			if !floats.EqualApprox(one.Beam[f][2:], o.transfer()[f][2:], 1e-12) {
+				t.Errorf("%v of %v is analysed with another transfer function", f, fields)
+			}
 		}
-	}
-	if want := LCDM()[40]; math.Abs(truth[40]/want-1) > 1e-9 || math.Abs(one.FSky-o.FSky) > 1e-3 {
-		t.Errorf("C_40 = %v, want %v; f_sky %v", truth[40], want, one.FSky)
+		for _, name := range in.Model.Names() {
+			if want := LCDM()[name][40] + o.R*Tensors()[name][40]; math.Abs(in.Truth[name][40]/want-1) > 1e-9 {
+				t.Errorf("%v of %v: C_40 = %v, want %v", name, fields, in.Truth[name][40], want)
+			}
+		}
+		if in.Model.Fields() != fields || math.Abs(in.Bands[0].FSky-o.FSky) > 1e-3 {
+			t.Errorf("%v: the model has %v, and f_sky is %v", fields, in.Model.Fields(), in.Bands[0].FSky)
+		}
 	}
 }
 
-// healpy recovers each ingredient, from a quiet map and its noisy twin.
-const ingredients = `
-import sys, healpy as hp, numpy as np
-quiet, noisy = sys.argv[1:]
-_, cl, sigma = np.loadtxt(quiet + "/truth.txt").T
-sky = hp.read_map(quiet + "/map.fits").astype(float)
-monopole, dipole = hp.fit_dipole(sky)
-assert abs(monopole - 50) < 0.05 and np.allclose(dipole, 3000 * hp.ang2vec(264.021, 48.253, lonlat=True), atol=0.1), (monopole, dipole)
-beamed = sigma * hp.gauss_beam(np.radians(1.5), 96) ** 2
-assert np.allclose(hp.anafast(hp.remove_dipole(sky), lmax=96, iter=5)[2:], beamed[2:], rtol=1e-3)
-modes = 2 * np.arange(97)[2:] + 1
-assert abs(np.average(sigma[2:] / cl[2:], weights=modes) - 1) < 4 * np.sqrt(2 / modes.sum())
-hits, noise = hp.read_map(noisy + "/nobs.fits"), hp.read_map(noisy + "/map.fits") - sky
-assert abs(noise.std() / 30 - 1) < 0.015 and abs(hits.max() / hits.min() / 5 - 1) < 0.01
-white = noise * np.sqrt(hits / 1000) / 30
-assert abs(white[hits > 2000].std() - 1) < 0.05 and abs(hp.anafast(white).mean() * len(sky) / (4 * np.pi) - 1) < 0.05
-`
+// The values are those of release 0.1.0, from "simulate --nside 8 --dipole 3000 --seed 5".
+func TestTemperatureIsTheReleasesWithAndWithoutPolarisation(t *testing.T) {
+	for _, fields := range []sht.Fields{sht.Temperature, sht.AllFields} {
+		o := Defaults(8)
+		o.Fields, o.Dipole, o.Seed = fields, 3000, 5
+		band, _ := readBack(t, simulated(t, 2, o))
+		for pixel, want := range map[int]float64{0: 2156.0896, 101: 2633.0857, 767: -2048.4927} {
+			if got := band.Data[sht.T][pixel]; math.Abs(got-want) > 1e-3 {
+				t.Errorf("%v, pixel %d: got %v, want %v", fields, pixel, got, want)
+			}
+		}
+	}
+}
 
+// healpy recovers each ingredient, from a quiet map and its noisy twins.
 func TestHealpyRecoversTheIngredients(t *testing.T) {
 	python := testenv.Python(t, "healpy")
 	o := Defaults(64)
-	o.Lmax, o.PixelWindow, o.Monopole, o.Dipole, o.Noise = 96, false, 50, 3000, 1e-6
+	o.Fields, o.R, o.Lmax, o.PixelWindow, o.Monopole, o.Dipole, o.Noise = sht.AllFields, 0.3, 96, false, 50, 3000, 1e-7
 	quiet := simulated(t, 2, o)
-	o.Noise = 30
-	if out, err := exec.Command(python, "-c", ingredients, quiet, simulated(t, 1, o)).CombinedOutput(); err != nil {
+	o.Noise, o.PolNoise, o.PolAnisotropy, o.PolFSky = 30, 4, 0.5, 0.6
+	white := simulated(t, 1, o)
+	o.Knee, o.KneeSlope, o.HalfMaps = 150, 1.5, true
+	if out, err := exec.Command(python, "testdata/ingredients.py", quiet, white, simulated(t, 3, o)).CombinedOutput(); err != nil {
 		t.Errorf("%v\n%s", err, out)
 	}
 }
 
-func TestSimulationAndAnalysisShareOneTransferFunction(t *testing.T) {
-	o := Defaults(8)
-	band, _ := readBack(t, simulated(t, 1, o))
-	for l, b := range o.transfer() {
-		if math.Abs(b/band.Beam[l]-1) > 1e-12 {
-			t.Fatalf("l = %d: %v and %v", l, b, band.Beam[l])
+// A file's spectra are drawn with all their correlations.
+func TestSpectraFromAFile(t *testing.T) {
+	o := Defaults(32)
+	o.Fields, o.Spectrum.Path = sht.AllFields, filepath.Join(t.TempDir(), "spectra.txt")
+	use := func(heading, row string) {
+		text := "# D_l in uK^2\n# l " + heading + "\n"
+		for l := 2; l <= o.Lmax; l++ {
+			text += fmt.Sprintln(l, row)
+		}
+		if err := os.WriteFile(o.Spectrum.Path, []byte(text), 0o600); err != nil {
+			t.Fatal(err)
+		}
+	}
+	use("TT EE BB TE TB EB", "1000 4 1 40 -15 -1")
+	s, err := New(t.TempDir(), o)
+	if err != nil {
+		t.Fatal(err)
+	}
+	_, sigma := s.newObserver(distributed.Team{Comm: comm.Self()}, distributed.NewRings(comm.Self(), sht.HEALPix(o.Nside))).sky()
+	dl, modes := []float64{1000, 4, 1, 40, -15, -1}, float64(spectrum.Bin{Lo: 2, Hi: o.Lmax}.Modes())
+	for name, want := range dl {
+		got := 0.0
+		for l, c := range sigma[name] {
+			got += c * spectrum.DlFactor(l) * spectrum.Modes(l) / modes
+		}
+		if a, b := spectrum.Name(name).Fields(); math.Abs(got-want) > 4*math.Sqrt((dl[a]*dl[b]+want*want)/modes) {
+			t.Errorf("%v: got %v, want %v", spectrum.Name(name), got, want)
+		}
+	}
+	for want, file := range map[string][2]string{"has no BB": {"TT EE TE", "1000 4 40"}, "TE": {"TT EE BB TE", "1000 4 1 70"}} {
+		use(file[0], file[1])
+		if _, err := New(t.TempDir(), o); !config.IsInputError(err) || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want an input error with %q", err, want)
 		}
 	}
 }
@@ -107,27 +149,40 @@ func TestSimulationAndAnalysisShareOneTransferFunction(t *testing.T) {
 func TestMaskKeepsTheShareAskedFor(t *testing.T) {
 	rings := distributed.NewRings(comm.Self(), sht.HEALPix(16))
 	rapid.Check(t, func(t *rapid.T) {
-		o := Defaults(16)
-		o.FSky = rapid.Float64Range(0.01, 0.95).Draw(t, "fsky")
-		mask, kept := makeMask(comm.Self(), rings, o)
+		fsky := rapid.Float64Range(0.01, 0.95).Draw(t, "fsky")
+		mask, kept := makeMask(comm.Self(), rings, fsky, 16)
 		sum := 0.0
 		for _, v := range mask {
 			sum += float64(v)
 		}
-		if sum/float64(len(mask)) != kept || math.Abs(kept-o.FSky) > 0.002 {
+		if sum/float64(len(mask)) != kept || math.Abs(kept-fsky) > 0.002 {
 			t.Fatalf("kept %v, and said %v", sum/float64(len(mask)), kept)
 		}
 	})
 }
 
-func TestBuiltInSpectrumIsPlancks(t *testing.T) {
-	planck, err := tables.ReadSpectrum(config.File{Path: testenv.Shared(t, "data/base_plikHM_TTTEEE_lowl_lowE.minimum.theory_cl")})
-	if err != nil {
-		t.Fatal(err)
-	}
-	for l, c := range LCDM()[:2500] {
-		if l >= 2 && math.Abs(c/planck.Cl[l]-1) > 0.01 {
-			t.Fatalf("l = %d: %v, and Planck's best fit has %v", l, c, planck.Cl[l])
+func TestBuiltInSpectraAreThePublishedOnes(t *testing.T) {
+	for file, test := range map[string]struct {
+		ours      spectrum.Set
+		lmax      int
+		tolerance float64
+	}{
+		"base_plikHM_TTTEEE_lowl_lowE.minimum.theory_cl": {LCDM(), 2499, 0.01},
+		"camb_tensor_r1.txt":                             {Tensors(), 200, 0.01},
+	} {
+		theirs, err := tables.ReadSpectra(config.File{Path: testenv.Shared(t, "data/"+file)}, test.ours.Names()...)
+		if err != nil {
+			t.Fatal(err)
+		}
+		for _, name := range test.ours.Names() {
+			a, b := name.Fields()
+			worst := 0.0
+			for l := 2; l <= test.lmax; l++ {
+				worst = max(worst, math.Abs(test.ours[name][l]-theirs.Cl[name][l])/math.Sqrt(theirs.Cl[a][l]*theirs.Cl[b][l]))
+			}
+			if !(worst < test.tolerance) {
+				t.Errorf("%v differs from %s by %.3f", name, file, worst)
+			}
 		}
 	}
 }
@@ -135,13 +190,16 @@ func TestBuiltInSpectrumIsPlancks(t *testing.T) {
 func TestBadOptionsAreAllListedAndNothingIsWritten(t *testing.T) {
 	dir := filepath.Join(t.TempDir(), "new")
 	for want, change := range map[string]func(*Options){
-		"--nside":         func(o *Options) { o.Nside = 0 },
-		"--fwhm,--fsky":   func(o *Options) { o.FWHMArcmin, o.FSky = math.NaN(), 0 },
-		"ends at l = 614": func(o *Options) { o.Nside, o.Lmax = 4096, 7000 },
-		"give --noise":    func(o *Options) { o.FWHMArcmin = 10000 },
-		"--holes":         func(o *Options) { o.Holes = 99999 },
-		"sampels":         func(o *Options) { o.Sets = []string{"sampler.sampels=3"} },
-		"absent.txt":      func(o *Options) { o.Spectrum.Path = "absent.txt" },
+		"--nside":          func(o *Options) { o.Nside = 0 },
+		"--fwhm,--fsky":    func(o *Options) { o.FWHMArcmin, o.FSky = math.NaN(), 0 },
+		"ends at l = 614":  func(o *Options) { o.Nside, o.Lmax = 4096, 7000 },
+		"give --noise":     func(o *Options) { o.FWHMArcmin = 10000 },
+		"--holes":          func(o *Options) { o.Holes = 99999 },
+		"--r,--knee":       func(o *Options) { o.R, o.Knee = -1, math.Inf(1) },
+		"need --polarized": func(o *Options) { o.PolNoise = 3 },
+		"--dipole":         func(o *Options) { o.Fields, o.Dipole = sht.Polarisation, 5 },
+		"sampels":          func(o *Options) { o.Sets = []string{"sampler.sampels=3"} },
+		"absent.txt":       func(o *Options) { o.Spectrum.Path = "absent.txt" },
 	} {
 		o := Defaults(8)
 		change(&o)

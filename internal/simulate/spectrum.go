@@ -6,77 +6,114 @@ import (
 	"math"
 	"strings"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/hmcps/hmcps/internal/input/config"
 	"github.com/hmcps/hmcps/internal/input/tables"
 	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/pkg/healpix"
+	"github.com/hmcps/hmcps/pkg/lmatrix"
+	"github.com/hmcps/hmcps/pkg/sht"
 )
 
-// lcdm holds l and D_l. Its header gives the cosmology, and make_lcdm.py made it.
-//
-//go:embed lcdm.txt
-var lcdm string
+// These hold l and D_l of TT, EE, BB and TE. Their headers give the cosmology, and
+// make_lcdm.py made them.
+var (
+	//go:embed lcdm.txt
+	lcdm string
+	//go:embed tensor.txt
+	tensor string
+)
 
 const builtinLmax = 6143
 
-// LCDM returns the built-in spectrum as C_l in uK^2, from l = 0.
-func LCDM() []float64 {
-	cl := make([]float64, builtinLmax+1)
-	for line := range strings.Lines(lcdm) {
+// LCDM returns the built-in lensed spectra as C_l in uK^2, from l = 0.
+func LCDM() spectrum.Set { return builtin(lcdm) }
+
+// Tensors returns likewise what r = 1 adds to them. It is zero above l = 1000.
+func Tensors() spectrum.Set { return builtin(tensor) }
+
+func builtin(text string) spectrum.Set {
+	cl := spectrum.NewSet(builtinLmax, spectrum.TT, spectrum.EE, spectrum.BB, spectrum.TE)
+	for line := range strings.Lines(text) {
 		var l int
-		var dl float64
-		if _, err := fmt.Sscan(line, &l, &dl); err == nil {
-			cl[l] = dl / spectrum.DlFactor(l)
+		var dl [4]float64
+		if _, err := fmt.Sscan(line, &l, &dl[0], &dl[1], &dl[2], &dl[3]); err == nil {
+			for name, value := range dl {
+				cl[name][l] = value / spectrum.DlFactor(l)
+			}
 		}
 	}
 	return cl
 }
 
-// spectrum returns the C_l to draw from, for l = 0 to Lmax.
-func (o Options) spectrum() ([]float64, error) {
-	cl, name := LCDM(), "the built-in spectrum"
+// spectra returns the C_l of the fields to draw from, for l = 0 to Lmax.
+func (o Options) spectra() (cl spectrum.Set, err error) {
+	names := spectrum.Among(o.Fields.List())
+	whole, source := LCDM(), "the built-in spectrum"
 	if o.Spectrum.Given() {
-		table, err := tables.ReadSpectrum(o.Spectrum)
+		table, err := tables.ReadSpectra(o.Spectrum, names...)
 		if err != nil {
-			return nil, config.Errorf("--spectrum: %v", err)
+			return cl, config.Errorf("--spectrum: %v", err)
 		}
-		cl, name = table.Cl, o.Spectrum.Path
+		whole, source = table.Cl, o.Spectrum.Path
 		if table.First > spectrum.Lmin {
-			return nil, config.Errorf("%s starts at l = %d, and a simulation needs it from l = %d", name, table.First, spectrum.Lmin)
+			return cl, config.Errorf("%s starts at l = %d, and a simulation needs it from l = %d", source, table.First, spectrum.Lmin)
 		}
 	}
-	if len(cl) <= o.Lmax {
-		return nil, config.Errorf("%s ends at l = %d: lower --lmax, or give a longer one with --spectrum", name, len(cl)-1)
-	}
-	cl = cl[:o.Lmax+1]
-	clear(cl[:spectrum.Lmin])
-	for l, c := range cl {
-		if !(c >= 0) || math.IsInf(c, 0) {
-			return nil, config.Errorf("%s has C_l = %v at l = %d", name, c, l)
+	for _, name := range names {
+		switch {
+		case whole[name] == nil && name > spectrum.TE: // TB and EB may be left out
+			continue
+		case whole[name] == nil:
+			return cl, config.Errorf("%s has no %v, which --fields %v needs", source, name, o.Fields)
+		case len(whole[name]) <= o.Lmax:
+			return cl, config.Errorf("%s ends at l = %d: lower --lmax, or give a longer one with --spectrum", source, len(whole[name])-1)
 		}
+		cl[name] = whole[name][:o.Lmax+1]
+		clear(cl[name][:spectrum.Lmin])
+		for l, c := range cl[name] {
+			if math.IsNaN(c) || math.IsInf(c, 0) || c < 0 && !name.Cross() {
+				return cl, config.Errorf("%s has C_l = %v at l = %d of %v", source, c, l, name)
+			}
+		}
+	}
+	if o.R > 0 {
+		for name, added := range Tensors() {
+			n := min(len(cl[name]), len(added))
+			floats.AddScaled(cl[name][:n], o.R, added[:n])
+		}
+	}
+	if _, ok := o.root(cl); !ok {
+		return cl, config.Errorf("the cross-spectra of %s are too large for any sky: TE^2 must not exceed TT EE, and so on", source)
 	}
 	return cl, nil
 }
 
-// transfer returns the beam times the pixel window.
-func (o Options) transfer() []float64 {
-	b := tables.GaussianBeam(o.FWHMArcmin, o.Lmax)
-	if o.PixelWindow {
-		for l, p := range healpix.PixelWindow(o.Nside, o.Lmax) {
-			b[l] *= p
-		}
+// root returns the lower-triangular K with K K^T = C_l over the fields, and whether there is one.
+func (o Options) root(cl spectrum.Set) (*lmatrix.Matrix, bool) {
+	matrix, root := lmatrix.New(o.Fields.Count(), o.Lmax), lmatrix.New(o.Fields.Count(), o.Lmax)
+	for _, name := range cl.Names() {
+		a, b := name.Fields()
+		matrix.Share(o.Fields.Index(b), o.Fields.Index(a), cl[name])
 	}
-	return b
+	return root, root.Cholesky(matrix)
 }
 
-// matchingNoise returns the pixel noise that equals the signal at 0.8 Lmax, to
-// three digits.
-func (o Options) matchingNoise(cl, transfer []float64) (float64, error) {
-	l := max(o.Lmax*4/5, spectrum.Lmin)
-	rms := math.Abs(transfer[l]) * math.Sqrt(cl[l]*float64(healpix.Pixels(o.Nside))/(4*math.Pi))
-	if rms < 1e-3 {
-		return 0, config.Errorf("there is no signal left at l = %d to set the noise by: give --noise", l)
+// transfer returns the beam times the pixel window.
+func (o Options) transfer() (transfer spectrum.ByField) {
+	for _, part := range o.Fields.Parts() {
+		first, window := part.List()[0], healpix.PixelWindow
+		if part == sht.Polarisation {
+			window = healpix.PolarisedPixelWindow
+		}
+		b := tables.GaussianBeamOf(first, o.FWHMArcmin, o.Lmax)
+		if o.PixelWindow {
+			floats.Mul(b, window(o.Nside, o.Lmax))
+		}
+		for _, f := range part.List() {
+			transfer[f] = b
+		}
 	}
-	unit := math.Pow(10, 2-math.Floor(math.Log10(rms)))
-	return math.Round(rms*unit) / unit, nil
+	return transfer
 }

@@ -66,15 +66,15 @@ func height(ring sht.Ring, pixel int) int {
 
 // makeMask cuts the point sources, and then as much of the Galaxy as leaves the
 // share of the sky asked for. It returns this rank's pixels and the share kept.
-func makeMask(c comm.Comm, rings *distributed.Rings, o Options) (mask []float32, kept float64) {
+func makeMask(c comm.Comm, rings *distributed.Rings, fsky float64, holes int) (mask []float32, kept float64) {
 	mask = make([]float32, rings.Len())
 	for i := range mask {
 		mask[i] = 1
 	}
-	if o.FSky == 1 {
+	if fsky == 1 {
 		return mask, 1
 	}
-	cutHoles(mask, rings, o.Holes)
+	cutHoles(mask, rings, holes)
 	count := make([]float64, heightLevels)
 	for _, ring := range rings.Local() {
 		for i := range ring.Pixels {
@@ -83,7 +83,7 @@ func makeMask(c comm.Comm, rings *distributed.Rings, o Options) (mask []float32,
 	}
 	c.Sum(count)
 	lowest, pixels := heightLevels, float64(rings.Grid().Pixels())
-	for lowest > 0 && kept < o.FSky*pixels {
+	for lowest > 0 && kept < fsky*pixels {
 		lowest--
 		kept += count[lowest]
 	}

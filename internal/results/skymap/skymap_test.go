@@ -12,8 +12,11 @@ import (
 	"strings"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/hmcps/hmcps/internal/input/observation"
 	"github.com/hmcps/hmcps/internal/simulate"
+	"github.com/hmcps/hmcps/internal/store/chain"
 	"github.com/hmcps/hmcps/internal/testkit/testenv"
 	"github.com/hmcps/hmcps/pkg/comm"
 	"github.com/hmcps/hmcps/pkg/comm/commtest"
@@ -28,83 +31,96 @@ func check(err error) {
 	}
 }
 
-// sample returns coefficients that healpyMaps below can make too.
-func sample(layout *sht.Layout, k int) []float64 {
-	alm := make([]float64, layout.Len())
-	for _, row := range layout.Rows() {
-		for i := range row.Len {
-			alm[row.Offset+i] = 1 + 3*math.Sin(float64(k*k+7*(row.M+i)+k*row.ID()))
+// sample returns coefficients that testdata/healpy_maps.py can make too. After them
+// comes a field that is not the sky's.
+func sample(layout *sht.Layout, fields sht.Fields, k int) (sky []float64) {
+	for _, f := range append(slices.Clone(fields.List()), 3) {
+		alm := make([]float64, layout.Len())
+		for _, row := range layout.Rows() {
+			for i := max(2-row.M, 0); i < row.Len; i++ {
+				alm[row.Offset+i] = 1 + 3*math.Sin(float64(k*k+7*(row.M+i)+k*row.ID()+int(f)))
+			}
 		}
+		sky = append(sky, alm...)
 	}
-	return alm
+	return sky
+}
+
+// summed returns the sums of the samples from first to last.
+func summed(team distributed.Team, g Geometry, first, last int) *Accumulator {
+	a := NewAccumulator(team, g)
+	for k := first; k <= last; k++ {
+		a.Add(sample(a.layout, g.Fields, k))
+	}
+	return a
 }
 
 // writeAll writes every kind of map from 40 samples, and returns their folder.
-func writeAll(t *testing.T, ranks, nside, lmax int) string {
+func writeAll(t *testing.T, ranks, nside, lmax int, fields sht.Fields) string {
 	dir := t.TempDir()
 	o := simulate.Defaults(nside)
-	o.Lmax, o.FWHMArcmin, o.PixelWindow, o.Noise, o.Dipole = lmax, 300, false, 10, 3000
+	o.Fields, o.Lmax, o.FWHMArcmin, o.PixelWindow, o.Noise = fields, lmax, 300, false, 10
+	if fields.Has(sht.T) {
+		o.Dipole = 3000
+	}
+	if fields == sht.AllFields {
+		o.PolFSky = 0.6
+	}
 	commtest.Run(ranks, func(c comm.Comm) {
 		team := distributed.Team{Comm: c, Threads: 2}
 		s, err := simulate.New(dir, o)
 		check(err)
 		_, err = s.Write(team, false)
 		check(err)
-		in, err := observation.Load(c, filepath.Join(dir, simulate.ConfigName))
+		in, err := observation.Load(c, filepath.Join(dir, simulate.ConfigName), "model.bins=5")
 		check(err)
 		band, err := in.ReadBand(c, 0)
 		check(err)
-		out, g := filepath.Join(dir, "out"), Geometry{nside, lmax, "G"}
-		a := NewAccumulator(team, g)
-		for k := 1; k <= 40; k++ {
-			a.Add(sample(a.Layout, k))
-		}
-		check(errors.Join(WriteInputPreviews(team, out, band), a.Write(out), a.WriteResidual(out, band, 0),
-			WriteRealisation(team, out, g, 2, 5, sample(a.Layout, 5))))
+		out, g := filepath.Join(dir, "out"), Geometry{nside, lmax, "G", fields}
+		a := summed(team, g, 1, 40)
+		check(errors.Join(WriteInputPreviews(team, out, band.Observation(), "G"), a.Write(out),
+			a.WriteResidual(out, band.Observation(), 0), WriteRealisation(team, out, g, 2, 5, sample(a.layout, fields, 5))))
 	})
 	return filepath.Join(dir, "out")
 }
 
-const healpyMaps = `
-import sys, os, healpy as hp, numpy as np
-os.chdir(sys.argv[1])
-lmax = 12
-l, m = hp.Alm.getlm(lmax)
-def sample(k):
-    row = lambda number: 1 + 3 * np.sin(k * k + 7 * l + k * number)
-    return np.where(m == 0, row(0), (row(2 * m - 1) + 1j * row(2 * m)) / np.sqrt(2))
-def same(name, want):
-    got = hp.read_map(name)
-    assert got.shape == want.shape and np.allclose(got, want, rtol=1e-6, atol=1e-4), name
-data, mask, hits = (hp.read_map(f"../{name}.fits").astype(float) for name in ("map", "mask", "nobs"))
-nside, kept = hp.get_nside(data), mask > 0
-mean = np.mean([sample(k) for k in range(1, 41)], axis=0)
-same("sky_mean.fits", hp.alm2map(mean, nside))
-same("realisations/sky_2_000005.fits", hp.alm2map(sample(5), nside))
-same("sky_rms.fits", np.std([hp.alm2map(sample(k), min(nside, 16)) for k in [*range(1, 17), 32]], axis=0, ddof=1))
-modes = np.c_[np.ones(len(data)), np.transpose(hp.pix2vec(nside, np.arange(len(data))))]
-def cleaned(x):
-    w = np.sqrt(hits * mask)
-    return np.where(kept, x - modes @ np.linalg.lstsq(modes * w[:, None], x * w, rcond=None)[0], hp.UNSEEN)
-same("residual_1.fits", cleaned(data - hp.alm2map(hp.almxfl(mean, hp.gauss_beam(np.radians(5), lmax)), nside)))
-small = lambda x: hp.ud_grade(x, 128) if nside > 128 else x
-same("preview/data.fits", small(cleaned(data)))
-same("preview/mask.fits", small(mask))
-same("preview/mean.fits", small(hp.alm2map(mean, nside)))
-`
-
 // Nside 256 takes several messages to write, and is averaged down for previews.
 func TestMapsAgreeWithHealpy(t *testing.T) {
-	python := testenv.Python(t, "healpy")
-	for ranks, nside := range map[int]int{3: 256, 7: 6} {
-		if out, err := exec.Command(python, "-c", healpyMaps, writeAll(t, ranks, nside, 12)).CombinedOutput(); err != nil {
-			t.Errorf("Nside %d: %v\n%s", nside, err, out)
-		}
+	command := exec.Command(testenv.Python(t, "healpy"), "testdata/healpy_maps.py",
+		writeAll(t, 7, 6, 12, sht.Temperature), writeAll(t, 2, 8, 12, sht.Polarisation), writeAll(t, 3, 256, 12, sht.AllFields))
+	if out, err := command.CombinedOutput(); err != nil {
+		t.Errorf("%v\n%s", err, out)
 	}
 }
 
+// Two chains' checkpoints, written on other ranks, add up to the sums of both.
+func TestCheckpointsPoolOnAnyRanks(t *testing.T) {
+	dir, g := t.TempDir(), Geometry{Nside: 4, Lmax: 8, Fields: sht.AllFields}
+	for k, ranks := range []int{2, 7} {
+		commtest.Run(ranks, func(c comm.Comm) {
+			p := chain.Checkpoint{Chain: k + 1}
+			arrays := summed(distributed.Team{Comm: c}, g, 5*k+1, 5*k+5).Save(&p)
+			check(chain.Save(c, dir, p, arrays))
+		})
+	}
+	commtest.Run(3, func(c comm.Comm) {
+		got, want := NewAccumulator(distributed.Team{Comm: c}, g), summed(distributed.Team{Comm: c}, g, 1, 10)
+		for k := range 2 {
+			p, err := chain.ReadCheckpoint(filepath.Join(dir, chain.CheckpointNames(k + 1)[0]))
+			check(err)
+			check(got.AddCheckpoint(p))
+		}
+		whole := func(a *Accumulator) []float64 {
+			return slices.Concat([]float64{float64(a.Samples), float64(a.draws)}, a.sky, slices.Concat(a.first...), slices.Concat(a.second...))
+		}
+		if !floats.EqualApprox(whole(got), whole(want), 1e-11) {
+			t.Errorf("rank %d: the sums differ", c.Rank())
+		}
+	})
+}
+
 func TestEveryFileIsValidAndKnownByName(t *testing.T) {
-	dir := writeAll(t, 2, 16, 20)
+	dir := writeAll(t, 2, 16, 20, sht.AllFields)
 	var known []string
 	for _, pattern := range Patterns {
 		matches, _ := filepath.Glob(filepath.Join(dir, pattern))
@@ -128,10 +144,10 @@ func TestEveryFileIsValidAndKnownByName(t *testing.T) {
 }
 
 func TestPreviewsReadBack(t *testing.T) {
-	dir := writeAll(t, 2, 8, 16)
-	data, err := ReadPreview(dir, Data)
+	dir := writeAll(t, 2, 8, 16, sht.Polarisation)
+	data, err := ReadPreview(dir, Data, U)
 	check(err)
-	mask, err := ReadPreview(dir, Mask)
+	mask, err := ReadPreview(dir, Mask, U)
 	check(err)
 	for p, v := range data.Values {
 		if kept := mask.At(healpix.Angles(data.Nside, p)); math.IsNaN(v) != (kept == 0) || math.Abs(v) > 500 {
@@ -141,15 +157,18 @@ func TestPreviewsReadBack(t *testing.T) {
 	if centre := mask.At(math.Pi/2, 0); centre != 0 || data.Nside != 8 {
 		t.Errorf("Nside %d; the Galactic centre has mask %v", data.Nside, centre)
 	}
-	if _, err := ReadPreview(t.TempDir(), RMS); !errors.Is(err, fs.ErrNotExist) {
+	if _, err := ReadPreview(t.TempDir(), RMS, I); !errors.Is(err, fs.ErrNotExist) {
 		t.Errorf("without a file: %v", err)
+	}
+	if _, err := ReadPreview(dir, Mean, I); !errors.Is(err, fs.ErrNotExist) || !HasInputPreviews(dir) || HasInputPreviews(t.TempDir()) {
+		t.Errorf("a run of Q and U has previews, but not of I: %v", err)
 	}
 	path := filepath.Join(dir, RMS.file())
 	text, err := os.ReadFile(path)
 	check(err)
 	newer := strings.Replace(string(text), "1 / hmcps format", "9 / hmcps format", 1)
 	check(os.WriteFile(path, []byte(newer), 0o600))
-	if _, err := ReadPreview(dir, RMS); err == nil || !strings.Contains(err.Error(), "format version 9") {
+	if _, err := ReadPreview(dir, RMS, B); err == nil || !strings.Contains(err.Error(), "format version 9") {
 		t.Errorf("newer format: %v", err)
 	}
 }
@@ -158,11 +177,11 @@ func TestFailureToWriteReachesEveryRank(t *testing.T) {
 	blocked := filepath.Join(t.TempDir(), "file")
 	check(os.WriteFile(blocked, nil, 0o600))
 	commtest.Run(3, func(c comm.Comm) {
-		a := NewAccumulator(distributed.Team{Comm: c}, Geometry{Nside: 4, Lmax: 8})
+		a := NewAccumulator(distributed.Team{Comm: c}, Geometry{Nside: 4, Lmax: 8, Fields: sht.Temperature})
 		if err := a.Write(blocked); err != nil {
 			t.Errorf("there is nothing to write yet: %v", err)
 		}
-		a.Add(sample(a.Layout, 1))
+		a.Add(sample(a.layout, sht.Temperature, 1))
 		if err := a.Write(blocked); err == nil || !strings.Contains(err.Error(), meanFile) {
 			t.Errorf("rank %d: %v", c.Rank(), err)
 		}
@@ -173,8 +192,9 @@ func TestFailureToWriteReachesEveryRank(t *testing.T) {
 func BenchmarkAdd(b *testing.B) {
 	for _, g := range []Geometry{{Nside: 32, Lmax: 64}, {Nside: 512, Lmax: 512}, {Nside: 2048, Lmax: 2500}} {
 		b.Run(fmt.Sprint("nside", g.Nside), func(b *testing.B) {
+			g.Fields = sht.Temperature
 			a := NewAccumulator(distributed.Team{Comm: comm.Self()}, g)
-			alm := sample(a.Layout, 1)
+			alm := sample(a.layout, g.Fields, 1)
 			a.Add(alm)
 			a.Samples = rmsFirstSamples
 			for b.Loop() {

@@ -1,0 +1,86 @@
+package simulate
+
+import (
+	"fmt"
+	"path/filepath"
+	"strings"
+
+	"github.com/hmcps/hmcps/internal/input/config"
+	"github.com/hmcps/hmcps/internal/spectrum"
+	"github.com/hmcps/hmcps/pkg/sht"
+)
+
+// describe returns the configuration that analyses the simulation.
+func (s *Simulation) describe() ([]byte, error) {
+	text := fmt.Appendf(nil, `report: {truth: %s}
+model: {lmax: %d, spectra: [%s]}
+data:
+  map: %s
+  mask: %s
+  noise: {%s}
+  beam: {fwhm_arcmin: %.12g}
+  pixel_window: %t
+`, truthName, s.Lmax, sampled[s.Fields], mapName, maskName, s.noiseKeys(), s.FWHMArcmin, s.PixelWindow)
+	if s.Fields == sht.AllFields {
+		text = fmt.Appendf(text, "  polarization: {mask: %s}\n", polMaskName)
+	}
+	parsed, err := config.Parse(text, s.path(ConfigName), s.Sets...)
+	if err != nil {
+		return nil, err
+	}
+	absolute, err := filepath.Abs(s.dir)
+	if err != nil {
+		return nil, config.Errorf("%s: %v", s.dir, err)
+	}
+	return append(fmt.Appendf(nil, "# hmcps-mpi simulate %s\n", s.command()), parsed.YAML(absolute)...), nil
+}
+
+var sampled = map[sht.Fields]string{sht.Temperature: "TT", sht.Polarisation: "EE, BB", sht.AllFields: "TT, TE, EE, BB"}
+
+// noiseKeys gives the true noise, or with half maps only its pattern over the sky.
+func (s *Simulation) noiseKeys() string {
+	keys := []string{"nobs_map: " + hitsName}
+	switch {
+	case s.Fields.Has(sht.E):
+		keys = []string{"variance_map: " + covarianceName}
+	case !s.HalfMaps:
+		keys = append(keys, fmt.Sprintf("sigma0: %.12g", s.sigma0(sht.Temperature)))
+	}
+	switch {
+	case s.HalfMaps:
+		keys = append(keys, fmt.Sprintf("half_maps: [%s, %s]", firstHalfName, secondHalfName))
+	case s.Knee > 0:
+		keys = append(keys, "spectrum: "+noiseSpectrumName)
+	}
+	return strings.Join(keys, ", ")
+}
+
+// truthTable lays out the spectra drawn from, and those of the sky drawn.
+func (s *Simulation) truthTable(sigma spectrum.Set) []byte {
+	names, columns := tabulated("CL_", s.cl)
+	sigmaNames, sigmaColumns := tabulated("SIGMA_", sigma)
+	if s.Fields == sht.Temperature {
+		names, sigmaNames = " C_l", " sigma_l"
+	}
+	return table(names+sigmaNames, append(columns, sigmaColumns...))
+}
+
+// tabulated returns the headings and the tables of the spectra that are present.
+func tabulated(prefix string, set spectrum.Set) (headings string, columns [][]float64) {
+	for _, name := range set.Names() {
+		headings, columns = headings+" "+prefix+name.String(), append(columns, set[name])
+	}
+	return headings, columns
+}
+
+func table(headings string, columns [][]float64) []byte {
+	text := []byte("# l" + headings + " (uK^2)\n")
+	for l := range columns[0] {
+		text = fmt.Append(text, l)
+		for _, column := range columns {
+			text = fmt.Appendf(text, " %.10e", column[l])
+		}
+		text = append(text, '\n')
+	}
+	return text
+}

@@ -1,0 +1,108 @@
+package simulate
+
+import (
+	"math"
+
+	"github.com/hmcps/hmcps/internal/input/config"
+	"github.com/hmcps/hmcps/internal/rng"
+	"github.com/hmcps/hmcps/internal/spectrum"
+	"github.com/hmcps/hmcps/pkg/healpix"
+	"github.com/hmcps/hmcps/pkg/sht"
+	"github.com/hmcps/hmcps/pkg/sht/distributed"
+)
+
+// settleNoise gives the noise levels that were left at zero their defaults.
+func (s *Simulation) settleNoise() (err error) {
+	if s.Fields == sht.AllFields && s.PolNoise == 0 {
+		s.PolNoise = math.Sqrt2 * s.Noise
+		if s.Noise == 0 {
+			s.PolNoise, err = s.matchingNoise(sht.E)
+		}
+	}
+	if s.Noise == 0 && err == nil {
+		s.Noise, err = s.matchingNoise(s.Fields.List()[0])
+	}
+	return err
+}
+
+// matchingNoise returns the pixel noise that equals a field's signal at 0.8 Lmax,
+// to three digits.
+func (s *Simulation) matchingNoise(f sht.Field) (float64, error) {
+	l := max(s.Lmax*4/5, spectrum.Lmin)
+	rms := math.Abs(s.beam[f][l]) * math.Sqrt(s.cl[f][l]/s.pixelArea())
+	if rms < 1e-3 {
+		return 0, config.Errorf("there is no signal left at l = %d to set the noise by: give --noise", l)
+	}
+	unit := math.Pow(10, 2-math.Floor(math.Log10(rms)))
+	return math.Round(rms*unit) / unit, nil
+}
+
+func (s *Simulation) pixelArea() float64 { return 4 * math.Pi / float64(healpix.Pixels(s.Nside)) }
+
+// rms returns that of the white noise in a part's pixels, over the sky.
+func (s *Simulation) rms(part sht.Fields) float64 {
+	if part == s.Fields.Parts()[0] {
+		return s.Noise
+	}
+	return s.PolNoise
+}
+
+// sigma0 returns the rms of one hit.
+func (s *Simulation) sigma0(part sht.Fields) float64 { return s.rms(part) * math.Sqrt(typicalHits) }
+
+// noiseSpectra returns N_l of the 1/f noise, which is zero without a knee.
+func (s *Simulation) noiseSpectra() (nl spectrum.Set) {
+	for _, f := range s.Fields.List() {
+		nl[f] = make([]float64, s.Lmax+1)
+		white := s.rms(f.Part()) * s.rms(f.Part()) * s.pixelArea()
+		for l := spectrum.Lmin; l <= s.Lmax && s.Knee > 0; l++ {
+			nl[f][l] = white * math.Pow(s.Knee/float64(l), s.KneeSlope)
+		}
+	}
+	return nl
+}
+
+// unevenness returns the covariance of Q and U in a pixel over their mean variance.
+// It imitates polarisers whose favoured angle turns across the sky.
+func (s *Simulation) unevenness(ring sht.Ring, pixel int) (qq, qu, uu float64) {
+	sin, cos := math.Sincos(4*longitude(ring, pixel) + 6*math.Asin(ring.Cos))
+	return 1 + s.PolAnisotropy*cos, s.PolAnisotropy * sin, 1 - s.PolAnisotropy*cos
+}
+
+// covariance returns this rank's share of the white noise's covariance, and its
+// columns under Planck's names. I is independent of Q and U.
+func (s *Simulation) covariance(rings *distributed.Rings, hits []float32) (columns []string, maps [][]float32) {
+	columns = []string{"II_COV", "QQ_COV", "QU_COV", "UU_COV"}
+	maps = newMaps(rings, len(columns))
+	ofI, ofQ := s.sigma0(sht.Temperature), s.sigma0(sht.Polarisation)
+	for _, ring := range rings.Local() {
+		for i := range ring.Pixels {
+			qq, qu, uu := s.unevenness(ring.Ring, i)
+			for k, perHit := range [...]float64{ofI * ofI, ofQ * ofQ * qq, ofQ * ofQ * qu, ofQ * ofQ * uu} {
+				maps[k][ring.Offset+i] = float32(perHit / float64(hits[ring.Offset+i]))
+			}
+		}
+	}
+	if !s.Fields.Has(sht.T) {
+		return columns[1:], maps[1:]
+	}
+	return columns, maps
+}
+
+// addWhiteNoise adds a draw of the pixel noise to one ring of the Stokes maps.
+func (s *Simulation) addWhiteNoise(pixels []float64, key rng.Key, ring distributed.LocalRing, hits []float32) {
+	for _, part := range s.Fields.Parts() {
+		first, sigma0 := part.List()[0], s.sigma0(part)
+		values, stream := pixels[s.Fields.Index(first)*ring.Pixels:], keyOf(key, first).With(ring.Index).Stream()
+		for i := range ring.Pixels {
+			x, rootHits := stream.NormFloat64(), math.Sqrt(float64(hits[ring.Offset+i]))
+			if part == sht.Polarisation { // the Cholesky factor of the 2 x 2 matrix
+				qq, qu, uu := s.unevenness(ring.Ring, i)
+				u := qu/math.Sqrt(qq)*x + math.Sqrt(uu-qu*qu/qq)*stream.NormFloat64()
+				values[ring.Pixels+i] += u * sigma0 / rootHits
+				x *= math.Sqrt(qq)
+			}
+			values[i] += x * sigma0 / rootHits
+		}
+	}
+}
