@@ -24,7 +24,7 @@ Array = NDArray[np.float64]
 NSIDE, LMAX, FWHM_ARCMIN, DEPTH_UK_ARCMIN, R = 64, 128, 80, 3.0, 0.003
 EDGES = [2, 10, 20, 30, 45, 60, 80, 100, LMAX + 1]
 # The lengths of NaMaster's C2 taper, in degrees, at the Galactic cut and at the holes.
-TAPERS = [(3, 3), (6, 3), (6, 6), (12, 3), (12, 6), (20, 10)]
+TAPERS = [(3, 3), (6, 3), (6, 6), (12, 3), (12, 6), (20, 10), (30, 20), (45, 45)]
 SPECTRA = Path(__file__).parents[2] / "internal" / "simulate"
 CONFIG = f"""\
 data:
