@@ -13,14 +13,14 @@ import (
 // describe returns the configuration that analyses the simulation.
 func (s *Simulation) describe() ([]byte, error) {
 	text := fmt.Appendf(nil, `report: {truth: %s}
-model: {lmax: %d, spectra: [%s]}
+model: {lmax: %d%s}
 data:
   map: %s
   mask: %s
   noise: {%s}
   beam: {fwhm_arcmin: %.12g}
   pixel_window: %t
-`, truthName, s.Lmax, sampled[s.Fields], mapName, maskName, s.noiseKeys(), s.FWHMArcmin, s.PixelWindow)
+`, truthName, s.Lmax, spectraKey[s.Fields], mapName, maskName, s.noiseKeys(), s.FWHMArcmin, s.PixelWindow)
 	if s.Fields == sht.AllFields {
 		text = fmt.Appendf(text, "  polarization: {mask: %s}\n", polMaskName)
 	}
@@ -35,7 +35,8 @@ data:
 	return append(fmt.Appendf(nil, "# hmcps-mpi simulate %s\n", s.command()), parsed.YAML(absolute)...), nil
 }
 
-var sampled = map[sht.Fields]string{sht.Temperature: "TT", sht.Polarisation: "EE, BB", sht.AllFields: "TT, TE, EE, BB"}
+// spectraKey is absent for the default, so that Present knows the demo of any release.
+var spectraKey = map[sht.Fields]string{sht.Polarisation: ", spectra: [EE, BB]", sht.AllFields: ", spectra: [TT, TE, EE, BB]"}
 
 // noiseKeys gives the true noise, or with half maps only its pattern over the sky.
 func (s *Simulation) noiseKeys() string {

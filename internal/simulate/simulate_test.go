@@ -86,7 +86,11 @@ func TestTemperatureIsTheReleasesWithAndWithoutPolarisation(t *testing.T) {
 	for _, fields := range []sht.Fields{sht.Temperature, sht.AllFields} {
 		o := Defaults(8)
 		o.Fields, o.Dipole, o.Seed = fields, 3000, 5
-		band, _ := readBack(t, simulated(t, 2, o))
+		dir := simulated(t, 2, o)
+		band, _ := readBack(t, dir)
+		if text, _ := os.ReadFile(filepath.Join(dir, ConfigName)); bytes.Contains(text, []byte("spectra")) != fields.Has(sht.E) {
+			t.Errorf("%v: only a polarised configuration should differ from the release's:\n%s", fields, text)
+		}
 		for pixel, want := range map[int]float64{0: 2156.0896, 101: 2633.0857, 767: -2048.4927} {
 			if got := band.Data[sht.T][pixel]; math.Abs(got-want) > 1e-3 {
 				t.Errorf("%v, pixel %d: got %v, want %v", fields, pixel, got, want)
@@ -161,14 +165,18 @@ func TestMaskKeepsTheShareAskedFor(t *testing.T) {
 	})
 }
 
+// Planck's file departs from a fresh CAMB run by 5% in EE at l = 12 and by 10% in BB
+// at its end, so it judges TT alone. The other lensed file has Planck's mean
+// parameters where ours has the best fit, which moves EE by 1% at low l.
 func TestBuiltInSpectraAreThePublishedOnes(t *testing.T) {
 	for file, test := range map[string]struct {
 		ours      spectrum.Set
 		lmax      int
 		tolerance float64
 	}{
-		"base_plikHM_TTTEEE_lowl_lowE.minimum.theory_cl": {LCDM(), 2499, 0.01},
-		"camb_tensor_r1.txt":                             {Tensors(), 200, 0.01},
+		"base_plikHM_TTTEEE_lowl_lowE.minimum.theory_cl": {spectrum.Set{spectrum.TT: LCDM()[spectrum.TT]}, 2499, 0.01},
+		"camb_lensed.txt":    {LCDM(), 1000, 0.015},
+		"camb_tensor_r1.txt": {Tensors(), 200, 0.01},
 	} {
 		theirs, err := tables.ReadSpectra(config.File{Path: testenv.Shared(t, "data/"+file)}, test.ours.Names()...)
 		if err != nil {

@@ -39,11 +39,33 @@ type Bandpowers struct {
 // mask can resolve. It is collective, leaves the band as it is, and gives every
 // rank the same result. With an error come the spectra that did not fail.
 func Estimate(team distributed.Team, o likelihood.Observation, model spectrum.Description, reportBins []spectrum.Bin) (Spectrum, error) {
-	estimate, err := newEstimator(team, o, model, reportBins).run()
+	var estimate Spectrum
+	o, err := withoutDenseNoise(o)
+	if o.Fields != 0 {
+		var failure error
+		estimate, failure = newEstimator(team, o, model, reportBins).run()
+		err = cmp.Or(failure, err)
+	}
 	if err != nil {
 		err = fmt.Errorf("no MASTER estimate for %s: %w", o.Name, err)
 	}
 	return estimate, err
+}
+
+// withoutDenseNoise leaves out the maps that have a dense noise matrix, and says so.
+// The diagonal of their weights would give a wrong noise bias, and a singular matrix
+// stands for modes of infinite variance, which no uniform window removes.
+func withoutDenseNoise(o likelihood.Observation) (likelihood.Observation, error) {
+	var dense sht.Fields
+	for _, d := range o.Dense {
+		dense |= d.Fields
+	}
+	if dense == 0 {
+		return o, nil
+	}
+	o.Fields &^= dense
+	o.Templates = slices.DeleteFunc(slices.Clone(o.Templates), func(t likelihood.Template) bool { return t.Part&dense != 0 })
+	return o, fmt.Errorf("the noise of %v is a dense matrix, and MASTER needs noise that is white or isotropic", dense)
 }
 
 type estimator struct {

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"reflect"
 	"slices"
 	"strings"
 	"testing"
@@ -193,6 +194,21 @@ func TestBinsTooNarrowForOneMaskCostOnlyItsSpectra(t *testing.T) {
 	got, err := Estimate(alone, o, oneBlock(sht.AllFields, lmax, narrow), nil)
 	if err == nil || !strings.Contains(err.Error(), "widen model.bins") || got[spectrum.BB].Dl != nil || got[spectrum.TT].Dl == nil {
 		t.Errorf("got %v and %v", got, err)
+	}
+}
+
+func TestDenseNoiseCostsOnlyItsSpectra(t *testing.T) {
+	const lmax = 8
+	s := uneven(4, 100, 10)
+	s["I"], s["IQ"], s["IU"] = s["II"], nil, nil
+	model, o := oneBlock(sht.AllFields, lmax, nil), s.observe(comm.Self(), sht.AllFields, lmax, []string{"1"}, []string{"x", "y"})
+	want := must(Estimate(alone, s.observe(comm.Self(), sht.Temperature, lmax, []string{"1"}), model, nil))
+	for _, part := range []sht.Fields{sht.Polarisation, sht.Temperature} {
+		o.Dense = append(o.Dense, &likelihood.Dense{Fields: part})
+		if got, err := Estimate(alone, o, model, nil); !reflect.DeepEqual(got, want) || err == nil || !strings.Contains(err.Error(), "dense matrix") {
+			t.Errorf("got %v and %v, want %v", got, err, want)
+		}
+		want = Spectrum{}
 	}
 }
 
