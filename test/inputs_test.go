@@ -12,7 +12,7 @@ import (
 
 	"gonum.org/v1/gonum/stat"
 
-	"github.com/hmcps/hmcps/internal/results/posterior"
+	"github.com/hmcps/hmcps/internal/results/summary"
 	"github.com/hmcps/hmcps/internal/simulate"
 	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/internal/testkit/testenv"
@@ -57,14 +57,14 @@ func skyBeyondTheRange(t *testing.T, seed int) job {
 		"sampler.chains=1", "sampler.burn_in=150", "output.maps=false", "output.master=false").samples(600)
 }
 
-func summaryOf(j job) (s posterior.Summary) {
+func summaryOf(j job) (s summary.Summary) {
 	raw, err := os.ReadFile(j.path("summary.json"))
 	must(j.t, err)
 	must(j.t, json.Unmarshal(raw, &s))
 	return s
 }
 
-func warnsOfPower(s posterior.Summary) bool {
+func warnsOfPower(s summary.Summary) bool {
 	return slices.ContainsFunc(s.Warnings, func(w string) bool { return strings.Contains(w, "Raise model.lmax") })
 }
 
@@ -93,11 +93,11 @@ func TestBandpowersAreUnbiasedUnderPowerBeyondTheRange(t *testing.T) {
 	testenv.Study(t)
 	const realisations, bins = 20, 9
 	var errors, widths [bins][]float64 // over the true bandpower
-	var rows []posterior.Row
+	var rows []summary.Row
 	covered := 0
 	for seed := 1; seed <= realisations; seed++ {
 		s := summaryOf(skyBeyondTheRange(t, seed).finishSlowly(0))
-		if rows = s.Bandpowers.TT; len(rows) != bins || s.ChiSquare.Cause != "" {
+		if rows = s.Bandpowers[spectrum.TT]; len(rows) != bins || s.ChiSquare.Cause != "" {
 			t.Fatalf("seed %d gives %d bins and the warnings %q", seed, len(rows), s.Warnings)
 		}
 		for b, row := range rows {

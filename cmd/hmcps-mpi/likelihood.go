@@ -3,21 +3,20 @@ package main
 import (
 	"encoding/json"
 	"fmt"
-	"math"
+	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/hmcps/hmcps/internal/input/config"
 	"github.com/hmcps/hmcps/internal/input/tables"
-	"github.com/hmcps/hmcps/internal/results/posterior"
+	"github.com/hmcps/hmcps/internal/results/blackwellrao"
+	"github.com/hmcps/hmcps/internal/spectrum"
 )
 
 func init() {
 	var (
-		spectrum   config.File
-		method     string
-		lmin, lmax int
-		asJSON     bool
+		request likelihoodRequest
+		asJSON  bool
 	)
 	cmd := &cobra.Command{
 		Use:   "likelihood DIR SPECTRUM",
@@ -26,19 +25,21 @@ func init() {
 The chain's prior is divided out. Only differences of ln L over the same range mean anything.
 
 The Gaussianised form works over any range. The joint form makes no approximation, but converges
-only over some tens of multipoles, and says when it has not.`,
+only over some tens of multipoles, and says when it has not. Spectra that were sampled as one block,
+such as TT, TE and EE, have only the joint form, and only as far as it has converged.`,
 		Example: `  hmcps-mpi likelihood out camb_totCls.dat
-  hmcps-mpi likelihood out camb_totCls.dat --method joint --lmax 30 --json`,
+  hmcps-mpi likelihood out camb_totCls.dat --method joint --lmax 30 --json
+  hmcps-mpi likelihood out camb_totCls.dat --spectra BB`,
 		Args: cobra.ExactArgs(2),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if !firstRank() {
 				return nil
 			}
 			if !cmd.Flags().Changed("lmax") {
-				lmax = math.MaxInt
+				request.lmax = blackwellrao.NoLimit
 			}
-			spectrum.Path = args[1]
-			value, err := evaluateLikelihood(args[0], spectrum, method, lmin, lmax)
+			request.file.Path = args[1]
+			value, err := request.evaluate(args[0])
 			if err != nil {
 				return badInput(err)
 			}
@@ -53,32 +54,64 @@ only over some tens of multipoles, and says when it has not.`,
 		},
 	}
 	flags := cmd.Flags()
-	flags.StringVar(&method, "method", posterior.MethodGaussianised, "gaussianised or joint")
-	flags.IntVar(&lmin, "lmin", 0, "lowest multipole (default: the lowest sampled)")
-	flags.IntVar(&lmax, "lmax", 0, "highest multipole (default: the highest sampled)")
+	flags.StringVar(&request.method, "method", "", "gaussianised or joint (default: gaussianised, where it serves the spectra)")
+	flags.StringSliceVar(&request.spectra, "spectra", nil, "the spectra to use, such as TT,TE,EE (default: all that were sampled)")
+	flags.IntVar(&request.lmin, "lmin", 0, "lowest multipole (default: the lowest sampled)")
+	flags.IntVar(&request.lmax, "lmax", 0, "highest multipole (default: the highest sampled)")
 	flags.BoolVar(&asJSON, "json", false, "print one JSON object")
-	flags.StringVar(&spectrum.Column, "column", "", "the name or number of the spectrum's TT column, if the file leaves it open")
-	flags.StringVar(&spectrum.HDU, "hdu", "", "likewise, its FITS extension")
-	flags.StringVar(&spectrum.Quantity, "quantity", "", "likewise, Dl or Cl")
-	flags.StringVar(&spectrum.Unit, "unit", "", "likewise, uK^2, mK^2, K^2 or dimensionless")
+	flags.StringVar(&request.file.Column, "column", "", "the name or number of the spectrum's TT column, if the file leaves it open")
+	flags.StringToStringVar(&request.columns, "columns", nil, "likewise, those of several spectra, such as TT=2,EE=3")
+	flags.StringVar(&request.file.HDU, "hdu", "", "likewise, its FITS extension")
+	flags.StringVar(&request.file.Quantity, "quantity", "", "likewise, Dl or Cl")
+	flags.StringVar(&request.file.Unit, "unit", "", "likewise, uK^2, mK^2, K^2 or dimensionless")
 	root.AddCommand(cmd)
 }
 
-func evaluateLikelihood(dir string, file config.File, method string, lmin, lmax int) (*posterior.Value, error) {
-	like, err := posterior.ReadLikelihood(dir)
+// likelihoodRequest is the command's options.
+type likelihoodRequest struct {
+	file       config.File
+	method     string
+	spectra    []string
+	lmin, lmax int
+	columns    map[string]string
+}
+
+func (r likelihoodRequest) evaluate(dir string) (*blackwellrao.Value, error) {
+	names := make([]spectrum.Name, len(r.spectra))
+	for i, text := range r.spectra {
+		if err := names[i].UnmarshalText([]byte(strings.TrimSpace(text))); err != nil {
+			return nil, fmt.Errorf("--spectra: %w", err)
+		}
+	}
+	if len(r.columns) > 0 {
+		r.file.Columns = config.Columns{}
+	}
+	for text, column := range r.columns {
+		var name spectrum.Name
+		if err := name.UnmarshalText([]byte(strings.TrimSpace(text))); err != nil {
+			return nil, fmt.Errorf("--columns: %w", err)
+		}
+		r.file.Columns[name.String()] = column
+	}
+	like, err := blackwellrao.Read(dir)
 	if err != nil {
 		return nil, err
 	}
-	if like, err = like.Range(lmin, lmax); err != nil {
+	if like, err = like.Select(r.lmin, r.lmax, names...); err != nil {
 		return nil, err
 	}
-	spectrum, err := tables.ReadSpectrum(file)
+	theory, err := tables.ReadSpectra(r.file, like.Spectra()...)
 	if err != nil {
 		return nil, err
 	}
-	if span := like.Span(); spectrum.First > span.Lo || len(spectrum.Cl) <= span.Hi {
-		return nil, fmt.Errorf("%s has l = %d to %d, and the likelihood needs %d to %d: narrow it with --lmin and --lmax",
-			file.Path, spectrum.First, len(spectrum.Cl)-1, span.Lo, span.Hi)
+	for _, name := range like.Spectra() {
+		switch cl, span := theory.Cl[name], like.Span(); {
+		case cl == nil && name < spectrum.TB: // a theory without TB and EB has them zero
+			return nil, fmt.Errorf("%s has no %v: name its column with --columns, or choose other --spectra", r.file.Path, name)
+		case cl != nil && (theory.First > span.Lo || len(cl) <= span.Hi):
+			return nil, fmt.Errorf("%s has l = %d to %d, and the likelihood needs %d to %d: narrow it with --lmin and --lmax",
+				r.file.Path, theory.First, len(cl)-1, span.Lo, span.Hi)
+		}
 	}
-	return like.Evaluate(method, spectrum.Cl)
+	return like.Evaluate(r.method, theory.Cl)
 }

@@ -10,15 +10,14 @@ import (
 	"testing"
 
 	"github.com/hmcps/hmcps/internal/input/config"
-	"github.com/hmcps/hmcps/internal/results/posterior/posteriortest"
 	"github.com/hmcps/hmcps/internal/results/report"
-	"github.com/hmcps/hmcps/internal/spectrum"
+	"github.com/hmcps/hmcps/internal/results/resultstest"
 )
 
 func TestLikelihoodOfASpectrumFile(t *testing.T) {
 	dir := t.TempDir()
-	sky := posteriortest.Observe(1, spectrum.Scalar{Lmax: 40, Bins: spectrum.Unbinned(2, 40)}, func(l int) float64 { return 1e4 / math.Pow(float64(l), 3) })
-	err := posteriortest.Save(dir, sky.Run(1, 0, 1000))
+	sky := resultstest.Observe(1, resultstest.Unbinned(2, 40), func(l int) float64 { return 1e4 / math.Pow(float64(l), 3) })
+	err := resultstest.Save(dir, sky.Run(1, 0, 1000))
 	if _, failure := report.Summarize(dir); errors.Join(err, failure) != nil {
 		t.Fatal(err, failure)
 	}
@@ -39,8 +38,8 @@ func TestLikelihoodOfASpectrumFile(t *testing.T) {
 		want += sky.LogLikelihood(l-2, 1500) - sky.LogLikelihood(l-2, 1000)
 	}
 	for _, method := range []string{"gaussianised", "Gaussianized", "joint"} {
-		high, errHigh := evaluateLikelihood(dir, flat(1500, 4, 9), method, 4, 9)
-		low, errLow := evaluateLikelihood(dir, flat(1000, 2, 60), method, 4, 9)
+		high, errHigh := likelihoodRequest{flat(1500, 4, 9), method, nil, 4, 9, nil}.evaluate(dir)
+		low, errLow := likelihoodRequest{flat(1000, 2, 60), method, nil, 4, 9, nil}.evaluate(dir)
 		if err := errors.Join(errHigh, errLow); err != nil {
 			t.Fatal(err)
 		}
@@ -59,7 +58,7 @@ func TestLikelihoodOfASpectrumFile(t *testing.T) {
 		"has not converged":       {"joint", flat(1000, 2, 40)},
 		"where ln L is extrapola": {"gaussianised", flat(1, 2, 40)},
 	} {
-		value, err := evaluateLikelihood(dir, c.file, c.method, 0, math.MaxInt)
+		value, err := likelihoodRequest{c.file, c.method, nil, 0, math.MaxInt, nil}.evaluate(dir)
 		if err == nil {
 			err = errors.New(value.Warning)
 		}

@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/hmcps/hmcps/internal/results/report"
+	"github.com/hmcps/hmcps/internal/results/terminal"
 )
 
 func init() {
@@ -16,8 +17,8 @@ func init() {
 		Aliases: []string{"summarise"},
 		Short:   "Redo the tables and the report from the chains, also while they run",
 		Long: `Summarize reads the chains in a run's folder and writes spectrum.txt, the bandpowers and their
-covariance, summary.json, likelihood.fits, the Commander and GetDist exports, the plots and
-report.html. It prints the spectrum and the verdict. It never changes the chains.
+covariance or the parameters, summary.json, likelihood.fits, the Commander and GetDist exports, the
+plots and report.html. It prints the results and the verdict. It never changes the chains.
 
 The exit status is 0 whatever the verdict: scripts find that in summary.json.`,
 		Args: cobra.ExactArgs(1),
@@ -35,7 +36,7 @@ The exit status is 0 whatever the verdict: scripts find that in summary.json.`,
 			if err != nil {
 				return err
 			}
-			summary.Print(cmd.OutOrStdout())
+			terminal.Print(cmd.OutOrStdout(), summary)
 			_, err = fmt.Fprintf(cmd.OutOrStdout(), "Report: %s\n", filepath.Join(args[0], report.PageName))
 			return err
 		},

@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"github.com/hmcps/hmcps/internal/job/runlog"
-	"github.com/hmcps/hmcps/internal/results/posterior"
 	"github.com/hmcps/hmcps/internal/results/skymap"
+	"github.com/hmcps/hmcps/internal/results/words"
 	"github.com/hmcps/hmcps/internal/sampler"
 	"github.com/hmcps/hmcps/internal/store/chain"
 	"github.com/hmcps/hmcps/pkg/sht"
@@ -66,7 +66,7 @@ func (r *chainRunner) record(s *sampler.Sample, took time.Duration, now time.Tim
 		status.BurnInDivergences += divergences
 		if status.Iterations == r.cfg.Sampler.BurnIn {
 			r.log.Chain(r.number, "burn-in took %s, with %s: %s", runlog.Brief(time.Duration(status.BurnInSeconds*float64(time.Second))),
-				posterior.Count(status.BurnInDivergences, "divergence"), r.sampler.Tuning())
+				words.Count(status.BurnInDivergences, "divergence"), r.sampler.Tuning())
 		}
 		return nil
 	}
@@ -99,7 +99,7 @@ func (r *chainRunner) place() string {
 }
 
 func (r *chainRunner) logEnd() {
-	r.log.Chain(r.number, "%s, with %s", posterior.Count(r.status.Samples, "sample"), posterior.Count(r.status.Divergences, "divergence"))
+	r.log.Chain(r.number, "%s, with %s", words.Count(r.status.Samples, "sample"), words.Count(r.status.Divergences, "divergence"))
 	for _, note := range r.status.Notes {
 		r.log.Chain(r.number, "note: %s", note)
 	}

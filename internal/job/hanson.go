@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/hmcps/hmcps/internal/results/diagnostics"
 	"github.com/hmcps/hmcps/internal/sampler"
 	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/internal/store/chain"
@@ -38,10 +39,10 @@ func summariseSky(c comm.Comm, layout *sht.Layout, ratios []float64) *chain.Hans
 		for i, value := range row.Of(ratios) {
 			l, value := row.M+i, finiteOrZero(value)
 			h.SkyMean[l] += value
-			if math.Abs(value-1) <= 0.2 {
+			if math.Abs(value-1) <= diagnostics.HansonGood {
 				h.SkyGood[l]++
 			}
-			if math.Abs(value-1) <= 0.4 {
+			if math.Abs(value-1) <= diagnostics.HansonAcceptable {
 				h.SkyAcceptable[l]++
 			}
 			// The minimum is found as the maximum of -R, so that one reduction serves both.

@@ -8,7 +8,7 @@ import (
 	"github.com/hmcps/hmcps/internal/job/folder"
 	"github.com/hmcps/hmcps/internal/job/runlog"
 	"github.com/hmcps/hmcps/internal/job/stop"
-	"github.com/hmcps/hmcps/internal/results/posterior"
+	"github.com/hmcps/hmcps/internal/results/words"
 	"github.com/hmcps/hmcps/pkg/comm"
 	"github.com/hmcps/hmcps/pkg/likelihood"
 )
@@ -37,7 +37,7 @@ func (j *job) sample() error {
 		_ = j.folder.ClearStop() // the next job clears it too
 	}
 	if l.iterations > 0 {
-		j.log.Info("%s in %s, %.3g s each; %.1f%% of that in the operator", posterior.Count(l.iterations, "iteration"),
+		j.log.Info("%s in %s, %.3g s each; %.1f%% of that in the operator", words.Count(l.iterations, "iteration"),
 			runlog.Brief(l.busy), l.busy.Seconds()/float64(l.iterations), 100*l.inOperator.Seconds()/l.busy.Seconds())
 	}
 	if errors.Is(err, stop.ErrStopped) {

@@ -9,6 +9,7 @@ import (
 	"github.com/hmcps/hmcps/internal/job/runlog"
 	"github.com/hmcps/hmcps/internal/results/report"
 	"github.com/hmcps/hmcps/internal/results/skymap"
+	"github.com/hmcps/hmcps/internal/results/terminal"
 	"github.com/hmcps/hmcps/internal/store/chain"
 )
 
@@ -117,7 +118,7 @@ func (j *job) summarise(lengths []int) error {
 	if err != nil {
 		return fmt.Errorf("the chains are complete, but summarising them failed: %w", err)
 	}
-	summary.Print(j.log)
+	terminal.Print(j.log, summary)
 	j.manifest.Finished = lengths
 	return chain.WriteManifest(j.folder.Dir, j.manifest)
 }

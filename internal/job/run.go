@@ -17,7 +17,7 @@ import (
 	"github.com/hmcps/hmcps/internal/job/folder"
 	"github.com/hmcps/hmcps/internal/job/ranks"
 	"github.com/hmcps/hmcps/internal/job/runlog"
-	"github.com/hmcps/hmcps/internal/results/posterior"
+	"github.com/hmcps/hmcps/internal/results/words"
 	"github.com/hmcps/hmcps/internal/store/chain"
 	"github.com/hmcps/hmcps/pkg/sht/distributed"
 )
@@ -157,7 +157,7 @@ func (j *job) claimFolder(configPath string) error {
 func (j *job) describe(path string) {
 	s := j.cfg.Sampler
 	j.log.Info("hmcps-mpi %s: %s, into %s", j.Program, path, j.folder.Dir)
-	j.log.Info("%s; using %s in each", j.Placement, posterior.Count(j.world.Threads, "thread"))
+	j.log.Info("%s; using %s in each", j.Placement, words.Count(j.world.Threads, "thread"))
 	if j.Advice != "" {
 		j.log.Info("note: %s", j.Advice)
 	}
@@ -168,7 +168,7 @@ func (j *job) describe(path string) {
 		j.log.Info("warning: %s", warning)
 	}
 	j.log.Info("%s to lmax %d: %s of %d samples after %d of burn-in, seed %d",
-		s.Method, j.cfg.Model.Lmax, posterior.Count(s.Chains, "chain"), s.Samples, s.BurnIn, s.Seed)
+		s.Method, j.cfg.Model.Lmax, words.Count(s.Chains, "chain"), s.Samples, s.BurnIn, s.Seed)
 	if size := j.world.Comm.Size(); j.Chain == 0 && size%s.Chains != 0 && s.Chains%size != 0 {
 		j.log.Info("note: %d ranks do not share %d chains evenly, so some will wait for the others", size, s.Chains)
 	}

@@ -5,7 +5,7 @@ import (
 
 	"github.com/hmcps/hmcps/internal/input/config"
 	"github.com/hmcps/hmcps/internal/job/ranks"
-	"github.com/hmcps/hmcps/internal/results/posterior"
+	"github.com/hmcps/hmcps/internal/results/summary"
 )
 
 // goals returns the lengths at which the chains are held against the target.
@@ -26,7 +26,7 @@ func goals(s config.Sampler) []int {
 func (j *job) reachedTarget(last bool) (bool, error) {
 	reached, target := false, j.cfg.Sampler.TargetESS
 	err := ranks.OnFirst(j.world.Comm, func() error {
-		check, err := posterior.CheckDir(j.folder.Dir)
+		check, err := summary.CheckDir(j.folder.Dir)
 		if err != nil {
 			return fmt.Errorf("checking sampler.target_ess: %w", err)
 		}

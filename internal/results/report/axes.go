@@ -106,9 +106,9 @@ func tickLabel(x float64) string {
 // logAxis holds the values, which must be positive where they are finite.
 func logAxis(label string, values ...float64) axis {
 	lo, hi := extent(values...)
-	lo = max(lo, 1e-30)
+	lo, hi = max(lo, 1e-30), max(hi, 1e-30)
 	margin := max(math.Pow(hi/lo, 0.05), math.Sqrt(3*lo/hi))
-	a := axis{label: label, lo: lo / margin, hi: max(hi, lo) * margin, scale: plot.LogScale{}}
+	a := axis{label: label, lo: lo / margin, hi: hi * margin, scale: plot.LogScale{}}
 	decades := math.Log10(a.hi / a.lo)
 	for power := int(math.Floor(math.Log10(a.lo))); math.Pow10(power) <= a.hi; power++ {
 		for digit := 1; digit < 10 && (digit == 1 || decades < 9); digit++ {

@@ -13,8 +13,9 @@ import (
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
 
-	"github.com/hmcps/hmcps/internal/results/posterior"
 	"github.com/hmcps/hmcps/internal/results/skymap"
+	"github.com/hmcps/hmcps/internal/results/summary"
+	"github.com/hmcps/hmcps/internal/results/words"
 )
 
 // A colour scale has this many shades, and after them two colours of its own.
@@ -97,38 +98,49 @@ func quantile(values []float64, q float64, f func(float64) float64) float64 {
 	return sorted[int(q*float64(len(sorted)-1))]
 }
 
-// mapPlot returns the function that draws a preview, if the run made it.
-func mapPlot(view skymap.View, caption string) func(*source) figure {
-	return func(s *source) figure {
-		preview := s.previews[view]
-		if preview == nil {
-			return figure{}
-		}
-		var scale colourScale
-		switch view {
-		case skymap.Mask:
-			scale = newColourScale(moreland.Kindlmann(), "Share of each pixel that is kept", 0, 1)
-			for i := range shades {
-				scale.palette[i] = color.Gray{Y: uint8(70 + 160*i/shades)}
-			}
-		case skymap.RMS:
-			scale = newColourScale(moreland.BlackBody(), "Posterior rms [μK]", 0, 1.25*quantile(preview.Values, 0.999, math.Abs))
-		default:
-			top := quantile(preview.Values, 0.995, math.Abs)
-			label := map[skymap.View]string{skymap.Data: "Data [μK]", skymap.Mean: "Posterior mean [μK]"}[view]
-			scale = newColourScale(moreland.SmoothBlueRed(), label, -top, top)
-		}
-		const edge, below = 5, 50
-		height := (columnWidth - 2*edge) / 2
-		return figure{caption, render(columnWidth, below+height+edge, func(c draw.Canvas) {
-			c.DrawImage(region(c, edge, below, columnWidth-edge, below+height).Rectangle, mollweide(preview.At, scale, 400))
-			scale.bar().Draw(region(c, columnWidth/6, 2, columnWidth*5/6, below-7))
-		})}
+// plot draws the preview, if the run made it.
+func (m skyMap) plot(s *source) figure {
+	preview := s.previews[m]
+	if preview == nil {
+		return figure{}
 	}
+	var scale colourScale
+	var caption string
+	signed := func(label string) colourScale {
+		top := quantile(preview.Values, 0.995, math.Abs)
+		return newColourScale(moreland.SmoothBlueRed(), fmt.Sprintf("%s of %v [μK]", label, m.component), -top, top)
+	}
+	switch m.view {
+	case skymap.Data:
+		scale, caption = signed("Data"), fmt.Sprintf("The first band's %v map, less what is marginalised. Masked pixels are grey.", m.component)
+	case skymap.Mask:
+		scale, caption = newColourScale(moreland.Kindlmann(), "Share of each pixel that is kept", 0, 1), "The first band's mask."
+		for i := range shades {
+			scale.palette[i] = color.Gray{Y: uint8(70 + 160*i/shades)}
+		}
+		if m.component != skymap.I {
+			caption = "The first band's mask of Q and U."
+		}
+	case skymap.Mean:
+		scale = signed("Posterior mean")
+		caption = fmt.Sprintf("The mean %v of the sampled skies, without the beam. It is the Wiener-filtered map, averaged over spectra.", m.component)
+	case skymap.RMS:
+		scale = newColourScale(moreland.BlackBody(), fmt.Sprintf("Posterior rms of %v [μK]", m.component), 0, 1.25*quantile(preview.Values, 0.999, math.Abs))
+		caption = "The scatter of the sampled skies about that mean."
+	}
+	const edge, below = 5, 50
+	height := (columnWidth - 2*edge) / 2
+	return figure{caption, render(columnWidth, below+height+edge, func(c draw.Canvas) {
+		c.DrawImage(region(c, edge, below, columnWidth-edge, below+height).Rectangle, mollweide(preview.At, scale, 400))
+		scale.bar().Draw(region(c, columnWidth/6, 2, columnWidth*5/6, below-7))
+	})}
 }
 
 func (s *source) covariancePlot() figure {
-	rows := s.Summary.Bandpowers.TT
+	var rows []summary.Row
+	for _, name := range s.Covered {
+		rows = append(rows, s.Summary.Bandpowers[name]...)
+	}
 	n := len(rows)
 	if n < 2 || !s.diagnosed() {
 		return figure{}
@@ -156,18 +168,34 @@ func (s *source) covariancePlot() figure {
 			}
 		}
 	}
-	side := axis{label: "First multipole of the bin", hi: float64(n), scale: plot.LinearScale{}}
-	for i := 0; i < n; i += (n + 6) / 7 {
-		side.ticks = append(side.ticks, plot.Tick{Value: float64(i) + 0.5, Label: fmt.Sprint(rows[i].Lo)})
-	}
+	side := s.binsAxis(rows)
 	p := newPanel(side, side)
 	p.add(func(v view) { v.DrawImage(v.Rectangle, picture) })
 	caption := "Correlation between bandpowers, with the diagonal left out."
-	if ess := posterior.Number(s.Summary.Run.Total()) / s.Summary.Sampler.CorrelationLength; ess.Known() {
+	if ess := words.Number(s.Summary.Run.Total()) / s.Summary.Sampler.CorrelationLength; ess.Known() {
 		caption += fmt.Sprintf(" Values within about %s of zero are Monte Carlo noise.", rounded(2/math.Sqrt(float64(ess))))
 	}
 	return figure{caption, render(columnWidth, 300, func(c draw.Canvas) {
 		p.Draw(region(c, 30, 50, 280, 295))
 		scale.bar().Draw(region(c, 75, 2, 270, 43))
 	})}
+}
+
+// binsAxis counts the rows. It marks some of their multipoles, or where each of several spectra lies.
+func (s *source) binsAxis(rows []summary.Row) axis {
+	a := axis{label: "First multipole of the bin", hi: float64(len(rows)), scale: plot.LinearScale{}}
+	if len(s.Covered) == 1 {
+		for i := 0; i < len(rows); i += (len(rows) + 6) / 7 {
+			a.ticks = append(a.ticks, plot.Tick{Value: float64(i) + 0.5, Label: fmt.Sprint(rows[i].Lo)})
+		}
+		return a
+	}
+	first := 0.0
+	for _, name := range s.Covered {
+		count := float64(len(s.Summary.Bandpowers[name]))
+		a.ticks = append(a.ticks, plot.Tick{Value: first}, plot.Tick{Value: first + count/2, Label: name.String()})
+		first += count
+	}
+	a.label = "Bins of each spectrum, by rising ℓ"
+	return a
 }

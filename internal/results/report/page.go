@@ -7,11 +7,11 @@ import (
 	"html"
 	"html/template"
 	"io"
-	"math"
 	"path/filepath"
 	"strings"
 
-	"github.com/hmcps/hmcps/internal/results/posterior"
+	"github.com/hmcps/hmcps/internal/results/summary"
+	"github.com/hmcps/hmcps/internal/results/words"
 	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/internal/store/chain"
 )
@@ -36,36 +36,59 @@ func (s *source) writePage(w io.Writer, figures map[string]figure) error {
 		}
 	}
 	page, err := template.New(PageName).Funcs(template.FuncMap{
-		"figure": posterior.Figure, "label": posterior.Label, "prior": describePrior, "within": within,
+		"figure": words.Figure, "label": words.Label, "within": words.Within, "describe": describeBlock, "and_list": words.And[spectrum.Name],
 		"percent": func(x float64) string { return fmt.Sprintf("%.1f%%", 100*x) },
+		"plot":    func(kind string, name spectrum.Name) *pageFigure { return placed[spectrumPlotName(kind, name)] },
 	}).Parse(pageText)
 	if err != nil {
 		return err
 	}
-	folder, _ := filepath.Abs(s.run.Dir)
+	var maps []*pageFigure
+	for _, m := range skyMaps {
+		if f := placed[m.plotName()]; f != nil {
+			maps = append(maps, f)
+		}
+	}
+	folder, _ := filepath.Abs(s.Run.Dir)
 	return page.Execute(w, struct {
-		*posterior.Summary
-		Manifest chain.Manifest
-		Folder   string
-		Span     spectrum.Bin
-		Plots    map[string]*pageFigure
-	}{s.Summary, s.run.Manifest, filepath.Base(folder), s.Likelihood.Span(), placed})
+		*summary.Summary
+		Manifest      chain.Manifest
+		Title, Folder string
+		Plots         map[string]*pageFigure
+		Maps          []*pageFigure
+	}{s.Summary, s.Run.Manifest, s.title(), filepath.Base(folder), placed, maps})
 }
 
-// within formats x to the third digit of its error.
-func within(sd posterior.Number, x float64) string {
-	if !(sd > 1e-8 && sd < 1e8) {
-		return fmt.Sprintf("%.6g", x)
+func (s *source) title() string {
+	switch spectra := s.Summary.Spectrum; {
+	case s.implied():
+		return "Parameters from CMB " + words.And(spectra.Names())
+	case spectra.OnlyTT():
+		return "CMB temperature power spectrum"
+	default:
+		return "CMB power spectra: " + words.And(spectra.Names())
 	}
-	return fmt.Sprintf("%.*f", max(2-int(math.Floor(math.Log10(float64(sd)))), 0), x)
 }
 
-func describePrior(p spectrum.ScalarPrior) string {
+// describeBlock says what was sampled of a block, and under what prior.
+func describeBlock(b spectrum.Block) string {
+	if len(b.Bins) == 0 {
+		return "held at model.spectrum"
+	}
+	span := spectrum.Bin{Lo: b.Bins[0].Lo, Hi: b.Bins[len(b.Bins)-1].Hi}
+	text := "ℓ = " + words.Label(span)
+	if len(b.Bins) <= span.Hi-span.Lo {
+		text += " in " + words.Count(len(b.Bins), "bin")
+	}
+	var scales []float64
+	for _, f := range b.Fields {
+		scales = append(scales, b.Prior.Scale[f])
+	}
 	switch {
-	case p.Scale > 0:
-		return fmt.Sprintf("inverse-gamma, shape %g, scale %g μK²", -p.Power-1, p.Scale)
-	case p.Power != 0:
-		return fmt.Sprintf("power law, exponent %g", p.Power)
+	case scales[0] > 0:
+		return text + fmt.Sprintf("; inverse-gamma prior, shape %g, scale %s μK²", -b.Prior.Power-float64(len(b.Fields)), words.And(scales))
+	case b.Prior.Power != 0:
+		return text + fmt.Sprintf("; power-law prior, exponent %g", b.Prior.Power)
 	}
-	return "flat"
+	return text + "; flat prior"
 }

@@ -1,15 +1,11 @@
 package report
 
 import (
-	"bytes"
 	"image/color"
-	"regexp"
-	"strings"
 
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
-	"gonum.org/v1/plot/vg/vgsvg"
 )
 
 // The colours can be told apart by colour-blind readers, and the marks in grey too.
@@ -20,6 +16,7 @@ var (
 	faintGrey = color.NRGBA{0xee, 0xee, 0xee, 0xff}
 	shadeGrey = color.NRGBA{0xda, 0xda, 0xda, 0xff}
 	blue      = color.NRGBA{0x00, 0x5a, 0xa0, 0xff}
+	midBlue   = color.NRGBA{0x5f, 0x9b, 0xcd, 0xff}
 	paleBlue  = color.NRGBA{0xb4, 0xd2, 0xeb, 0xff}
 	red       = color.NRGBA{0xd5, 0x5e, 0x00, 0xff}
 	green     = color.NRGBA{0x00, 0x9e, 0x73, 0xff}
@@ -151,16 +148,18 @@ func (p *panel) points(name string, style draw.GlyphStyle, x, y []float64) {
 // bars draws an upright line from lo to hi at each x.
 func (p *panel) bars(style draw.LineStyle, x, lo, hi []float64) {
 	for i := range x {
-		p.line("", style, []float64{x[i], x[i]}, []float64{lo[i], hi[i]})
+		p.line("", style, []float64{x[i], x[i]}, []float64{max(lo[i], p.y.lo), max(hi[i], p.y.lo)})
 	}
 }
 
 // area fills a polygon.
 func (p *panel) area(c color.Color, x, y []float64) {
 	p.add(func(v view) {
-		points := make([]vg.Point, len(x))
+		var points []vg.Point
 		for i := range x {
-			points[i] = v.at(x[i], y[i])
+			if height := max(y[i], p.y.lo); p.shows(x[i], height) {
+				points = append(points, v.at(x[i], height))
+			}
 		}
 		v.FillPolygon(c, v.ClipPolygonXY(points))
 	})
@@ -175,68 +174,4 @@ func (p *panel) stripe(name string, c color.Color, lo, hi float64) {
 // note writes in the top right corner.
 func (p *panel) note(text string) {
 	p.add(func(v view) { v.FillText(p.text(draw.XRight, draw.YTop), v.Max.Sub(vg.Point{X: 5, Y: 4}), text) })
-}
-
-// The widths of figures, in points: those of a two-column journal, scaled by 1.1.
-const (
-	pageWidth   vg.Length = 560
-	columnWidth vg.Length = 330
-)
-
-// grid returns an SVG of rows of panels, with the given heights. The frames in
-// each column line up.
-func grid(width vg.Length, heights []vg.Length, rows ...[]*panel) []byte {
-	const edge, legend = 6, 18
-	total := vg.Length(edge)
-	for i, row := range rows {
-		if total += heights[min(i, len(heights)-1)]; len(row[0].keys) > 0 {
-			total += legend
-		}
-	}
-	return render(width, total, func(c draw.Canvas) {
-		indent := func(p *panel) vg.Length { return p.DataCanvas(c).Min.X }
-		top, cell := total-edge, (width-edge)/vg.Length(len(rows[0]))
-		for i, row := range rows {
-			if len(row[0].keys) > 0 {
-				top -= legend
-			}
-			bottom := top - heights[min(i, len(heights)-1)]
-			for j, p := range row {
-				widest := indent(p)
-				for _, other := range rows {
-					if j < len(other) {
-						widest = max(widest, indent(other[j]))
-					}
-				}
-				left := edge + cell*vg.Length(j)
-				p.Draw(draw.Canvas{Canvas: c.Canvas, Rectangle: vg.Rectangle{
-					Min: vg.Point{X: left + widest - indent(p), Y: bottom + edge}, Max: vg.Point{X: left + cell - edge, Y: top},
-				}})
-			}
-			top = bottom
-		}
-	})
-}
-
-func single(p *panel) []byte { return grid(columnWidth, []vg.Length{220}, []*panel{p}) }
-
-var (
-	superscript = regexp.MustCompile(`\^\{([^}]*)\}`)
-	typesetting = strings.NewReplacer(
-		"_ℓ", `<tspan baseline-shift="-22%" font-size="72%">ℓ</tspan>`,
-		"<image ", `<image preserveAspectRatio="none" `,
-		"font-family:Liberation Serif", "font-family:Liberation Serif,Times New Roman,Times,serif", // one set of widths
-	)
-)
-
-func render(width, height vg.Length, paint func(draw.Canvas)) []byte {
-	canvas := vgsvg.New(width, height)
-	c := draw.New(canvas)
-	c.SetColor(color.White)
-	c.Fill(c.Path())
-	paint(c)
-	var svg bytes.Buffer
-	_, _ = canvas.WriteTo(&svg) // a buffer cannot fail
-	text := superscript.ReplaceAllString(typesetting.Replace(svg.String()), `<tspan baseline-shift="38%" font-size="72%">$1</tspan>`)
-	return []byte(text)
 }

@@ -21,17 +21,17 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/hmcps/hmcps/internal/results/master"
-	"github.com/hmcps/hmcps/internal/results/posterior"
-	"github.com/hmcps/hmcps/internal/results/posterior/posteriortest"
+	"github.com/hmcps/hmcps/internal/results/resultstest"
+	"github.com/hmcps/hmcps/internal/results/summary"
 	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/internal/store/chain"
 )
 
 func simulated(lo, hi int, rho float64, lengths ...int) *chain.Run {
 	ratio := func(l int) float64 { return 1000 * math.Exp(-9*float64(l)/float64(hi)) }
-	run := posteriortest.Observe(1, spectrum.Scalar{Lmax: hi, Bins: spectrum.Unbinned(lo, hi)}, ratio).Run(1, rho, lengths...)
+	run := resultstest.Observe(1, resultstest.Unbinned(lo, hi), ratio).Run(1, rho, lengths...)
 	for l := range hi + 1 {
-		run.Manifest.Truth[0] = append(run.Manifest.Truth[0], posteriortest.Level/spectrum.DlFactor(max(l, 1)))
+		run.Manifest.Truth[spectrum.TT] = append(run.Manifest.Truth[spectrum.TT], resultstest.Level/spectrum.DlFactor(max(l, 1)))
 	}
 	return run
 }
@@ -39,7 +39,7 @@ func simulated(lo, hi int, rho float64, lengths ...int) *chain.Run {
 func saved(t testing.TB, run *chain.Run) string {
 	t.Helper()
 	dir := t.TempDir()
-	if err := posteriortest.Save(dir, run); err != nil {
+	if err := resultstest.Save(dir, run); err != nil {
 		t.Fatal(err)
 	}
 	return dir
@@ -83,7 +83,7 @@ func TestSummarizeWritesASelfContainedReport(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if rows := s.Bandpowers.TT; len(rows) != 2 || rows[1].Bin != bins[1] {
+	if rows := s.Bandpowers[spectrum.TT]; len(rows) != 2 || rows[1].Bin != bins[1] {
 		t.Errorf("the bandpowers are not on MASTER's bins: %+v", rows)
 	}
 	page := read(t, dir, PageName)
@@ -93,10 +93,7 @@ func TestSummarizeWritesASelfContainedReport(t *testing.T) {
 	if link := regexp.MustCompile(`(src|href)="([^d]|d[^a]).{20}`).FindString(page); link != "" {
 		t.Errorf("the page needs another file: %s", link)
 	}
-	for name := range plots {
-		if strings.HasPrefix(name, "map_") {
-			continue
-		}
+	for _, name := range []string{"spectrum", "marginals", "correlation", "joint_likelihood", "mixing", "hanson", "correlation_length", "autocorrelation", "traces"} {
 		if err := checkSVG([]byte(read(t, dir, plotFile(name)))); err != nil || !strings.Contains(page, `<figure id="`+name+`">`) {
 			t.Errorf("%s is not on the page, or is broken: %v", name, err)
 		}
@@ -122,16 +119,16 @@ func TestAnyRunIsDrawn(t *testing.T) {
 		hi := lo + rapid.SampledFrom([]int{0, 1, 3, 10}).Draw(rt, "more")
 		lengths := append(rapid.SliceOfN(rapid.IntRange(0, 30), 0, 7).Draw(rt, "lengths"), rapid.IntRange(1, 30).Draw(rt, "last"))
 		run := simulated(lo, hi, rapid.SampledFrom([]float64{0, 1}).Draw(rt, "rho"), lengths...)
-		run.Manifest.Truth[0] = run.Manifest.Truth[0][:rapid.IntRange(0, hi+1).Draw(rt, "truth")]
-		run.Manifest.Theory[0] = make([]float64, rapid.IntRange(0, hi+1).Draw(rt, "zeros of theory"))
+		run.Manifest.Truth[spectrum.TT] = run.Manifest.Truth[spectrum.TT][:rapid.IntRange(0, hi+1).Draw(rt, "truth")]
+		run.Manifest.Theory[spectrum.TT] = make([]float64, rapid.IntRange(0, hi+1).Draw(rt, "zeros of theory"))
 		if rapid.Bool().Draw(rt, "no noise level") {
-			run.Manifest.InverseNoise[0] = nil
+			run.Manifest.InverseNoise = spectrum.ByField{}
 		}
-		result, err := posterior.Analyse(run, nil)
+		result, err := summary.Analyse(run, summary.Options{})
 		if err != nil {
 			rt.Fatal(err)
 		}
-		s, figures := &source{Result: result, run: run}, map[string]figure{}
+		s, figures := &source{Result: result}, map[string]figure{}
 		for name, draw := range plots {
 			if f := draw(s); f.svg != nil {
 				if err := checkSVG(f.svg); err != nil {
@@ -167,7 +164,7 @@ func TestFoldersThatCannotBeSummarised(t *testing.T) {
 	if _, err := Summarize(t.TempDir()); !errors.Is(err, ErrUnreadable) || !strings.Contains(err.Error(), "holds no run") {
 		t.Errorf("empty folder: got %v", err)
 	}
-	if _, err := Summarize(saved(t, simulated(2, 5, 0, 0, 0))); !errors.Is(err, posterior.ErrNoSamples) {
+	if _, err := Summarize(saved(t, simulated(2, 5, 0, 0, 0))); !errors.Is(err, summary.ErrNoSamples) {
 		t.Errorf("in burn-in: got %v", err)
 	}
 }

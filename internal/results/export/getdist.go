@@ -1,0 +1,119 @@
+package export
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"unicode"
+
+	"github.com/hmcps/hmcps/internal/results/summary"
+	"github.com/hmcps/hmcps/internal/results/words"
+	"github.com/hmcps/hmcps/internal/spectrum"
+	"github.com/hmcps/hmcps/internal/store/chain"
+)
+
+// getDistColumn is one quantity of a GetDist chain. Its limits are "N" where there is none.
+type getDistColumn struct {
+	name, label, limits string
+	value               func(*chain.Sample) float64
+	digits              int
+}
+
+// getDistColumns returns the parameters if the run has any, and otherwise the bandpowers.
+func getDistColumns(s *summary.Summary) (columns []getDistColumn) {
+	for k, p := range s.Parameters {
+		name := plainName(p.Name)
+		for slices.ContainsFunc(columns, func(c getDistColumn) bool { return c.name == name }) {
+			name += "_"
+		}
+		value := func(s *chain.Sample) float64 { return s.Parameters[k] }
+		columns = append(columns, getDistColumn{name, latex(p.Name), fmt.Sprint(p.Min, p.Max), value, -1})
+	}
+	if len(columns) > 0 {
+		return columns
+	}
+	for _, row := range s.Spectrum.All() {
+		name := strings.ToLower(fmt.Sprintf("dl_%v_%s", row.Name, strings.ReplaceAll(words.Label(row.Bin), "-", "_")))
+		limits := "0 N"
+		if row.Name.Cross() {
+			limits = "N N"
+		}
+		value := func(s *chain.Sample) float64 { return spectrum.DlFactor(row.Lo) * s.Cl[row.Name][row.Lo] }
+		columns = append(columns, getDistColumn{name, fmt.Sprintf("D_{%s}^{%v}", words.Label(row.Bin), row.Name), limits, value, 8})
+	}
+	return columns
+}
+
+// plainName replaces the characters that would end a name, in GetDist or in a table,
+// or make it a wildcard, a derived parameter or a comment.
+func plainName(name string) string {
+	return strings.Map(func(r rune) rune {
+		if unicode.IsSpace(r) || !unicode.IsGraphic(r) || strings.ContainsRune("*?#", r) {
+			return '_'
+		}
+		return r
+	}, name)
+}
+
+// latex returns a label that shows a name as it is spelt. It leaves out every character
+// that LaTeX or GetDist could take as a command.
+func latex(name string) string {
+	var label strings.Builder
+	for _, r := range name {
+		switch {
+		case r == '_':
+			label.WriteString(`\_`)
+		case unicode.IsLetter(r) || unicode.IsDigit(r) || strings.ContainsRune("+-.,()/", r):
+			label.WriteRune(r)
+		default:
+			label.WriteString(`\,`)
+		}
+	}
+	return `\mathrm{` + label.String() + `}`
+}
+
+// writeGetDist writes each chain as text that GetDist loads.
+func writeGetDist(dir string, r *summary.Result) error {
+	if err := os.MkdirAll(filepath.Join(dir, filepath.Dir(getDistRoot)), 0o777); err != nil {
+		return err
+	}
+	columns := getDistColumns(r.Summary)
+	var names, ranges strings.Builder
+	for _, c := range columns {
+		fmt.Fprintln(&names, c.name, c.label)
+		fmt.Fprintln(&ranges, c.name, c.limits)
+	}
+	if err := cmp.Or(writeText(dir, getDistRoot+".paramnames", names.String()), writeText(dir, getDistRoot+".ranges", ranges.String())); err != nil {
+		return err
+	}
+	for _, c := range r.Run.Chains {
+		if len(c.Samples) == 0 {
+			continue
+		}
+		path := filepath.Join(dir, fmt.Sprintf("%s_%d.txt", getDistRoot, c.Number))
+		if err := chain.Replace(path, func(w io.Writer) error { return getDistRows(w, c.Samples, columns) }); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func getDistRows(w io.Writer, samples []chain.Sample, columns []getDistColumn) error {
+	var line []byte
+	for i := range samples {
+		line = strconv.AppendFloat(append(line[:0], "1 "...), samples[i].Potential, 'e', 12, 64)
+		for _, c := range columns {
+			line = strconv.AppendFloat(append(line, ' '), c.value(&samples[i]), 'g', c.digits, 64)
+		}
+		line = append(line, '\n')
+		if _, err := w.Write(line); err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,146 @@
+package export
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/hmcps/hmcps/internal/results/marginal"
+	"github.com/hmcps/hmcps/internal/results/summary"
+	"github.com/hmcps/hmcps/internal/results/words"
+	"github.com/hmcps/hmcps/internal/spectrum"
+)
+
+// table builds a text table. It has four lines of comment, and then the names of its columns.
+type table struct{ strings.Builder }
+
+func newTable(s *summary.Summary, kind, title, units string) *table {
+	t := &table{}
+	fmt.Fprintf(t, "# hmcps %s format %d\n# %s\n# From %s. %s\n", kind, s.Version, title, s.Run.Progress(), s.Verdict.Text)
+	fmt.Fprintf(t, "# %s Intervals have equal tails. nan: not known.\n", units)
+	return t
+}
+
+func (t *table) names(width int, prefix, suffix string, names ...string) {
+	for _, name := range names {
+		fmt.Fprintf(t, " %*s", width, prefix+name+suffix)
+	}
+}
+
+func (t *table) numbers(format string, values ...words.Number) {
+	for _, n := range values {
+		t.WriteString(strings.ToLower(fmt.Sprintf(format, n)))
+	}
+}
+
+var intervalNames = []string{"PEAK", "MEDIAN", "LO68", "HI68", "LO95", "HI95"}
+
+func intervalNumbers(v marginal.Interval) (numbers []words.Number) {
+	for _, x := range []float64{v.Peak, v.Median, v.Lo68, v.Hi68, v.Lo95, v.Hi95} {
+		numbers = append(numbers, words.Number(x))
+	}
+	return numbers
+}
+
+func flag(set bool) words.Number {
+	if set {
+		return 1
+	}
+	return 0
+}
+
+func spectrumTable(s *summary.Summary) string {
+	title := "The marginal posterior of each sampled bandpower."
+	if len(s.Parameters) > 0 {
+		title = "The spectra that the sampled parameters imply."
+	}
+	return rowsTable(s, "spectrum", title, s.Spectrum)
+}
+
+func bandpowersTable(s *summary.Summary) string {
+	return rowsTable(s, "bandpowers", "The posterior of a D_l that is the same throughout each bin.", s.Bandpowers)
+}
+
+// rowsTable has a line for each bin of any spectrum, and columns for each spectrum.
+// Where their bins differ, a spectrum has nan in those of the others.
+func rowsTable(s *summary.Summary, kind, title string, spectra summary.Spectra) string {
+	t := newTable(s, kind, title, "In uK^2, with D_l = l(l+1) C_l / 2 pi.")
+	fmt.Fprintf(t, "# %5s %5s %5s", "ell", "lmin", "lmax")
+	checks := []string{"ESS_BULK", "ESS_TAIL", "ESS_SKY", "RHAT", "HANSON_CL", "HANSON_ALM", "CORR_LENGTH", "SNR", "CONVERGED"}
+	for _, name := range spectra.Names() {
+		suffix := "_" + name.String()
+		t.names(12, "DL"+suffix+"_", "", intervalNames...)
+		t.names(12, "CL"+suffix+"_", "", intervalNames...)
+		if name == spectrum.TT {
+			suffix = ""
+		}
+		t.names(11, "", suffix, checks...)
+	}
+	lines := map[spectrum.Bin][6]*summary.Row{}
+	for _, row := range spectra.All() {
+		line := lines[row.Bin]
+		line[row.Name] = &row
+		lines[row.Bin] = line
+	}
+	byL := func(a, b spectrum.Bin) int { return cmp.Or(a.Lo-b.Lo, a.Hi-b.Hi) }
+	for _, bin := range slices.SortedFunc(maps.Keys(lines), byL) {
+		fmt.Fprintf(t, "\n%7g %5d %5d", float64(bin.Lo+bin.Hi)/2, bin.Lo, bin.Hi)
+		for _, name := range spectra.Names() {
+			row := lines[bin][name]
+			if row == nil {
+				t.names(12, "", "", slices.Repeat([]string{"nan"}, 2*len(intervalNames))...)
+				t.names(11, "", "", slices.Repeat([]string{"nan"}, len(checks))...)
+				continue
+			}
+			t.numbers(" %12.6e", append(intervalNumbers(row.Dl), intervalNumbers(row.Cl)...)...)
+			t.numbers(" %11.5g", row.BulkESS, row.TailESS, row.SkyESS, row.Rhat, row.HansonCl, row.HansonAlm,
+				row.CorrelationLength, row.SignalToNoise, flag(row.Converged))
+		}
+	}
+	return t.String() + "\n"
+}
+
+func parametersTable(s *summary.Summary) string {
+	t := newTable(s, "parameters", "The marginal posterior of each parameter.", "CORR_k is the correlation with the k-th. Only a limit has UPPER95 or LOWER95.")
+	fmt.Fprintf(t, "# %-12s", "name")
+	t.names(14, "", "", slices.Concat([]string{"MEAN", "SD"}, intervalNames, []string{"UPPER95", "LOWER95", "MIN", "MAX"})...)
+	t.names(11, "", "", "ESS_BULK", "ESS_TAIL", "ESS_SKY", "RHAT", "HANSON", "CORR_LENGTH", "CONVERGED")
+	for k := range s.Parameters {
+		t.names(8, "CORR_", "", fmt.Sprint(k+1))
+	}
+	for k, column := range getDistColumns(s) {
+		p, upper, lower := s.Parameters[k], words.Unknown, words.Unknown
+		switch p.Constraint {
+		case summary.UpperLimit:
+			upper = p.Limit95
+		case summary.LowerLimit:
+			lower = p.Limit95
+		}
+		fmt.Fprintf(t, "\n%-14s", column.name)
+		t.numbers(" %14.7e", words.Number(p.PosteriorMean), p.PosteriorSD)
+		t.numbers(" %14.7e", append(intervalNumbers(p.Interval), upper, lower, words.Number(p.Min), words.Number(p.Max))...)
+		t.numbers(" %11.5g", p.BulkESS, p.TailESS, p.SkyESS, p.Rhat, p.Hanson, p.CorrelationLength, flag(p.Converged))
+		t.numbers(" %8.4f", s.ParameterCorrelation[k]...)
+	}
+	return t.String() + "\n"
+}
+
+func covarianceTable(r *summary.Result) string {
+	var out strings.Builder
+	fmt.Fprintf(&out, "# hmcps bandpower covariance format %d\n", r.Summary.Version)
+	if r.Covariance == nil {
+		return out.String() + "# There are too many bandpowers to measure their covariance: use model.bins.\n"
+	}
+	fmt.Fprintf(&out, "# Covariance of D_l (%s) in uK^4, one spectrum after another, in the order of the rows of %s.\n", words.And(r.Covered), BandpowersName)
+	out.WriteString("# Each standard deviation is half the width of the 68% interval.\n")
+	n := r.Covariance.SymmetricDim()
+	for i := range n {
+		for j := range n {
+			fmt.Fprintf(&out, " %15.8e", r.Covariance.At(i, j))
+		}
+		out.WriteByte('\n')
+	}
+	return out.String()
+}

@@ -1,0 +1,67 @@
+// Package marginal describes the posterior of one quantity, or of two, from its
+// samples alone. It assumes no sign and no shape.
+package marginal
+
+import (
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+)
+
+// Interval describes a marginal posterior. The intervals have equal tails.
+type Interval struct {
+	Peak   float64 `json:"peak"`
+	Median float64 `json:"median"`
+	Lo68   float64 `json:"lo68"`
+	Hi68   float64 `json:"hi68"`
+	Lo95   float64 `json:"lo95"`
+	Hi95   float64 `json:"hi95"`
+}
+
+// NewInterval returns the interval of a posterior with the given peak and quantile function.
+func NewInterval(peak float64, quantile func(share float64) float64) Interval {
+	return Interval{peak, quantile(0.5), quantile(0.16), quantile(0.84), quantile(0.025), quantile(0.975)}
+}
+
+// Times returns the interval of the quantity times a positive factor.
+func (v Interval) Times(f float64) Interval {
+	return Interval{f * v.Peak, f * v.Median, f * v.Lo68, f * v.Hi68, f * v.Lo95, f * v.Hi95}
+}
+
+// HalfWidth is half that of the 68% interval: the standard deviation of a Gaussian.
+func (v Interval) HalfWidth() float64 { return (v.Hi68 - v.Lo68) / 2 }
+
+// Samples are those of one quantity.
+type Samples struct {
+	sorted []float64
+	lo, hi float64
+}
+
+// New takes at least one sample of a quantity that lies from lo to hi, which may be infinite.
+func New(values []float64, lo, hi float64) Samples {
+	sorted := slices.Clone(values)
+	slices.Sort(sorted)
+	return Samples{sorted, lo, hi}
+}
+
+// Quantile interpolates between the sorted samples.
+func (s Samples) Quantile(share float64) float64 {
+	at := share * float64(len(s.sorted)-1)
+	i := int(at)
+	return s.sorted[i] + (at-float64(i))*(s.sorted[min(i+1, len(s.sorted)-1)]-s.sorted[i])
+}
+
+// Interval takes its peak from Density.
+func (s Samples) Interval() Interval {
+	x, density := s.Density()
+	return NewInterval(x[floats.MaxIdx(density)], s.Quantile)
+}
+
+// Edges reports whether the posterior is cut off by the lower and by the upper end of its range.
+// It is if the density there is as high, beside the peak, as a Gaussian's at the ends of its 95% interval.
+func (s Samples) Edges() (lower, upper bool) {
+	const share = 0.1465 // exp(-1.96^2 / 2)
+	x, density := s.Density()
+	least, last := share*floats.Max(density), len(x)-1
+	return x[0] == s.lo && density[0] >= least, x[last] == s.hi && density[last] >= least
+}

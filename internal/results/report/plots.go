@@ -1,0 +1,108 @@
+package report
+
+import (
+	"io"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/hmcps/hmcps/internal/results/skymap"
+	"github.com/hmcps/hmcps/internal/spectrum"
+	"github.com/hmcps/hmcps/internal/store/chain"
+)
+
+const plotsFolder = "plots"
+
+// figure is a plot with its caption. The zero value is one that this run lacks.
+type figure struct {
+	caption string
+	svg     []byte
+}
+
+// plots names every plot. The page places them by these names.
+var plots = func() map[string]func(*source) figure {
+	all := map[string]func(*source) figure{
+		"triangle":           (*source).trianglePlot,
+		"correlation":        (*source).covariancePlot,
+		"joint_likelihood":   (*source).jointPlot,
+		"correlation_length": (*source).correlationLengthPlot,
+		"autocorrelation":    (*source).autocorrelationPlot,
+		"traces":             (*source).tracesPlot,
+		"noise":              (*source).noisePlot,
+		"residual_spectrum":  (*source).residualPlot,
+	}
+	for kind, draw := range map[string]func(*source, spectrum.Name) figure{
+		"spectrum": (*source).spectrumPlot, "marginals": (*source).marginalsPlot, "mixing": (*source).mixingPlot, "hanson": (*source).hansonPlot,
+	} {
+		for name := spectrum.TT; name <= spectrum.EB; name++ {
+			all[spectrumPlotName(kind, name)] = func(s *source) figure {
+				if len(s.Summary.Spectrum[name]) == 0 {
+					return figure{}
+				}
+				return draw(s, name)
+			}
+		}
+	}
+	for _, m := range skyMaps {
+		all[m.plotName()] = m.plot
+	}
+	return all
+}()
+
+// spectrumPlotName returns "spectrum" for TT, and "spectrum_ee" for EE.
+func spectrumPlotName(kind string, name spectrum.Name) string {
+	return strings.TrimSuffix(kind+"_"+strings.ToLower(name.String()), "_tt")
+}
+
+// skyMap is one component of a preview.
+type skyMap struct {
+	view      skymap.View
+	component skymap.Component
+}
+
+// skyMaps are those that the page shows, in pairs. U has the mask of Q.
+var skyMaps = func() (list []skyMap) {
+	add := func(c skymap.Component, views ...skymap.View) {
+		for _, view := range views {
+			list = append(list, skyMap{view, c})
+		}
+	}
+	add(skymap.I, skymap.Data, skymap.Mask, skymap.Mean, skymap.RMS)
+	add(skymap.Q, skymap.Data)
+	add(skymap.U, skymap.Data)
+	for c := skymap.Q; c <= skymap.B; c++ {
+		add(c, skymap.Mean, skymap.RMS)
+	}
+	add(skymap.Q, skymap.Mask)
+	return list
+}()
+
+// plotName returns "map_mean" for I, and "map_mean_q" for Q.
+func (m skyMap) plotName() string {
+	return strings.TrimSuffix("map_"+string(m.view)+"_"+strings.ToLower(m.component.String()), "_i")
+}
+
+func plotFile(name string) string { return filepath.Join(plotsFolder, name+".svg") }
+
+func (s *source) writePlots(dir string) (map[string]figure, error) {
+	if err := os.MkdirAll(filepath.Join(dir, plotsFolder), 0o777); err != nil {
+		return nil, err
+	}
+	figures := map[string]figure{}
+	for name, draw := range plots {
+		f, path := draw(s), filepath.Join(dir, plotFile(name))
+		if f.svg == nil {
+			_ = os.Remove(path) // it may be left from before a resume cut the chains back
+			continue
+		}
+		figures[name] = f
+		err := chain.Replace(path, func(w io.Writer) error {
+			_, err := w.Write(f.svg)
+			return err
+		})
+		if err != nil {
+			return nil, err
+		}
+	}
+	return figures, nil
+}

@@ -1,0 +1,182 @@
+package summary
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/hmcps/hmcps/internal/input/noise"
+	"github.com/hmcps/hmcps/internal/results/blackwellrao"
+	"github.com/hmcps/hmcps/internal/results/diagnostics"
+	"github.com/hmcps/hmcps/internal/results/words"
+	"github.com/hmcps/hmcps/internal/spectrum"
+	"github.com/hmcps/hmcps/internal/store/chain"
+	"github.com/hmcps/hmcps/pkg/sht"
+)
+
+// ErrNoSamples matches the error for a run that has kept no sample yet.
+var ErrNoSamples = errors.New("there are no samples yet: burn-in has not ended")
+
+// Result is everything that the chains of a run say.
+type Result struct {
+	Run        *chain.Run
+	Summary    *Summary
+	Likelihood *blackwellrao.Likelihood // nil in a run of parameters
+	// Covariance is that of D_l between the rows of Summary.Bandpowers, for each of the
+	// spectra Covered in turn. It is nil if they are none.
+	Covariance *mat.SymDense
+	Covered    []spectrum.Name
+
+	model spectrum.Description
+	pool  pool
+	split diagnostics.Splitter
+}
+
+// Options hold what a run's folder has beside its chains. All may be absent.
+type Options struct {
+	// Bins are those in which to give the bandpowers of each spectrum, if it was sampled unbinned.
+	Bins      [6][]spectrum.Bin
+	Residuals []noise.Residual // by band
+}
+
+func newResult(run *chain.Run) *Result {
+	p := newPool(run)
+	return &Result{Run: run, model: run.Manifest.Model, pool: p, split: diagnostics.NewSplitter(p.lengths)}
+}
+
+// Analyse summarises a run, finished or not.
+func Analyse(run *chain.Run, options Options) (*Result, error) {
+	r := newResult(run)
+	if len(r.pool.samples) == 0 {
+		return nil, fmt.Errorf("%s: %w", run.Dir, ErrNoSamples)
+	}
+	if err := checkValues(run); err != nil {
+		return nil, err
+	}
+	s := &Summary{Stamp: chain.Stamp{Format: "hmcps-summary", Version: 2}, Run: r.runInfo(), Spectrum: Spectra{}, Bandpowers: Spectra{}}
+	r.Summary = s
+	if len(r.model.Parameters) > 0 {
+		r.analyseParameters()
+	} else {
+		r.analyseSpectra()
+		if err := r.analyseBandpowers(options.Bins); err != nil {
+			return nil, err
+		}
+	}
+	if s.Bandpowers.OnlyTT() {
+		s.Version = 1 // so that programs made for that go on reading it
+	}
+	s.Templates, s.Sampler = r.templates(), r.samplerInfo()
+	s.Verdict = r.judge()
+	if r.Likelihood != nil {
+		r.Likelihood.Converged = s.Verdict.Converged
+	}
+	if target := run.Manifest.TargetESS; target > 0 && r.convergence().Reached(target) {
+		s.Run.Finished = true
+	}
+	s.Warnings = append([]string{}, slices.Concat(run.Manifest.Warnings, r.judgeFit(options.Residuals), r.edgeWarnings(), s.Sampler.warnings())...)
+	s.Notes = r.notes()
+	return r, nil
+}
+
+// sampledBlocks returns those that have bandpowers.
+func (r *Result) sampledBlocks() []spectrum.Block {
+	return slices.DeleteFunc(slices.Clone(r.model.Blocks), func(b spectrum.Block) bool { return len(b.Bins) == 0 })
+}
+
+// Block returns the block that holds a spectrum of the model.
+func (r *Result) Block(name spectrum.Name) spectrum.Block {
+	return r.model.Blocks[slices.IndexFunc(r.model.Blocks, func(b spectrum.Block) bool { return slices.Contains(b.Names(), name) })]
+}
+
+func binned(b spectrum.Block) bool {
+	return slices.ContainsFunc(b.Bins, func(bin spectrum.Bin) bool { return bin.Hi > bin.Lo })
+}
+
+func span(b spectrum.Block) spectrum.Bin {
+	return spectrum.Bin{Lo: b.Bins[0].Lo, Hi: b.Bins[len(b.Bins)-1].Hi}
+}
+
+func (r *Result) runInfo() RunInfo {
+	m := r.Run.Manifest
+	info := RunInfo{
+		Program: m.Program, Method: m.Method, Seed: m.Seed, Lmax: r.model.Lmax, Fsky: m.Fsky, Binned: slices.ContainsFunc(r.model.Blocks, binned),
+		Chains: m.Chains, Samples: make([]int, m.Chains), SamplesAsked: m.Samples,
+	}
+	if blocks := r.sampledBlocks(); len(blocks) > 0 {
+		info.Prior = Prior{blocks[0].Prior.Power, blocks[0].Prior.Scale[blocks[0].Fields[0]]}
+	}
+	for _, c := range r.Run.Chains {
+		info.Samples[c.Number-1] = len(c.Samples)
+	}
+	info.Finished = slices.Min(info.Samples) >= m.Samples
+	return info
+}
+
+// fsky returns the share of the sky on which a field is seen.
+func (r *Result) fsky(f sht.Field) float64 {
+	share := r.Run.Manifest.Fsky
+	if f != sht.T && r.model.Fields() == sht.AllFields {
+		share = 0
+		for _, band := range r.Run.Manifest.Bands {
+			share = max(share, band.PolarisedFsky)
+		}
+	}
+	if share > 0 {
+		return share
+	}
+	return 1
+}
+
+// Noise returns the noise of a spectrum at l as D_l, beam removed. It is NaN for a
+// cross-spectrum, and if it is not known.
+func (r *Result) Noise(name spectrum.Name, l int) float64 {
+	f, _ := name.Fields()
+	t := r.Run.Manifest.InverseNoise[f]
+	if name.Cross() || l >= len(t) {
+		return math.NaN()
+	}
+	return spectrum.DlFactor(l) * r.fsky(f) / t[l]
+}
+
+// binNoise returns the harmonic mean of the noise over a bin.
+func (r *Result) binNoise(name spectrum.Name, bin spectrum.Bin) float64 {
+	sum := 0.0
+	for l := bin.Lo; l <= bin.Hi; l++ {
+		sum += spectrum.Modes(l) / r.Noise(name, l)
+	}
+	return float64(bin.Modes()) / sum
+}
+
+// notes explains what would otherwise look like a fault.
+func (r *Result) notes() []string {
+	notes := []string{}
+	for _, b := range r.sampledBlocks() {
+		if len(b.Fields) == 1 {
+			continue
+		}
+		first, p := b.Bins[0], len(b.Fields)
+		if shape := b.Shape(first, 0); shape <= 1 {
+			dl := r.Summary.Spectrum[b.Names()[0]][0].Dl
+			notes = append(notes, fmt.Sprintf("The long tails of %s at l = %s are right, and come from the prior. A %d x %d matrix has more room to be large "+
+				"than one number has, so its %d modes leave each auto-spectrum only %s of freedom, where one field alone would have %g. "+
+				"Here the 97.5%% point of %v is %.0f times its median. Wider bins (model.bins) or an inverse-gamma model.prior shorten the tails.",
+				words.And(b.Names()), words.Label(first), p, p, first.Modes(), degrees(2*shape), 2*(shape+float64(p-1)), b.Names()[0], dl.Hi95/dl.Median))
+		}
+		if !binned(b) && r.Run.Manifest.ReportBins != nil {
+			notes = append(notes, fmt.Sprintf("%s are given by multipole, as they were sampled: report.bins serves only a spectrum that is a block "+
+				"by itself. For their bandpowers, use model.bins.", words.And(b.Names())))
+		}
+	}
+	return notes
+}
+
+func degrees(n float64) string {
+	if n == 1 {
+		return "1 degree"
+	}
+	return fmt.Sprintf("%g degrees", n)
+}

@@ -1,0 +1,102 @@
+package summary
+
+import (
+	"fmt"
+	"math"
+
+	"github.com/hmcps/hmcps/internal/results/words"
+	"github.com/hmcps/hmcps/internal/store/chain"
+)
+
+// Convergence is the state of the slowest of what a run samples: its parameters if
+// it has any, and otherwise the bandpowers of every spectrum.
+type Convergence struct {
+	Samples int     // in all chains
+	MinESS  float64 // the least bulk ESS; 0 if the chains are too short to tell
+	Worst   string  // where it is
+	MaxRhat float64
+
+	leastOther float64 // the least ESS of the tails and of the sky
+}
+
+// Check measures convergence without summarising anything. It takes about 3 ms
+// for each bandpower and 10,000 samples.
+func Check(run *chain.Run) Convergence {
+	r := newResult(run)
+	r.Summary = &Summary{Spectrum: Spectra{}}
+	for k, p := range r.model.Parameters {
+		r.Summary.Parameters = append(r.Summary.Parameters, Parameter{Parameter: p, Diagnostics: r.diagnoseParameter(k)})
+	}
+	for _, b := range r.sampledBlocks() {
+		for _, name := range b.Names() {
+			rows := make([]Row, len(b.Bins))
+			forEach(len(rows), func(i int) {
+				bin := b.Bins[i]
+				rows[i] = Row{Name: name, Bin: bin, Diagnostics: r.diagnose(r.pool.coordinate(name, bin), r.pool.rates(b, name, bin))}
+			})
+			r.Summary.Spectrum[name] = rows
+		}
+	}
+	return r.convergence()
+}
+
+// CheckDir is Check on the run in dir.
+func CheckDir(dir string) (Convergence, error) {
+	run, err := chain.Open(dir)
+	if err != nil {
+		return Convergence{}, err
+	}
+	return Check(run), nil
+}
+
+// Where names a row: "l = 7" in a run of temperature, and otherwise "BB at l = 7".
+func (s *Summary) Where(row Row) string {
+	if s.Spectrum.OnlyTT() {
+		return "l = " + words.Label(row.Bin)
+	}
+	return fmt.Sprintf("%v at l = %s", row.Name, words.Label(row.Bin))
+}
+
+// eachJudged visits what the verdict and sampler.target_ess judge.
+func (s *Summary) eachJudged(visit func(d Diagnostics, where func() string)) {
+	for _, p := range s.Parameters {
+		visit(p.Diagnostics, func() string { return words.Line(p.Name) })
+	}
+	if len(s.Parameters) > 0 {
+		return
+	}
+	for _, row := range s.Spectrum.All() {
+		visit(row.Diagnostics, func() string { return s.Where(row) })
+	}
+}
+
+func (r *Result) convergence() Convergence {
+	c := Convergence{Samples: len(r.pool.samples)}
+	if r.split.Size() == 0 {
+		return c
+	}
+	c.MinESS, c.leastOther = math.Inf(1), math.Inf(1)
+	r.Summary.eachJudged(func(d Diagnostics, where func() string) {
+		if ess := float64(d.BulkESS); ess < c.MinESS {
+			c.MinESS, c.Worst = ess, where()
+		}
+		c.MaxRhat = max(c.MaxRhat, float64(d.Rhat))
+		c.leastOther = min(c.leastOther, float64(d.TailESS), float64(d.SkyESS))
+	})
+	return c
+}
+
+// Reached reports whether the slowest quantity has the target ESS and the
+// chains agree. The tails and the sky must have moved too, as far as the verdict
+// asks or in proportion for a lower target.
+func (c Convergence) Reached(target float64) bool {
+	return c.MinESS > 0 && c.MinESS >= target && c.MaxRhat <= MaxRhat &&
+		c.leastOther >= MinOtherESS*min(1, target/MinBulkESS)
+}
+
+func (c Convergence) String() string {
+	if c.MinESS == 0 {
+		return fmt.Sprintf("%d samples, too few to judge", c.Samples)
+	}
+	return fmt.Sprintf("%d samples, least ESS %.0f (%s), largest R-hat %.3f", c.Samples, c.MinESS, c.Worst, c.MaxRhat)
+}

@@ -1,0 +1,155 @@
+// Package summary turns the chains of a run into its results: the posterior of each
+// bandpower or parameter with its diagnostics, a verdict on convergence, and the
+// warnings. docs/results.md sets out the methods.
+package summary
+
+import (
+	"slices"
+
+	"github.com/hmcps/hmcps/internal/results/blackwellrao"
+	"github.com/hmcps/hmcps/internal/results/chisquare"
+	"github.com/hmcps/hmcps/internal/results/diagnostics"
+	"github.com/hmcps/hmcps/internal/results/marginal"
+	"github.com/hmcps/hmcps/internal/results/words"
+	"github.com/hmcps/hmcps/internal/spectrum"
+	"github.com/hmcps/hmcps/internal/store/chain"
+)
+
+// Summary is the contents of summary.json. Spectra are in uK^2.
+type Summary struct {
+	chain.Stamp
+	Run      RunInfo  `json:"run"`
+	Verdict  Verdict  `json:"verdict"`
+	Warnings []string `json:"warnings"`
+	Notes    []string `json:"notes"` // on how to read the results
+	// Spectrum has a row for each bin that was sampled, and Bandpowers one for each bin
+	// that is reported. In a run of parameters, Spectrum is what they imply at each l.
+	Spectrum   Spectra `json:"spectrum"`
+	Bandpowers Spectra `json:"bandpowers"`
+
+	Parameters           []Parameter      `json:"parameters,omitempty"`
+	ParameterCorrelation [][]words.Number `json:"parameter_correlation,omitempty"`
+
+	ChiSquare  ChiSquare      `json:"chi_square"`
+	Templates  []Template     `json:"templates"`
+	Sampler    SamplerInfo    `json:"sampler"`
+	Likelihood LikelihoodInfo `json:"likelihood"`
+}
+
+// Spectra holds the rows of some spectra.
+type Spectra map[spectrum.Name][]Row
+
+// Names returns the spectra that have rows, in the order of a chain's columns.
+func (s Spectra) Names() (names []spectrum.Name) {
+	for name := spectrum.TT; name <= spectrum.EB; name++ {
+		if len(s[name]) > 0 {
+			names = append(names, name)
+		}
+	}
+	return names
+}
+
+// All returns the rows of one spectrum after another.
+func (s Spectra) All() (rows []Row) {
+	for _, name := range s.Names() {
+		rows = append(rows, s[name]...)
+	}
+	return rows
+}
+
+// OnlyTT reports whether the results are of temperature alone, so that a multipole names a row.
+func (s Spectra) OnlyTT() bool { return slices.Equal(s.Names(), []spectrum.Name{spectrum.TT}) }
+
+// Span returns the multipoles that any row covers.
+func (s Spectra) Span() spectrum.Bin {
+	var lo, hi []int
+	for _, rows := range s {
+		lo, hi = append(lo, rows[0].Lo), append(hi, rows[len(rows)-1].Hi)
+	}
+	return spectrum.Bin{Lo: slices.Min(lo), Hi: slices.Max(hi)}
+}
+
+// Diagnostics say how well the chains explored one quantity.
+type Diagnostics struct {
+	BulkESS           words.Number `json:"ess_bulk"`
+	TailESS           words.Number `json:"ess_tail"`
+	SkyESS            words.Number `json:"ess_sky"` // bulk ESS of the sigma_l on which the quantity depends
+	Rhat              words.Number `json:"rhat"`
+	CorrelationLength words.Number `json:"correlation_length"`
+	Converged         bool         `json:"converged"`
+}
+
+// Row is the posterior of one spectrum in one bin. A bin of several sampled ones has
+// the worst ESS, R-hat and correlation length among them, and their mean Hanson's R.
+type Row struct {
+	Name spectrum.Name `json:"-"`
+	spectrum.Bin
+	Ell float64           `json:"ell"` // the middle of the bin
+	Dl  marginal.Interval `json:"dl"`
+	Cl  marginal.Interval `json:"cl"` // at Ell
+
+	Diagnostics
+	HansonCl      words.Number `json:"hanson_cl"`
+	HansonAlm     words.Number `json:"hanson_alm"`
+	SignalToNoise words.Number `json:"signal_to_noise"` // per mode, at the median
+
+	hanson   diagnostics.Hanson
+	marginal *blackwellrao.Marginal // of a sampled auto-spectrum
+}
+
+// RunInfo says what was run, and how far it has come.
+type RunInfo struct {
+	Program      string  `json:"program"`
+	Method       string  `json:"method"`
+	Seed         uint64  `json:"seed"`
+	Lmax         int     `json:"lmax"`
+	Binned       bool    `json:"binned"`
+	Prior        Prior   `json:"prior"`
+	Fsky         float64 `json:"f_sky"`
+	Chains       int     `json:"chains"`
+	Samples      []int   `json:"samples"` // of each chain
+	SamplesAsked int     `json:"samples_asked"`
+	Finished     bool    `json:"finished"`
+}
+
+// Prior is that of the first block that was sampled, with the scale of its first field.
+type Prior struct {
+	Power float64 `json:"power"`
+	Scale float64 `json:"scale"`
+}
+
+// Total returns the number of samples in all chains.
+func (r RunInfo) Total() (n int) {
+	for _, samples := range r.Samples {
+		n += samples
+	}
+	return n
+}
+
+// Progress says how many samples there are, and whether more are to come.
+func (r RunInfo) Progress() string {
+	text := words.Count(r.Total(), "sample")
+	if r.Chains > 1 {
+		text += " in " + words.Count(r.Chains, "chain")
+	}
+	if !r.Finished {
+		text += " so far"
+	}
+	return text
+}
+
+// ChiSquare is that of all the data, and of its two parts if it has both.
+type ChiSquare struct {
+	chisquare.Result
+	I  *chisquare.Result `json:"i,omitempty"`
+	QU *chisquare.Result `json:"qu,omitempty"`
+}
+
+// LikelihoodInfo says how far the joint Blackwell-Rao form can be trusted.
+type LikelihoodInfo struct {
+	JointLmax  int            `json:"joint_lmax"` // of all the spectra together
+	JointError []words.Number `json:"joint_error"`
+	// Reach is that of each block and, if there are several, of all together.
+	Reach []blackwellrao.Reach `json:"reach"`
+	Text  string               `json:"text"`
+}
