@@ -13,7 +13,7 @@ import (
 )
 
 func init() {
-	var overwrite bool
+	var overwrite, polarized bool
 	cmd := &cobra.Command{
 		Use:   "init [config.yaml]",
 		Short: "Write a commented configuration to fill in",
@@ -24,8 +24,12 @@ func init() {
 				return nil
 			}
 			path := cmp.Or(append(args, "config.yaml")...)
+			template := config.Template
+			if polarized {
+				template = config.PolarizedTemplate
+			}
 			if path == "-" {
-				_, err := fmt.Fprint(cmd.OutOrStdout(), config.Template)
+				_, err := fmt.Fprint(cmd.OutOrStdout(), template)
 				return err
 			}
 			mode := os.O_EXCL
@@ -39,7 +43,7 @@ func init() {
 			if err != nil {
 				return badInput(err)
 			}
-			_, err = file.WriteString(config.Template)
+			_, err = file.WriteString(template)
 			if err = errors.Join(err, file.Close()); err != nil {
 				return err
 			}
@@ -48,5 +52,6 @@ func init() {
 		},
 	}
 	cmd.Flags().BoolVar(&overwrite, "overwrite", false, "replace the file if it exists")
+	cmd.Flags().BoolVar(&polarized, "polarized", false, "write one for I, Q and U")
 	root.AddCommand(cmd)
 }

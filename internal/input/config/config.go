@@ -8,6 +8,7 @@ package config
 
 import (
 	_ "embed"
+	"strings"
 	"time"
 
 	"github.com/hmcps/hmcps/internal/sampler/method"
@@ -17,6 +18,12 @@ import (
 //
 //go:embed template.yaml
 var Template string
+
+//go:embed template_polarized.yaml
+var polarizedSections string
+
+// PolarizedTemplate is Template for I, Q and U.
+var PolarizedTemplate = polarizedSections + Template[strings.Index(Template, "sampler:"):]
 
 // FormatVersion is the newest value of the key "version" that is understood.
 const FormatVersion = 1

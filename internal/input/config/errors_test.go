@@ -189,8 +189,8 @@ func TestAgreeKeepsTheKindOfError(t *testing.T) {
 	}
 }
 
-// The manual gives each file option once, as FILE.option, with the keys that
-// take it in the last cell but one.
+// The manual gives each file option once, as FILE.option, with the keys that take
+// it, or the groups of them that it defines as "**group** are `key`, ...".
 func TestManualListsEveryKeyWithItsDefault(t *testing.T) {
 	page, err := os.ReadFile(filepath.Join(testenv.Root(t), "docs", "configuration.md"))
 	if err != nil {
@@ -199,11 +199,15 @@ func TestManualListsEveryKeyWithItsDefault(t *testing.T) {
 	_, table, _ := strings.Cut(string(page), "## Keys")
 	table, _, _ = strings.Cut(table, "\n## ")
 	defaults := string(mustParse(t, minimal).YAML(""))
-	documented := []string{"data", "data.noise", "data.beam", "model", "sampler", "output", "report"}
+	documented := []string{"data", "data.noise", "data.beam", "data.polarization", "model", "sampler", "output", "report"}
+	groups := regexp.MustCompile(`(?s)\*\*([\w ]+)\*\* are (.*?`+"`"+`)\.`).FindAllStringSubmatch(table, -1)
 	for _, row := range regexp.MustCompile("(?m)^\\| `([^`]+)` \\| *([^|]*?) *\\| (.*) \\|$").FindAllStringSubmatch(table, -1) {
 		key, stated := row[1], row[2]
 		if option, ok := strings.CutPrefix(key, "FILE."); ok {
 			_, users, _ := strings.Cut(row[3], "For ")
+			for _, group := range groups {
+				users = regexp.MustCompile("(?i)"+group[1]).ReplaceAllLiteralString(users, group[2])
+			}
 			for _, user := range regexp.MustCompile("`([^`]+)`").FindAllStringSubmatch(users, -1) {
 				documented = append(documented, user[1]+"."+option)
 			}
@@ -216,7 +220,11 @@ func TestManualListsEveryKeyWithItsDefault(t *testing.T) {
 			}
 		}
 	}
-	schema := keysOf(reflect.TypeFor[Config](), "", "")
+	// The inputs of Q and U take the keys and options of the band's own.
+	schema := slices.DeleteFunc(keysOf(reflect.TypeFor[Config](), "", ""), func(key string) bool {
+		rest, ok := strings.CutPrefix(key, "data.polarization.")
+		return ok && strings.Contains(rest, ".")
+	})
 	for _, key := range schema {
 		if !slices.Contains(documented, key) && !strings.HasSuffix(key, ".file") {
 			t.Errorf("%s is not in the manual", key)
@@ -231,6 +239,8 @@ func TestManualListsEveryKeyWithItsDefault(t *testing.T) {
 
 func FuzzParse(f *testing.F) {
 	f.Add([]byte(everything), "data[1].noise={rms: 3}")
+	f.Add([]byte(polarised), "model.bins.default=3")
+	f.Add([]byte(parameters), "model.parameters.r={template: t, range: [0, 1]}")
 	f.Add([]byte("\xff\xfed\x00:\x00 \x00|\x00\n\x00"), "data.unit=(mK_CMB)^2")
 	f.Add([]byte("? !!str data\n: - &a {<<: [*a]}\n"), "output.time_limit=1-02:03:04")
 	for setting := range refusedOverrides {

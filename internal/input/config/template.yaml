@@ -13,6 +13,7 @@ data:                         # one band, or a list of bands
 
 model:
   lmax: 64                    # the sky's band limit: high enough that the noise hides the rest
+  spectra: [TT]               # "hmcps-mpi init --polarized" shows the keys for Q and U
   marginalize: [monopole, dipole]
   # spectrum: lcdm.txt        # the first guess, and the fixed C_l above sample_lmax
   # sample_lmax: 48           # sample C_l only up to here

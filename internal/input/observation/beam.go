@@ -3,6 +3,7 @@ package observation
 import (
 	"fmt"
 	"slices"
+	"strings"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -74,6 +75,14 @@ func (r *reader) pixelWindow(p *plan, f sht.Field) (values []float64, note strin
 func (r *reader) window(file config.File, f sht.Field, read func(config.File, sht.Field) (*tables.Window, error)) *tables.Window {
 	if !r.usable(file) {
 		return nil
+	}
+	if f == sht.E && file.Column != "" && r.Config.Model.Fields().Has(sht.T) && !strings.Contains(file.Key, ".polarization.") {
+		unchosen := file
+		unchosen.Column = ""
+		scalar, _ := read(unchosen, sht.T) // without the option, the file may well be unreadable
+		if own, _ := read(unchosen, f); own != nil && scalar != nil && own.Note != scalar.Note {
+			r.warnColumnServesAll(file)
+		}
 	}
 	switch w, err := read(file, f); {
 	case err != nil:

@@ -11,7 +11,6 @@ import (
 
 	"github.com/hmcps/hmcps/internal/input/config"
 	"github.com/hmcps/hmcps/pkg/comm"
-	"github.com/hmcps/hmcps/pkg/comm/commtest"
 	"github.com/hmcps/hmcps/pkg/healpix"
 )
 
@@ -70,7 +69,8 @@ func (s sky) forms() []variant {
 
 func (s sky) expected(t *testing.T, got whole) {
 	t.Helper()
-	want := whole{got.in, s.underMask(s.data, 0), s.underMask(apply(s.rms, func(x float64) float64 { return 1 / (x * x) }), 0)}
+	want := newWhole(got.in, len(s.data))
+	want.data[ii], want.weights[ii] = s.underMask(s.data, 0), s.underMask(apply(s.rms, func(x float64) float64 { return 1 / (x * x) }), 0)
 	got.compare(t, want, 1e-14)
 }
 
@@ -172,14 +172,7 @@ func (s sky) refusals() []variant {
 
 func TestRefusalsReachEveryRank(t *testing.T) {
 	s := newSky(4)
-	for _, v := range s.refusals() {
-		path := s.write(t, v.files)
-		commtest.Run(2, func(c comm.Comm) {
-			if _, err := Load(c, path, v.overrides()...); !config.IsInputError(err) || !strings.Contains(err.Error(), v.name) {
-				t.Errorf("rank %d has %v, want %q", c.Rank(), err, v.name)
-			}
-		})
-	}
+	wantRefusals(t, s.write, s.refusals())
 }
 
 func TestProblemsOfConfigurationAndFilesComeTogether(t *testing.T) {

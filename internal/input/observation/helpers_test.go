@@ -1,20 +1,32 @@
 package observation
 
 import (
+	"fmt"
 	"math"
 	"reflect"
+	"strings"
 	"sync"
 	"testing"
 
+	"github.com/hmcps/hmcps/internal/input/config"
 	"github.com/hmcps/hmcps/pkg/comm"
 	"github.com/hmcps/hmcps/pkg/comm/commtest"
 	"github.com/hmcps/hmcps/pkg/healpix"
 )
 
-// whole is the first band, put together from all ranks.
+// whole is the first band, put together from all ranks. A map that it lacks is all zeros.
 type whole struct {
-	in            *Inputs
-	data, weights []float64
+	in      *Inputs
+	data    [3][]float64
+	weights [6][]float64 // by entry
+}
+
+func newWhole(in *Inputs, pixels int) whole {
+	w := whole{in: in}
+	for e := range w.weights {
+		w.data[e%3], w.weights[e] = make([]float64, pixels), make([]float64, pixels)
+	}
+	return w
 }
 
 func loadWhole(t *testing.T, ranks int, path string, overrides ...string) (w whole) {
@@ -33,14 +45,21 @@ func loadWhole(t *testing.T, ranks int, path string, overrides ...string) (w who
 		lock.Lock()
 		defer lock.Unlock()
 		if w.in == nil {
-			w = whole{in, make([]float64, healpix.Pixels(b.Nside)), make([]float64, healpix.Pixels(b.Nside))}
+			w = newWhole(in, healpix.Pixels(b.Nside))
 		}
 		if !reflect.DeepEqual(w.in.Bands, in.Bands) || !reflect.DeepEqual(w.in.Notes, in.Notes) {
 			t.Error("ranks disagree")
 		}
+		o := b.Observation()
 		for _, ring := range b.Rings.Local() {
-			copy(w.data[ring.First:], ring.Of(b.Data[0]))
-			copy(w.weights[ring.First:], ring.Of(b.Weights.II))
+			for _, f := range o.Fields.List() {
+				copy(w.data[f][ring.First:], ring.Of(o.Data[f]))
+			}
+			for e := ii; e <= qu; e++ {
+				if weights := o.Weights.At(e.stokes()); weights != nil {
+					copy(w.weights[e][ring.First:], ring.Of(weights))
+				}
+			}
 		}
 	})
 	if w.in == nil {
@@ -49,18 +68,40 @@ func loadWhole(t *testing.T, ranks int, path string, overrides ...string) (w who
 	return w
 }
 
+// compare holds each value to a relative tolerance. For a weight off the diagonal, that is
+// relative to the root of the two on it.
 func (w whole) compare(t *testing.T, want whole, tolerance float64) {
 	t.Helper()
-	for name, pair := range map[string][2][]float64{
-		"data": {w.data, want.data}, "weights": {w.weights, want.weights}, "beam": {w.in.Bands[0].Transfer[0], want.in.Bands[0].Transfer[0]},
-	} {
-		if len(pair[0]) != len(pair[1]) {
-			t.Fatalf("%s has %d values, want %d", name, len(pair[0]), len(pair[1]))
+	check := func(name string, got, want []float64, size func(i int) float64) {
+		t.Helper()
+		if len(got) != len(want) {
+			t.Fatalf("%s has %d values, want %d", name, len(got), len(want))
 		}
-		for i, x := range pair[1] {
-			if !(math.Abs(pair[0][i]-x) <= tolerance*math.Abs(x)) {
-				t.Fatalf("%s[%d] = %v, want %v", name, i, pair[0][i], x)
+		for i, x := range want {
+			if !(math.Abs(got[i]-x) <= tolerance*math.Abs(size(i))) {
+				t.Fatalf("%s[%d] = %v, want %v", name, i, got[i], x)
 			}
 		}
+	}
+	for f, data := range want.data {
+		beam := want.in.Bands[0].Transfer[f]
+		check(fmt.Sprint("data ", entry(f)), w.data[f], data, func(i int) float64 { return data[i] })
+		check(fmt.Sprint("beam ", f), w.in.Bands[0].Transfer[f], beam, func(l int) float64 { return beam[l] })
+	}
+	for e := ii; e <= qu; e++ {
+		a, b := e.stokes()
+		check("weights "+entryNames[e], w.weights[e], want.weights[e], func(i int) float64 { return math.Sqrt(want.weights[a][i] * want.weights[b][i]) })
+	}
+}
+
+func wantRefusals(t *testing.T, write func(testing.TB, files) string, refusals []variant) {
+	t.Helper()
+	for _, v := range refusals {
+		path := write(t, v.files)
+		commtest.Run(2, func(c comm.Comm) {
+			if _, err := Load(c, path, v.overrides()...); !config.IsInputError(err) || !strings.Contains(err.Error(), v.name) {
+				t.Errorf("rank %d has %v, want %q", c.Rank(), err, v.name)
+			}
+		})
 	}
 }

@@ -8,10 +8,18 @@ import (
 )
 
 func (r *reader) planMask(p *plan, part sht.Fields) {
-	masks := r.inspect(p.given.SourcesOf(part).Mask, asMask, part)
-	if masks[firstOf(part)] != nil {
-		p.mask.add(masks)
-		p.notef("mask%s: %v", ofPart(part), masks)
+	file := p.given.SourcesOf(part).Mask
+	masks := r.inspect(file, asMask, part)
+	if masks[firstOf(part)] == nil {
+		return
+	}
+	p.mask.add(masks)
+	p.notef("mask%s: %v", ofPart(part), masks)
+	if part == sht.Polarisation && file.Column != "" && masks[qq].sameColumn(p.mask[ii]) {
+		file.Column = ""
+		if own, _ := inspect(file, asMask, part); own[qq] != nil && calledOneOf(own[qq].column, roleNames[asMask][qq]) && !own[qq].sameColumn(masks[qq]) {
+			r.warnColumnServesAll(file)
+		}
 	}
 }
 

@@ -2,6 +2,7 @@ package observation
 
 import (
 	"fmt"
+	"reflect"
 	"slices"
 
 	"github.com/hmcps/hmcps/internal/input/config"
@@ -27,6 +28,9 @@ func (r *reader) planBand(index int, b *config.Band) *plan {
 		p.Name = fmt.Sprint("band ", index+1)
 	}
 	p.Fields = r.Config.Model.Fields()
+	if p.Fields == sht.Temperature && !reflect.ValueOf(b.Polarization).IsZero() {
+		r.warnf("%s.polarization is not used, since model.spectra has only TT", b.Key)
+	}
 	for _, stage := range []func(*plan, sht.Fields){r.planMap, r.planMask, r.planNoise, r.planTemplates} {
 		for _, part := range p.Fields.Parts() {
 			stage(p, part)
@@ -66,6 +70,12 @@ func (r *reader) failFile(file config.File, errs ...error) {
 	for _, err := range errs {
 		r.failf(file.Key, "%s: %v", file.Path, err)
 	}
+}
+
+// warnColumnServesAll points out a choice that was likely made with temperature in mind.
+func (r *reader) warnColumnServesAll(file config.File) {
+	r.warnf("%s makes one column of %s serve temperature and polarisation, though the file has another for polarisation; remove it, or set %s",
+		file.Option("column"), file.Path, file.Option("columns"))
 }
 
 // compareSources holds a band's files against its map, and against the

@@ -22,6 +22,10 @@ type referenceOf struct {
 // setReference fills Model.Reference for the blocks that the file can serve.
 func (r *reader) setReference(from *tables.Spectra) {
 	file := r.Config.Model.Spectrum
+	if !slices.ContainsFunc(slices.Concat(from.Cl[:spectrum.TE]...), isPositive) {
+		r.failf(file.Key, "%s holds no positive value", file.Path)
+		return
+	}
 	for _, block := range r.Model.Blocks {
 		ref := referenceOf{r, from, block, 0, -1}
 		if n := len(block.Bins); n > 0 {
@@ -37,15 +41,12 @@ func (r *reader) setReference(from *tables.Spectra) {
 			ref.set()
 		}
 	}
-	if r.Model.Reference.Names() == nil && r.clean(file.Key) {
-		r.failf(file.Key, "%s holds no positive value of %s", file.Path, config.List(lackingSpectra(from, r.Model.Blocks...)))
-	}
 }
 
-// lackingSpectra returns those that the blocks need, and the file does not give. TB and EB
+// lackingSpectra returns those that a block needs, and the file does not give. TB and EB
 // are zero in the usual theories, so files leave them out.
-func lackingSpectra(from *tables.Spectra, blocks ...spectrum.Block) []spectrum.Name {
-	return filter(spectrum.Description{Blocks: blocks}.Names(), func(name spectrum.Name) bool {
+func lackingSpectra(from *tables.Spectra, block spectrum.Block) []spectrum.Name {
+	return filter(block.Names(), func(name spectrum.Name) bool {
 		if name.Cross() {
 			return name == spectrum.TE && from.Cl[name] == nil
 		}

@@ -53,7 +53,7 @@ func (r *reader) planTemplates(p *plan, part sht.Fields) {
 	for _, file := range filter(p.given.SourcesOf(part).Templates, r.usable) {
 		maps, errs := inspect(file, asTemplate, part)
 		if shared && len(errs) == 1 && errors.Is(errs[0], errNoColumn) {
-			if _, theirs := inspect(file, asTemplate, other); theirs == nil {
+			if _, theirs := inspect(file, asTemplate, other); len(theirs) == 0 {
 				continue
 			}
 		}
