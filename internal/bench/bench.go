@@ -130,8 +130,8 @@ func measure(c comm.Comm, operator *distributed.Weighted, budget time.Duration) 
 func peakGflops() float64 {
 	const rounds = 250_000
 	set, start := kernel.Available()[0], time.Now()
-	set.Spin(rounds)
-	return rounds * float64(set.SpinFlops) / float64(time.Since(start).Nanoseconds())
+	set.MultiplyAdds(rounds)
+	return rounds * float64(set.RoundFlops) / float64(time.Since(start).Nanoseconds())
 }
 
 func median(x []float64) float64 {

@@ -102,17 +102,6 @@ func weigh(re, im, weights []float64) {
 	leaf(im, re)
 }
 
-// slack multiplies each part by sqrt(ceiling - weight), or by zero where
-// rounding has put a weight above the ceiling. weights is as for weigh, and
-// ceiling is like one element of it.
-func slack(re, im, weights, ceiling []float64) {
-	for i := range re {
-		lane, w := i%Lanes, i+i/Lanes*Lanes
-		re[i] *= math.Sqrt(max(ceiling[lane]-weights[w], 0))
-		im[i] *= math.Sqrt(max(ceiling[Lanes+lane]-weights[w+Lanes], 0))
-	}
-}
-
 // shift mixes the lanes of each element z, with a real Lanes by Lanes matrix:
 //
 //	z[c] = conj(after[c]) sum_b matrix[b][c] before[b] z[b]

@@ -21,6 +21,10 @@ const (
 	// Tile is the length of the phases of one order on one vector of ring pairs:
 	// a vector each of north real, north imaginary, south real, south imaginary.
 	Tile = 4 * Lanes
+	// Geometry is the length of what the Legendre loops know of one vector of rings.
+	Geometry = 3 * Lanes
+	// MaxFields is the most fields that one call takes: T, Q and U.
+	MaxFields = 3
 	// MaxWidth is the most vectors that one Legendre call takes.
 	MaxWidth = 4
 	// MaxRadix is the largest radix of an FFT pass.
@@ -32,21 +36,26 @@ const (
 type Pass = func(re, im, twiddles []float64, stride int, ahead *float64)
 
 type (
-	advanceFunc  = func(state, rings, steps []float64)
-	legendreFunc = func(dst, state, rings, steps, src []float64, ahead []uintptr)
+	advanceFunc   = func(state, rings, steps []float64)
+	synthesisFunc = func(tiles, state, rings, steps, coefs []float64, ahead []uintptr, gap int)
+	foldFunc      = func(folded, rings, tiles []float64, gap int)
+	adjointFunc   = func(sums, state, rings, steps, folded []float64, ahead []uintptr)
+	mixFunc       = func(re, im []float64, weights *Matrix, at, gap int)
+	slackFunc     = func(re, im, ceiling []float64, weights *Matrix, at, gap int)
 )
 
 // Set is the loops for one instruction set.
 type Set struct {
 	Name string
 
-	// Legendre loops. The arrays are indexed by the number of vectors less one,
-	// and filled up to Width.
+	// Legendre loops. The arrays are indexed by the number of fields less one, and
+	// by the number of vectors less one, up to Width.
 	Width     int
-	SumStride int // values that Adjoint and Squares keep in sums for each step
-	Advance   [MaxWidth]func(state, rings, steps []float64)
-	Synthesis [MaxWidth]func(tiles, state, rings, steps, coefs []float64, ahead []uintptr)
-	Adjoint   [MaxWidth]func(sums, state, rings, steps, tiles []float64, ahead []uintptr)
+	SumStride int // values that Adjoint and Squares keep in sums for each step and field
+	Advance   [MaxWidth]advanceFunc
+	Synthesis [MaxFields][MaxWidth]synthesisFunc
+	Fold      [MaxFields]foldFunc
+	Adjoint   [MaxFields][MaxWidth]adjointFunc
 	Squares   func(sums, state, rings, steps, weights []float64)
 	Reduce    func(coefs, sums []float64)
 
@@ -55,8 +64,12 @@ type Set struct {
 	Merge [MaxRadix + 1]Pass
 	Leaf  func(re, im []float64)
 	Weigh func(re, im, weights []float64)
-	Slack func(re, im, weights, ceiling []float64)
 	Shift func(re, im, before, matrix, after []float64)
+
+	// Products in each pixel, indexed by the number of fields. Mix takes two or
+	// three, since Weigh has the product for one, and Slack takes one or two.
+	Mix   [MaxFields + 1]mixFunc
+	Slack [MaxFields]slackFunc
 
 	// Moves between tiles and the sequences that the FFTs take.
 	ToCircle   func(re, im, even, odd []float64, skew int)
@@ -66,9 +79,10 @@ type Set struct {
 	Scatter    func(phases, tiles []float64, slots []int32)
 	GatherAdd  func(phases, tiles []float64, slots []int32)
 
-	// Spin does rounds * SpinFlops operations in independent multiply-adds.
-	Spin      func(rounds int)
-	SpinFlops int
+	// MultiplyAdds does rounds * RoundFlops independent operations. Timing it
+	// gives the core's peak rate.
+	MultiplyAdds func(rounds int)
+	RoundFlops   int
 }
 
 // Variable is the environment variable that overrides the choice of Set.
@@ -120,11 +134,13 @@ func Force(set *Set) (restore func()) {
 var plain = Set{
 	Name: "go", Width: 1, SumStride: 4,
 	Advance:   [MaxWidth]advanceFunc{advance},
-	Synthesis: [MaxWidth]legendreFunc{synthesis},
-	Adjoint:   [MaxWidth]legendreFunc{adjoint},
+	Synthesis: [MaxFields][MaxWidth]synthesisFunc{{synthesis(1)}, {synthesis(2)}, {synthesis(3)}},
+	Fold:      [MaxFields]foldFunc{fold(1), fold(2), fold(3)},
+	Adjoint:   [MaxFields][MaxWidth]adjointFunc{{adjoint(1)}, {adjoint(2)}, {adjoint(3)}},
 	Squares:   squares, Reduce: reduce,
-	Split: passes(false), Merge: passes(true), Leaf: leaf, Weigh: weigh, Slack: slack, Shift: shift,
+	Split: passes(false), Merge: passes(true), Leaf: leaf, Weigh: weigh, Shift: shift,
+	Mix: [MaxFields + 1]mixFunc{2: mix(2), 3: mix(3)}, Slack: [MaxFields]slackFunc{1: slack1, 2: slack2},
 	ToCircle: toCircle, FromCircle: fromCircle, Expand: expand, Contract: contract,
 	Scatter: scatter, GatherAdd: gatherAdd,
-	Spin: spin, SpinFlops: 20,
+	MultiplyAdds: multiplyAdds, RoundFlops: 20,
 }

@@ -6,37 +6,94 @@ package kernel
 func advance1AVX512(state []float64, rings []float64, steps []float64)
 
 //go:noescape
-func synthesis1AVX512(tiles []float64, state []float64, rings []float64, steps []float64, coefs []float64, ahead []uintptr)
-
-//go:noescape
-func adjoint1AVX512(sums []float64, state []float64, rings []float64, steps []float64, tiles []float64, ahead []uintptr)
-
-//go:noescape
 func advance2AVX512(state []float64, rings []float64, steps []float64)
-
-//go:noescape
-func synthesis2AVX512(tiles []float64, state []float64, rings []float64, steps []float64, coefs []float64, ahead []uintptr)
-
-//go:noescape
-func adjoint2AVX512(sums []float64, state []float64, rings []float64, steps []float64, tiles []float64, ahead []uintptr)
 
 //go:noescape
 func advance3AVX512(state []float64, rings []float64, steps []float64)
 
 //go:noescape
-func synthesis3AVX512(tiles []float64, state []float64, rings []float64, steps []float64, coefs []float64, ahead []uintptr)
-
-//go:noescape
-func adjoint3AVX512(sums []float64, state []float64, rings []float64, steps []float64, tiles []float64, ahead []uintptr)
-
-//go:noescape
 func advance4AVX512(state []float64, rings []float64, steps []float64)
 
 //go:noescape
-func synthesis4AVX512(tiles []float64, state []float64, rings []float64, steps []float64, coefs []float64, ahead []uintptr)
+func fold1AVX512(folded []float64, rings []float64, tiles []float64, gap int)
 
 //go:noescape
-func adjoint4AVX512(sums []float64, state []float64, rings []float64, steps []float64, tiles []float64, ahead []uintptr)
+func synthesis1x1AVX512(tiles []float64, state []float64, rings []float64, steps []float64, coefs []float64, ahead []uintptr, gap int)
+
+//go:noescape
+func adjoint1x1AVX512(sums []float64, state []float64, rings []float64, steps []float64, folded []float64, ahead []uintptr)
+
+//go:noescape
+func synthesis1x2AVX512(tiles []float64, state []float64, rings []float64, steps []float64, coefs []float64, ahead []uintptr, gap int)
+
+//go:noescape
+func adjoint1x2AVX512(sums []float64, state []float64, rings []float64, steps []float64, folded []float64, ahead []uintptr)
+
+//go:noescape
+func synthesis1x3AVX512(tiles []float64, state []float64, rings []float64, steps []float64, coefs []float64, ahead []uintptr, gap int)
+
+//go:noescape
+func adjoint1x3AVX512(sums []float64, state []float64, rings []float64, steps []float64, folded []float64, ahead []uintptr)
+
+//go:noescape
+func synthesis1x4AVX512(tiles []float64, state []float64, rings []float64, steps []float64, coefs []float64, ahead []uintptr, gap int)
+
+//go:noescape
+func adjoint1x4AVX512(sums []float64, state []float64, rings []float64, steps []float64, folded []float64, ahead []uintptr)
+
+//go:noescape
+func fold2AVX512(folded []float64, rings []float64, tiles []float64, gap int)
+
+//go:noescape
+func synthesis2x1AVX512(tiles []float64, state []float64, rings []float64, steps []float64, coefs []float64, ahead []uintptr, gap int)
+
+//go:noescape
+func adjoint2x1AVX512(sums []float64, state []float64, rings []float64, steps []float64, folded []float64, ahead []uintptr)
+
+//go:noescape
+func synthesis2x2AVX512(tiles []float64, state []float64, rings []float64, steps []float64, coefs []float64, ahead []uintptr, gap int)
+
+//go:noescape
+func adjoint2x2AVX512(sums []float64, state []float64, rings []float64, steps []float64, folded []float64, ahead []uintptr)
+
+//go:noescape
+func synthesis2x3AVX512(tiles []float64, state []float64, rings []float64, steps []float64, coefs []float64, ahead []uintptr, gap int)
+
+//go:noescape
+func adjoint2x3AVX512(sums []float64, state []float64, rings []float64, steps []float64, folded []float64, ahead []uintptr)
+
+//go:noescape
+func synthesis2x4AVX512(tiles []float64, state []float64, rings []float64, steps []float64, coefs []float64, ahead []uintptr, gap int)
+
+//go:noescape
+func adjoint2x4AVX512(sums []float64, state []float64, rings []float64, steps []float64, folded []float64, ahead []uintptr)
+
+//go:noescape
+func fold3AVX512(folded []float64, rings []float64, tiles []float64, gap int)
+
+//go:noescape
+func synthesis3x1AVX512(tiles []float64, state []float64, rings []float64, steps []float64, coefs []float64, ahead []uintptr, gap int)
+
+//go:noescape
+func adjoint3x1AVX512(sums []float64, state []float64, rings []float64, steps []float64, folded []float64, ahead []uintptr)
+
+//go:noescape
+func synthesis3x2AVX512(tiles []float64, state []float64, rings []float64, steps []float64, coefs []float64, ahead []uintptr, gap int)
+
+//go:noescape
+func adjoint3x2AVX512(sums []float64, state []float64, rings []float64, steps []float64, folded []float64, ahead []uintptr)
+
+//go:noescape
+func synthesis3x3AVX512(tiles []float64, state []float64, rings []float64, steps []float64, coefs []float64, ahead []uintptr, gap int)
+
+//go:noescape
+func adjoint3x3AVX512(sums []float64, state []float64, rings []float64, steps []float64, folded []float64, ahead []uintptr)
+
+//go:noescape
+func synthesis3x4AVX512(tiles []float64, state []float64, rings []float64, steps []float64, coefs []float64, ahead []uintptr, gap int)
+
+//go:noescape
+func adjoint3x4AVX512(sums []float64, state []float64, rings []float64, steps []float64, folded []float64, ahead []uintptr)
 
 //go:noescape
 func squaresAVX512(sums []float64, state []float64, rings []float64, steps []float64, weights []float64)
@@ -45,7 +102,7 @@ func squaresAVX512(sums []float64, state []float64, rings []float64, steps []flo
 func reduceAVX512(coefs []float64, sums []float64)
 
 //go:noescape
-func spinAVX512(rounds int)
+func multiplyAddsAVX512(rounds int)
 
 //go:noescape
 func split2AVX512(re []float64, im []float64, twiddles []float64, stride int, ahead *float64)
@@ -96,7 +153,16 @@ func leafAVX512(re []float64, im []float64)
 func weighAVX512(re []float64, im []float64, weights []float64)
 
 //go:noescape
-func slackAVX512(re []float64, im []float64, weights []float64, ceiling []float64)
+func mix2AVX512(re []float64, im []float64, weights *[6][]float64, at int, gap int)
+
+//go:noescape
+func mix3AVX512(re []float64, im []float64, weights *[6][]float64, at int, gap int)
+
+//go:noescape
+func slack1AVX512(re []float64, im []float64, ceiling []float64, weights *[6][]float64, at int, gap int)
+
+//go:noescape
+func slack2AVX512(re []float64, im []float64, ceiling []float64, weights *[6][]float64, at int, gap int)
 
 //go:noescape
 func shiftAVX512(re []float64, im []float64, before []float64, matrix []float64, after []float64)
@@ -123,10 +189,31 @@ func gatherAddAVX512(phases []float64, tiles []float64, slots []int32)
 func advance1AVX2(state []float64, rings []float64, steps []float64)
 
 //go:noescape
-func synthesis1AVX2(tiles []float64, state []float64, rings []float64, steps []float64, coefs []float64, ahead []uintptr)
+func fold1AVX2(folded []float64, rings []float64, tiles []float64, gap int)
 
 //go:noescape
-func adjoint1AVX2(sums []float64, state []float64, rings []float64, steps []float64, tiles []float64, ahead []uintptr)
+func synthesis1x1AVX2(tiles []float64, state []float64, rings []float64, steps []float64, coefs []float64, ahead []uintptr, gap int)
+
+//go:noescape
+func adjoint1x1AVX2(sums []float64, state []float64, rings []float64, steps []float64, folded []float64, ahead []uintptr)
+
+//go:noescape
+func fold2AVX2(folded []float64, rings []float64, tiles []float64, gap int)
+
+//go:noescape
+func synthesis2x1AVX2(tiles []float64, state []float64, rings []float64, steps []float64, coefs []float64, ahead []uintptr, gap int)
+
+//go:noescape
+func adjoint2x1AVX2(sums []float64, state []float64, rings []float64, steps []float64, folded []float64, ahead []uintptr)
+
+//go:noescape
+func fold3AVX2(folded []float64, rings []float64, tiles []float64, gap int)
+
+//go:noescape
+func synthesis3x1AVX2(tiles []float64, state []float64, rings []float64, steps []float64, coefs []float64, ahead []uintptr, gap int)
+
+//go:noescape
+func adjoint3x1AVX2(sums []float64, state []float64, rings []float64, steps []float64, folded []float64, ahead []uintptr)
 
 //go:noescape
 func squaresAVX2(sums []float64, state []float64, rings []float64, steps []float64, weights []float64)
@@ -135,7 +222,7 @@ func squaresAVX2(sums []float64, state []float64, rings []float64, steps []float
 func reduceAVX2(coefs []float64, sums []float64)
 
 //go:noescape
-func spinAVX2(rounds int)
+func multiplyAddsAVX2(rounds int)
 
 //go:noescape
 func split2AVX2(re []float64, im []float64, twiddles []float64, stride int, ahead *float64)
@@ -186,7 +273,16 @@ func leafAVX2(re []float64, im []float64)
 func weighAVX2(re []float64, im []float64, weights []float64)
 
 //go:noescape
-func slackAVX2(re []float64, im []float64, weights []float64, ceiling []float64)
+func mix2AVX2(re []float64, im []float64, weights *[6][]float64, at int, gap int)
+
+//go:noescape
+func mix3AVX2(re []float64, im []float64, weights *[6][]float64, at int, gap int)
+
+//go:noescape
+func slack1AVX2(re []float64, im []float64, ceiling []float64, weights *[6][]float64, at int, gap int)
+
+//go:noescape
+func slack2AVX2(re []float64, im []float64, ceiling []float64, weights *[6][]float64, at int, gap int)
 
 //go:noescape
 func shiftAVX2(re []float64, im []float64, before []float64, matrix []float64, after []float64)

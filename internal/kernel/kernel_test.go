@@ -33,19 +33,26 @@ func calls() map[string]func(s *Set, a *arena) {
 	const steps, pair = 6, 2 * Lanes
 	slots, gaps := []int32{2, 0, 3}, []int32{2, -1, 0}
 	// reduced runs a loop that leaves sums, whose layout belongs to the set.
-	reduced := func(s *Set, a *arena, add func(sums []float64)) {
-		sums := make([]float64, steps*s.SumStride)
+	reduced := func(s *Set, a *arena, fields int, add func(sums []float64)) {
+		sums := make([]float64, fields*steps*s.SumStride)
 		add(sums)
-		s.Reduce(a.take(4*steps), sums)
-		s.Reduce(a.take(4*steps), sums)
+		s.Reduce(a.take(4*fields*steps), sums)
+		s.Reduce(a.take(4*fields*steps), sums)
+	}
+	// pixels returns three elements of three fields that are 50 apart, and tables for them.
+	pixels := func(a *arena) (re, im []float64, weights *Matrix) {
+		weights = new(Matrix)
+		for i := range weights {
+			weights[i] = a.take(64)
+		}
+		return a.take(124)[:24], a.take(124)[:24], weights
 	}
 	all := map[string]func(s *Set, a *arena){
 		"squares": func(s *Set, a *arena) {
-			reduced(s, a, func(sums []float64) { s.Squares(sums, a.take(pair), a.take(pair), a.take(2*steps), a.take(Lanes)) })
+			reduced(s, a, 1, func(sums []float64) { s.Squares(sums, a.take(pair), a.take(Geometry), a.take(2*steps), a.take(Lanes)) })
 		},
 		"leaf":       func(s *Set, a *arena) { s.Leaf(a.take(64), a.take(64)) },
 		"weigh":      func(s *Set, a *arena) { s.Weigh(a.take(64), a.take(64), a.take(128)) },
-		"slack":      func(s *Set, a *arena) { s.Slack(a.take(24), a.take(24), a.take(48), a.take(16)) },
 		"shift":      func(s *Set, a *arena) { s.Shift(a.take(24), a.take(24), a.take(48), a.take(64), a.take(48)) },
 		"toCircle":   func(s *Set, a *arena) { s.ToCircle(a.take(96), a.take(96), a.take(96), a.take(96), 0) },
 		"fromCircle": func(s *Set, a *arena) { s.FromCircle(a.take(96), a.take(96), a.take(96), a.take(96), 1) },
@@ -59,29 +66,47 @@ func calls() map[string]func(s *Set, a *arena) {
 		all[fmt.Sprint("split", radix)] = func(s *Set, a *arena) { s.Split[radix](a.take(n), a.take(n), a.take(6*(radix-1)), 3, nil) }
 		all[fmt.Sprint("merge", radix)] = func(s *Set, a *arena) { s.Merge[radix](a.take(n), a.take(n), a.take(6*(radix-1)), 3, nil) }
 	}
+	for fields := 1; fields < MaxFields; fields++ {
+		all[fmt.Sprint("mix", fields+1)] = func(s *Set, a *arena) {
+			re, im, weights := pixels(a)
+			s.Mix[fields+1](re, im, weights, 16, 50)
+		}
+		all[fmt.Sprint("slack", fields)] = func(s *Set, a *arena) {
+			re, im, weights := pixels(a)
+			s.Slack[fields](re, im, a.take(2*Lanes), weights, 16, 50)
+		}
+	}
 	for vectors := 1; vectors <= MaxWidth; vectors++ {
 		// groups cuts the vectors into calls as wide as the set allows.
-		groups := func(s *Set, a *arena, call func(kind int, state, rings, steps, tiles []float64)) {
-			state, rings, table, tiles := a.take(vectors*pair), a.take(vectors*pair), a.take(2*steps), a.take(vectors*Tile)
+		groups := func(s *Set, a *arena, call func(v, kind int, state, rings, steps []float64)) {
+			state, rings, table := a.take(vectors*pair), a.take(vectors*Geometry), a.take(2*steps)
 			for v := 0; v < vectors; v += s.Width {
-				call(min(s.Width, vectors-v)-1, state[v*pair:], rings[v*pair:], table, tiles[v*Tile:])
+				call(v, min(s.Width, vectors-v)-1, state[v*pair:], rings[v*Geometry:], table)
 			}
 		}
 		all[fmt.Sprint("advance", vectors)] = func(s *Set, a *arena) {
-			groups(s, a, func(kind int, state, rings, steps, _ []float64) { s.Advance[kind](state, rings, steps) })
+			groups(s, a, func(_, kind int, state, rings, steps []float64) { s.Advance[kind](state, rings, steps) })
 		}
-		all[fmt.Sprint("synthesis", vectors)] = func(s *Set, a *arena) {
-			coefs := a.take(4 * steps)
-			groups(s, a, func(kind int, state, rings, steps, tiles []float64) {
-				s.Synthesis[kind](tiles, state, rings, steps, coefs, nil)
-			})
-		}
-		all[fmt.Sprint("adjoint", vectors)] = func(s *Set, a *arena) {
-			reduced(s, a, func(sums []float64) {
-				groups(s, a, func(kind int, state, rings, steps, tiles []float64) {
-					s.Adjoint[kind](sums, state, rings, steps, tiles, []uintptr{0})
+		gap := (vectors + 1) * Tile
+		for fields := 1; fields <= MaxFields; fields++ {
+			name := fmt.Sprint(fields, "x", vectors)
+			all["synthesis"+name] = func(s *Set, a *arena) {
+				coefs, tiles := a.take(4*fields*steps), a.take(fields*gap)
+				groups(s, a, func(v, kind int, state, rings, steps []float64) {
+					s.Synthesis[fields-1][kind](tiles[v*Tile:], state, rings, steps, coefs, []uintptr{0}, gap)
 				})
-			})
+			}
+			all["fold"+name] = func(s *Set, a *arena) {
+				s.Fold[fields-1](a.take(fields*vectors*Tile), a.take(vectors*Geometry), a.take(fields*gap), gap)
+			}
+			all["adjoint"+name] = func(s *Set, a *arena) {
+				folded := a.take(fields * vectors * Tile)
+				reduced(s, a, fields, func(sums []float64) {
+					groups(s, a, func(v, kind int, state, rings, steps []float64) {
+						s.Adjoint[fields-1][kind](sums, state, rings, steps, folded[v*fields*Tile:], []uintptr{0})
+					})
+				})
+			}
 		}
 	}
 	return all

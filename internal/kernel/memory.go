@@ -12,7 +12,7 @@ func Aligned(n int) []float64 {
 
 // Ahead is a queue of memory that will be needed soon. The Legendre loops are
 // bound by arithmetic, so they fetch it on the side for nothing: one entry, of
-// two cache lines, every two steps. The addresses are hints and are never read.
+// two cache lines, every two steps for each field. The addresses are hints and are never read.
 type Ahead struct {
 	entries []uintptr
 	taken   int
@@ -31,18 +31,18 @@ func (a *Ahead) Add(x []float64) {
 	}
 }
 
-// AddTiles queues the tiles that slots name in phases.
-func (a *Ahead) AddTiles(phases []float64, slots []int32) {
+// AddTiles queues the tiles that slots name in phases, for so many fields.
+func (a *Ahead) AddTiles(phases []float64, slots []int32, fields int) {
 	base := uintptr(unsafe.Pointer(unsafe.SliceData(phases)))
 	for _, slot := range slots {
-		if slot >= 0 {
-			at := base + uintptr(slot)*Tile*8
+		for field := 0; slot >= 0 && field < fields; field++ {
+			at := base + uintptr(int(slot)+field)*Tile*8
 			a.entries = append(a.entries, at, at+entryBytes)
 		}
 	}
 }
 
-// Take returns the entries for a loop of so many steps.
+// Take returns the entries for a loop of so many steps, summed over its fields.
 func (a *Ahead) Take(steps int) []uintptr {
 	first := a.taken
 	a.taken = min(first+steps/2, len(a.entries))

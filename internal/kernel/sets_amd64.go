@@ -15,10 +15,19 @@ func vectorSets() []*Set {
 
 var avx512 = Set{
 	Name: "avx512", Width: 4, SumStride: 32,
-	Advance:   [MaxWidth]advanceFunc{advance1AVX512, advance2AVX512, advance3AVX512, advance4AVX512},
-	Synthesis: [MaxWidth]legendreFunc{synthesis1AVX512, synthesis2AVX512, synthesis3AVX512, synthesis4AVX512},
-	Adjoint:   [MaxWidth]legendreFunc{adjoint1AVX512, adjoint2AVX512, adjoint3AVX512, adjoint4AVX512},
-	Squares:   squaresAVX512, Reduce: reduceAVX512,
+	Advance: [MaxWidth]advanceFunc{advance1AVX512, advance2AVX512, advance3AVX512, advance4AVX512},
+	Synthesis: [MaxFields][MaxWidth]synthesisFunc{
+		{synthesis1x1AVX512, synthesis1x2AVX512, synthesis1x3AVX512, synthesis1x4AVX512},
+		{synthesis2x1AVX512, synthesis2x2AVX512, synthesis2x3AVX512, synthesis2x4AVX512},
+		{synthesis3x1AVX512, synthesis3x2AVX512, synthesis3x3AVX512, synthesis3x4AVX512},
+	},
+	Fold: [MaxFields]foldFunc{fold1AVX512, fold2AVX512, fold3AVX512},
+	Adjoint: [MaxFields][MaxWidth]adjointFunc{
+		{adjoint1x1AVX512, adjoint1x2AVX512, adjoint1x3AVX512, adjoint1x4AVX512},
+		{adjoint2x1AVX512, adjoint2x2AVX512, adjoint2x3AVX512, adjoint2x4AVX512},
+		{adjoint3x1AVX512, adjoint3x2AVX512, adjoint3x3AVX512, adjoint3x4AVX512},
+	},
+	Squares: squaresAVX512, Reduce: reduceAVX512,
 	Split: [MaxRadix + 1]Pass{
 		2: split2AVX512, 3: split3AVX512, 4: split4AVX512, 5: split5AVX512,
 		7: split7AVX512, 11: split11AVX512, 13: split13AVX512,
@@ -27,18 +36,29 @@ var avx512 = Set{
 		2: merge2AVX512, 3: merge3AVX512, 4: merge4AVX512, 5: merge5AVX512,
 		7: merge7AVX512, 11: merge11AVX512, 13: merge13AVX512,
 	},
-	Leaf: leafAVX512, Weigh: weighAVX512, Slack: slackAVX512, Shift: shiftAVX512,
+	Leaf: leafAVX512, Weigh: weighAVX512, Shift: shiftAVX512,
+	Mix:      [MaxFields + 1]mixFunc{2: mix2AVX512, 3: mix3AVX512},
+	Slack:    [MaxFields]slackFunc{1: slack1AVX512, 2: slack2AVX512},
 	ToCircle: toCircleAVX512, FromCircle: fromCircleAVX512, Expand: expandAVX512, Contract: contractAVX512,
 	Scatter: scatterAVX512, GatherAdd: gatherAddAVX512,
-	Spin: spinAVX512, SpinFlops: 192,
+	MultiplyAdds: multiplyAddsAVX512, RoundFlops: 192,
 }
 
 var avx2 = Set{
 	Name: "avx2", Width: 1, SumStride: 16,
-	Advance:   [MaxWidth]advanceFunc{advance1AVX2},
-	Synthesis: [MaxWidth]legendreFunc{synthesis1AVX2},
-	Adjoint:   [MaxWidth]legendreFunc{adjoint1AVX2},
-	Squares:   squaresAVX2, Reduce: reduceAVX2,
+	Advance: [MaxWidth]advanceFunc{advance1AVX2},
+	Synthesis: [MaxFields][MaxWidth]synthesisFunc{
+		{synthesis1x1AVX2},
+		{synthesis2x1AVX2},
+		{synthesis3x1AVX2},
+	},
+	Fold: [MaxFields]foldFunc{fold1AVX2, fold2AVX2, fold3AVX2},
+	Adjoint: [MaxFields][MaxWidth]adjointFunc{
+		{adjoint1x1AVX2},
+		{adjoint2x1AVX2},
+		{adjoint3x1AVX2},
+	},
+	Squares: squaresAVX2, Reduce: reduceAVX2,
 	Split: [MaxRadix + 1]Pass{
 		2: split2AVX2, 3: split3AVX2, 4: split4AVX2, 5: split5AVX2,
 		7: split7AVX2, 11: split11AVX2, 13: split13AVX2,
@@ -47,8 +67,10 @@ var avx2 = Set{
 		2: merge2AVX2, 3: merge3AVX2, 4: merge4AVX2, 5: merge5AVX2,
 		7: merge7AVX2, 11: merge11AVX2, 13: merge13AVX2,
 	},
-	Leaf: leafAVX2, Weigh: weighAVX2, Slack: slackAVX2, Shift: shiftAVX2,
+	Leaf: leafAVX2, Weigh: weighAVX2, Shift: shiftAVX2,
+	Mix:      [MaxFields + 1]mixFunc{2: mix2AVX2, 3: mix3AVX2},
+	Slack:    [MaxFields]slackFunc{1: slack1AVX2, 2: slack2AVX2},
 	ToCircle: toCircleAVX2, FromCircle: fromCircleAVX2, Expand: expandAVX2, Contract: contractAVX2,
 	Scatter: scatterAVX2, GatherAdd: gatherAddAVX2,
-	Spin: spinAVX2, SpinFlops: 96,
+	MultiplyAdds: multiplyAddsAVX2, RoundFlops: 96,
 }

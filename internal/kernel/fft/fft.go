@@ -78,62 +78,97 @@ func (p *Plan) Frequencies() []int {
 
 // Forward replaces x by X_k = sum_j x_j exp(2 pi i j k / n), scrambled.
 func (p *Plan) Forward(re, im []float64) {
-	(&walk{set: p.set, down: true}).visit(re[:p.length*lanes], im, p.passes)
+	(&walk{set: p.set, down: true, Product: Product{Fields: 1}}).visit(re[:p.length*lanes], im, p.passes)
 }
 
 // Backward is the adjoint of Forward, and n times its inverse.
 func (p *Plan) Backward(re, im []float64) {
-	(&walk{set: p.set, up: true}).visit(re[:p.length*lanes], im, p.passes)
+	(&walk{set: p.set, up: true, Product: Product{Fields: 1}}).visit(re[:p.length*lanes], im, p.passes)
+}
+
+// Product is what Weigh multiplies by: in each pixel, a matrix over some fields.
+// For each scrambled element, a table has a vector for the real parts and then
+// one for the imaginary parts.
+type Product struct {
+	Fields int
+	Gap    int // the sequences of each field start so many values after the last
+	Matrix *kernel.Matrix
+	At     int // where to start in each table
 }
 
 // Weigh is Forward, a product, and Backward, fused so that each part is done
-// while it is in cache. For each scrambled element, weights has a vector for the
-// real parts and then one for the imaginary parts. next, which may be empty, is
-// fetched into cache on the side.
-func (p *Plan) Weigh(re, im, weights, next []float64) {
-	(&walk{set: p.set, down: true, up: true, weights: weights, ahead: next}).visit(re[:p.length*lanes], im, p.passes)
+// while it is in cache. re and im are the first field's, and their capacity holds
+// the others. next is fetched into cache on the side, one slice for each field.
+func (p *Plan) Weigh(re, im []float64, product Product, next [kernel.MaxFields][]float64) {
+	(&walk{set: p.set, down: true, up: true, Product: product, ahead: next}).visit(re[:p.length*lanes], im, p.passes)
 }
 
 // walk is one journey down the passes, up them, or both.
 type walk struct {
-	set            *kernel.Set
-	down, up       bool
-	weights, ahead []float64 // what is left of them
+	set      *kernel.Set
+	down, up bool
+	Product                              // At moves on as the weights are used
+	ahead    [kernel.MaxFields][]float64 // what is left to fetch
 }
 
 func (w *walk) visit(re, im []float64, passes []pass) {
 	im = im[:len(re)]
-	here := passes
-	if len(re) > cached*lanes {
+	here, large := passes, len(re)*w.Fields > cached*lanes
+	if large {
 		here = passes[:1]
 	}
-	for i := 0; w.down && i < len(here); i++ {
-		w.sweep(w.set.Split[here[i].radix], re, im, &here[i])
+	for field := 0; w.down && field < w.Fields; field++ {
+		re, im := w.of(field, re), w.of(field, im)
+		for i := range here {
+			w.sweep(w.set.Split[here[i].radix], re, im, &here[i], field)
+		}
 	}
 	switch {
-	case len(re) > cached*lanes:
+	case large:
 		part := passes[0].stride * lanes
 		for at := 0; at < len(re); at += part {
 			w.visit(re[at:at+part], im[at:], passes[1:])
 		}
 	case w.down && w.up:
-		w.set.Weigh(re, im, w.weights[:2*len(re)])
-		w.weights = w.weights[2*len(re):]
+		w.weigh(re, im)
 	case w.down:
 		w.set.Leaf(re, im)
 	default:
 		w.set.Leaf(im, re)
 	}
-	for i := len(here) - 1; w.up && i >= 0; i-- {
-		w.sweep(w.set.Merge[here[i].radix], im, re, &here[i])
+	for field := w.Fields - 1; w.up && field >= 0; field-- {
+		re, im := w.of(field, re), w.of(field, im)
+		for i := len(here) - 1; i >= 0; i-- {
+			w.sweep(w.set.Merge[here[i].radix], im, re, &here[i], field)
+		}
 	}
 }
 
-func (w *walk) sweep(run kernel.Pass, re, im []float64, p *pass) {
+// of returns the part of a field that matches x, a part of the first field.
+func (w *walk) of(field int, x []float64) []float64 { return x[field*w.Gap : field*w.Gap+len(x)] }
+
+// weigh does the leaves in both directions, and the product between them.
+func (w *walk) weigh(re, im []float64) {
+	at := w.At
+	w.At += 2 * len(re)
+	if w.Fields == 1 {
+		w.set.Weigh(re, im, w.Matrix[0][at:w.At])
+		return
+	}
+	for field := range w.Fields {
+		w.set.Leaf(w.of(field, re), w.of(field, im))
+	}
+	w.set.Mix[w.Fields](re, im, w.Matrix, at, w.Gap)
+	for field := range w.Fields {
+		w.set.Leaf(w.of(field, im), w.of(field, re))
+	}
+}
+
+func (w *walk) sweep(run kernel.Pass, re, im []float64, p *pass, field int) {
 	ahead := &re[0] // harmless when there is nothing to fetch
-	if len(w.ahead) > 0 {
-		ahead = &w.ahead[0]
-		w.ahead = w.ahead[min(len(re)/p.radix*kernel.PassLines(p.radix), len(w.ahead)):]
+	if left := w.ahead[field]; len(left) > 0 {
+		ahead = &left[0]
+		w.ahead[field] = left[min(len(re)/p.radix*kernel.PassLines(p.radix), len(left)):]
 	}
 	run(re, im, p.twiddles, p.stride, ahead)
 }

@@ -56,19 +56,28 @@ func TestWeighIsItsThreeSteps(t *testing.T) {
 		if n < least || n > least+least/4+4 {
 			t.Fatalf("GoodLength gave %d", n)
 		}
-		plan, weights := New(kernel.Active(), n), random(2*n*lanes, 3)
-		re, im := random(n*lanes, 1), random(n*lanes, 2)
-		wantRe, wantIm := slices.Clone(re), slices.Clone(im)
-		plan.Weigh(re, im, weights, nil)
-		plan.Forward(wantRe, wantIm)
-		for i := range re {
-			wantRe[i] *= weights[i/lanes*2*lanes+i%lanes]
-			wantIm[i] *= weights[i/lanes*2*lanes+i%lanes+lanes]
+		plan, size := New(kernel.Active(), n), n*lanes
+		product := Product{Fields: rapid.IntRange(1, kernel.MaxFields).Draw(t, "fields"), Gap: size, Matrix: new(kernel.Matrix)}
+		for i := range product.Matrix {
+			product.Matrix[i] = random(2*size, uint64(3+i))
 		}
-		plan.Backward(wantRe, wantIm)
-		for i := range re {
-			if !(cmplx.Abs(complex(re[i]-wantRe[i], im[i]-wantIm[i])) < 1e-13*float64(n)) {
-				t.Fatalf("length %d: value %d differs", n, i)
+		got := [2][]float64{random(product.Fields*size, 1), random(product.Fields*size, 2)}
+		pixels := [2][]float64{slices.Clone(got[0]), slices.Clone(got[1])}
+		plan.Weigh(got[0], got[1], product, [kernel.MaxFields][]float64{})
+		for field := range product.Fields {
+			plan.Forward(pixels[0][field*size:], pixels[1][field*size:])
+		}
+		for a := range product.Fields {
+			want := [2][]float64{make([]float64, size), make([]float64, size)}
+			for j := range 2 * size * product.Fields {
+				i, part, b := j%size, j/size%2, j/(2*size)
+				want[part][i] += product.Matrix[kernel.Entry(a, b)][i+(i/lanes+part)*lanes] * pixels[part][b*size+i]
+			}
+			plan.Backward(want[0], want[1])
+			for i := range size {
+				if !(cmplx.Abs(complex(got[0][a*size+i]-want[0][i], got[1][a*size+i]-want[1][i])) < 1e-13*float64(n)) {
+					t.Fatalf("length %d, field %d: value %d differs", n, a, i)
+				}
 			}
 		}
 	})
@@ -78,10 +87,10 @@ func TestWeighIsItsThreeSteps(t *testing.T) {
 func BenchmarkWeigh(b *testing.B) {
 	for _, n := range []int{16, 64, 128, 144, 100, 112, 176, 208, 256, 1024, 1080, 1152, 1280, 2160, 2304, 4096, 5120} {
 		b.Run(fmt.Sprint(n), func(b *testing.B) {
-			plan, weights := New(kernel.Active(), n), kernel.Aligned(2*n*lanes)
+			plan, weights := New(kernel.Active(), n), &kernel.Matrix{kernel.Aligned(2 * n * lanes)}
 			re, im := Planes(n)
 			for b.Loop() {
-				plan.Weigh(re, im, weights, nil)
+				plan.Weigh(re, im, Product{Fields: 1, Matrix: weights}, [kernel.MaxFields][]float64{})
 			}
 			b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(b.N*n), "ns/element")
 		})

@@ -11,10 +11,11 @@ import (
 
 // Sizes in bytes.
 const (
-	word   = 8
-	line   = 64 // of the cache
-	vector = 8 * word
-	tile   = 4 * vector
+	word     = 8
+	line     = 64 // of the cache
+	vector   = 8 * word
+	tile     = 4 * vector
+	geometry = 3 * vector
 )
 
 type (

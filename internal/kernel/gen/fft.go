@@ -227,27 +227,6 @@ func (e *emitter) weigh() {
 	})
 }
 
-func (e *emitter) slack() {
-	e.function("slack", "re, im, weights, ceiling []float64", func() {
-		re, end := extent("re", word)
-		im, weights, ceiling, zero := base("im"), base("weights"), base("ceiling"), e.zero()
-		e.until(re, end, func() {
-			for i, plane := range []mem{re, im} {
-				for _, part := range e.parts() {
-					v := e.load(ceiling.Offset(i*vector + part))
-					asm.VSUBPD(weights.Offset(i*vector+part), v, v)
-					asm.VMAXPD(zero, v, v)
-					asm.VSQRTPD(v, v)
-					asm.VMULPD(plane.Offset(part), v, v)
-					e.store(v, plane.Offset(part))
-				}
-			}
-			move(vector, re, im)
-			move(2*vector, weights)
-		})
-	})
-}
-
 // shift makes two sweeps. The second reads single lanes of what the first has
 // stored, which is quicker than shuffling them out of a register.
 func (e *emitter) shift() {

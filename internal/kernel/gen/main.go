@@ -9,19 +9,27 @@ func main() {
 	for _, e := range []*emitter{avx512(), avx2()} {
 		for width := 1; width <= e.width; width++ {
 			e.advance(width)
-			e.synthesis(width)
-			e.adjoint(width)
+		}
+		for fields := 1; fields <= 3; fields++ {
+			e.fold(fields)
+			for width := 1; width <= e.width; width++ {
+				e.synthesis(fields, width)
+				e.adjoint(fields, width)
+			}
 		}
 		e.squares()
 		e.reduce()
-		e.spin()
+		e.multiplyAdds()
 		for _, radix := range []int{2, 3, 4, 5, 7, 11, 13} {
 			e.pass(radix, false)
 			e.pass(radix, true)
 		}
 		e.leaf()
 		e.weigh()
-		e.slack()
+		e.mix(2)
+		e.mix(3)
+		e.slack1()
+		e.slack2()
 		e.shift()
 		e.circle(true)
 		e.circle(false)

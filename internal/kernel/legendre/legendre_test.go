@@ -50,11 +50,11 @@ func TestHarmonicsAtHighDegree(t *testing.T) {
 				t.Errorf("m %d is left out at sin %g, where it is %g", m, sin, size)
 			}
 			for _, set := range kernel.Available() {
-				stage, order := NewStage(set, rings, lmax), new(Order)
+				stage, order := NewStage(set, rings, lmax, Spins{Scalar: true}), new(Order)
 				stage.Prepare(order, m)
 				phases, got := make([]float64, kernel.Tile), make([]float64, len(want))
 				phases[lane] = 1
-				stage.Adjoint(got, nil, order, phases)
+				stage.Adjoint(phases, order, Row{Re: got})
 				for i := range want {
 					// Near a pole, rounding x^2 moves the ring by 1e-16 / sin.
 					peak := math.Sqrt(float64(2*lmax+1) / (4 * math.Pi))

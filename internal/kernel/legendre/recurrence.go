@@ -12,6 +12,9 @@
 // The second line is applied to the coefficients, once, and not on every ring.
 // With q_k = scale_k p_k, the last term of the recurrence has coefficient one,
 // so a step is two fused multiply-adds.
+//
+// A pair of fields with spin, such as Q and U, mostly rides on the same
+// recurrence (band.go), and otherwise on that of Wigner's d (wigner.go).
 package legendre
 
 import (
@@ -21,73 +24,150 @@ import (
 	"github.com/hmcps/hmcps/internal/kernel"
 )
 
-// Order is the tables for one m and one set of rings.
+// Order is the tables for one m and one set of rings. Those that its fields do
+// not use are empty.
 type Order struct {
-	m     int
-	steps []float64 // a and b for each step; an even number of steps
-	mix   []float64 // for each step k: the share of p_k in P_(m+2k), P_(m+2k+1) / x and P_(m+2k+2)
-	runs  []run
-	seeds []float64 // the starting state of each run, one after another
+	m      int
+	scalar recurrence
+	mix    []float64 // for each step k: the share of p_k in P_(m+2k), P_(m+2k+1) / x and P_(m+2k+2)
+	band   []float64 // for each l: the five shares of band.go
+	wigner [2]recurrence
+	scales []float64 // for each step of wigner: the harmonic over p_k
+}
+
+// recurrence is what the kernels need to run one recurrence on all rings.
+type recurrence struct {
+	geometry []float64 // the Rings' own
+	steps    []float64 // a and b for each step; an even number of steps
+	runs     []run
+	seeds    []float64 // the starting state of each run, one after another
+}
+
+func (r *recurrence) reset(geometry []float64) {
+	*r = recurrence{geometry, r.steps[:0], r.runs[:0], r.seeds[:0]}
+}
+
+// at returns the geometry of some vectors.
+func (r *recurrence) at(vector, width int) []float64 {
+	return r.geometry[vector*kernel.Geometry:][:width*kernel.Geometry]
+}
+
+func (r *recurrence) clone() recurrence {
+	return recurrence{r.geometry, slices.Clone(r.steps), slices.Clone(r.runs), slices.Clone(r.seeds)}
+}
+
+// flops returns the arithmetic that the kernels do in one direction.
+func (r *recurrence) flops(fields int) float64 {
+	steps := 0
+	for _, run := range r.runs {
+		steps += int(run.width) * (len(r.steps)/2 - int(run.start))
+	}
+	return float64(steps) * flopsPerStep(fields)
 }
 
 // Clone returns a copy that holds no spare capacity.
 func (o *Order) Clone() *Order {
-	return &Order{o.m, slices.Clone(o.steps), slices.Clone(o.mix), slices.Clone(o.runs), slices.Clone(o.seeds)}
+	return &Order{
+		o.m, o.scalar.clone(), slices.Clone(o.mix), slices.Clone(o.band),
+		[2]recurrence{o.wigner[0].clone(), o.wigner[1].clone()}, slices.Clone(o.scales),
+	}
 }
 
-// Queue adds the tables to what is fetched early.
-func (o *Order) Queue(ahead *kernel.Ahead) {
+// Queue adds the tables for so many fields to what is fetched early.
+func (o *Order) Queue(ahead *kernel.Ahead, fields int) {
+	if fields > 1 {
+		ahead.Add(o.band)
+	}
 	ahead.Add(o.mix)
-	ahead.Add(o.steps)
-	ahead.Add(o.seeds)
+	ahead.Add(o.scalar.steps)
+	ahead.Add(o.scalar.seeds)
 }
+
+// riders returns how many of the fields, counted from the first, the scalar
+// recurrence serves. The others are a pair that needs Wigner's.
+func (o *Order) riders(fields int) int {
+	if len(o.band) > 0 {
+		return fields
+	}
+	return fields % 2
+}
+
+// Flops returns the arithmetic that the kernels do for so many fields in one direction.
+func (o *Order) Flops(fields int) (flops float64) {
+	riders := o.riders(fields)
+	if riders > 0 {
+		flops = o.scalar.flops(riders)
+	}
+	if riders < fields {
+		flops += o.wigner[0].flops(2) + o.wigner[1].flops(2)
+	}
+	return flops
+}
+
+// e2 returns e_l^2 for order m.
+func e2(l, m int) float64 { return float64(l-m) * float64(l+m) / (float64(2*l-1) * float64(2*l+1)) }
 
 // stepCount returns the number of steps of order m, rounded up to even.
 func stepCount(m, lmax int) int { return ((lmax-m)/2 + 2) &^ 1 }
 
-// tabulate fills the recurrence tables, and returns p_0 / sin^m.
-func (o *Order) tabulate(m, lmax int) float64 {
-	e2 := func(l int) float64 { return float64(l-m) * float64(l+m) / (float64(2*l-1) * float64(2*l+1)) }
-	o.m, o.steps, o.mix = m, o.steps[:0], o.mix[:0]
-	scale := math.Pow(e2(m+2)*e2(m+3), -0.25) // keeps odd and even steps alike in size
-	first := 1 / (scale * math.Sqrt(e2(m+1)))
+// tabulate fills the tables of the scalar recurrence, and returns p_0 / sin^m.
+func (o *Order) tabulate(lmax int) float64 {
+	m := o.m
+	scale := math.Pow(e2(m+2, m)*e2(m+3, m), -0.25) // keeps odd and even steps alike in size
+	first := 1 / (scale * math.Sqrt(e2(m+1, m)))
 	for k := range stepCount(m, lmax) {
 		l := m + 2*k + 1
-		here, next := e2(l), e2(l+1)
-		o.steps = append(o.steps, scale*scale, -scale*scale*(here+next))
+		here, next := e2(l, m), e2(l+1, m)
+		o.scalar.steps = append(o.scalar.steps, scale*scale, -scale*scale*(here+next))
 		if l-1 <= lmax {
 			o.mix = append(o.mix, scale*math.Sqrt(here), scale, scale*math.Sqrt(next))
 		}
-		scale = 1 / (scale * math.Sqrt(next*e2(l+2)))
+		scale = 1 / (scale * math.Sqrt(next*e2(l+2, m)))
 	}
-	square := float64(2*m+1) / (4 * math.Pi) * float64(min(m, 1)+1)
-	for i := 1; i <= m; i++ {
-		square *= float64(2*i-1) / float64(2*i)
-	}
-	return first * math.Sqrt(square) * float64(1-m%2*2)
+	return first * lowestHarmonic(m, 0) * float64(1-m%2*2)
 }
 
-// mixIn writes one row of a_lm as the even and odd coefficients of each step,
-// to coefs[4k] and coefs[4k+2].
-func (o *Order) mixIn(coefs, alm []float64) {
-	mix := o.mix
-	for ; len(alm) >= 3 && len(mix) >= 3 && len(coefs) >= 4; alm, mix, coefs = alm[2:], mix[3:], coefs[4:] {
-		coefs[0], coefs[2] = mix[0]*alm[0]+mix[2]*alm[2], mix[1]*alm[1]
+// lowestHarmonic returns the size of the harmonic of degree j = max(m, spin), over
+// sin^a(theta) h^b. Here a = |m - spin|, b = 2 min(m, spin), and h is the sine or
+// cosine of theta / 2. That is sqrt((2j + 1) / (4 pi) binomial(2j, a) / 4^a), and
+// sqrt 2 times as much for m > 0.
+func lowestHarmonic(m, spin int) float64 {
+	j, b := max(m, spin), 2*min(m, spin)
+	square := float64(2*j+1) / (4 * math.Pi) * float64(min(m, 1)+1)
+	for i := 1; i <= j-b/2; i++ {
+		square *= float64((2*i+b)*(2*i+b-1)) / float64(4*i*(i+b))
 	}
-	coefs[0], coefs[2] = mix[0]*alm[0], 0
-	if len(alm) == 2 {
-		coefs[2] = mix[1] * alm[1]
+	return math.Sqrt(square)
+}
+
+// mixIn writes one field's row as the even and odd coefficients of each step, to
+// coefs[stride k:]. It leaves the steps past the row's end as they are.
+func (o *Order) mixIn(coefs []float64, stride int, row Row) {
+	re, im, mix := row.Re, row.Im[:len(row.Re)], o.mix
+	at := 0
+	for ; len(re) >= 3 && len(im) >= 3 && len(mix) >= 3; re, im, mix, at = re[2:], im[2:], mix[3:], at+stride {
+		c := coefs[at : at+4]
+		c[0], c[1] = mix[0]*re[0]+mix[2]*re[2], mix[0]*im[0]+mix[2]*im[2]
+		c[2], c[3] = mix[1]*re[1], mix[1]*im[1]
+	}
+	c := coefs[at : at+4]
+	c[0], c[1], c[2], c[3] = mix[0]*re[0], mix[0]*im[0], 0, 0
+	if len(re) == 2 {
+		c[2], c[3] = mix[1]*re[1], mix[1]*im[1]
 	}
 }
 
 // mixOut is the transpose of mixIn.
-func (o *Order) mixOut(alm, coefs []float64) {
-	mix, carried := o.mix, 0.0
-	for ; len(alm) >= 2 && len(mix) >= 3 && len(coefs) >= 4; alm, mix, coefs = alm[2:], mix[3:], coefs[4:] {
-		alm[0], alm[1] = mix[0]*coefs[0]+carried, mix[1]*coefs[2]
-		carried = mix[2] * coefs[0]
+func (o *Order) mixOut(row Row, coefs []float64, stride int) {
+	re, im, mix := row.Re, row.Im[:len(row.Re)], o.mix
+	at, carriedRe, carriedIm := 0, 0.0, 0.0
+	for ; len(re) >= 2 && len(im) >= 2 && len(mix) >= 3; re, im, mix, at = re[2:], im[2:], mix[3:], at+stride {
+		c := coefs[at : at+4]
+		re[0], im[0] = mix[0]*c[0]+carriedRe, mix[0]*c[1]+carriedIm
+		re[1], im[1] = mix[1]*c[2], mix[1]*c[3]
+		carriedRe, carriedIm = mix[2]*c[0], mix[2]*c[1]
 	}
-	if len(alm) == 1 {
-		alm[0] = mix[0]*coefs[0] + carried
+	if len(re) == 1 {
+		re[0], im[0] = mix[0]*coefs[at]+carriedRe, mix[0]*coefs[at+1]+carriedIm
 	}
 }

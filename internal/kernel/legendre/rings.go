@@ -9,27 +9,33 @@ import (
 
 const (
 	lanes = kernel.Lanes
-	// pair is the length of a vector's geometry, and of its recurrence state.
+	// pair is the length of a vector's recurrence state.
 	pair = 2 * lanes
 )
 
 // Rings is the northern rings of a grid, from the pole to the equator, in
 // vectors. Lanes beyond the last ring hold no ring, and their phases stay zero.
 type Rings struct {
-	geometry []float64 // x^2 and x for each vector
-	sin      []float64
+	cos, sin []float64
+	// The kernels' y, x and factor for each vector.
+	scalar []float64 // cos^2, cos and 1 / sin^2
+	wigner []float64 // cos, 1 and 1
 }
 
 // NewRings takes the cosine and sine of each colatitude.
 func NewRings(cos, sin []float64) *Rings {
-	r := &Rings{sin: sin}
-	r.geometry = kernel.Aligned(r.Vectors() * pair)
+	r := &Rings{cos: cos, sin: sin}
+	r.scalar, r.wigner = kernel.Aligned(r.Vectors()*kernel.Geometry), kernel.Aligned(r.Vectors()*kernel.Geometry)
 	for i, x := range cos {
-		at := i/lanes*pair + i%lanes
-		r.geometry[at], r.geometry[at+lanes] = x*x, x
+		at, y := i/lanes*kernel.Geometry+i%lanes, x*x
 		if x > sin[i] {
-			r.geometry[at] = math.FMA(-sin[i], sin[i], 1) // rounds once, where x^2 is near 1
+			y = math.FMA(-sin[i], sin[i], 1) // rounds once, where x^2 is near 1
 		}
+		r.scalar[at], r.scalar[at+lanes] = y, x
+		if y < 1 {
+			r.scalar[at+2*lanes] = 1 / (1 - y) // for the ring where rounding has put it
+		}
+		r.wigner[at], r.wigner[at+lanes], r.wigner[at+2*lanes] = x, 1, 1
 	}
 	return r
 }
@@ -37,11 +43,12 @@ func NewRings(cos, sin []float64) *Rings {
 // Vectors returns the number of vectors.
 func (r *Rings) Vectors() int { return (len(r.sin) + lanes - 1) / lanes }
 
-// HighestOrders returns HighestOrder for each vector.
-func (r *Rings) HighestOrders(lmax int) []int {
+// HighestOrders returns HighestOrder for each vector. Near a pole a harmonic of
+// some spin falls off like the scalar of order m - spin, so it reaches further.
+func (r *Rings) HighestOrders(lmax, spin int) []int {
 	highest := make([]int, r.Vectors())
 	for v := range highest {
-		highest[v] = HighestOrder(lmax, r.sin[min((v+1)*lanes, len(r.sin))-1])
+		highest[v] = min(HighestOrder(lmax, r.sin[min((v+1)*lanes, len(r.sin))-1])+spin, lmax)
 	}
 	return highest
 }
@@ -65,7 +72,7 @@ func HighestOrder(lmax int, sin float64) int {
 // Flops estimates the arithmetic of one direction for order m, without making
 // its tables. highest is HighestOrders. A ring joins in where its own highest
 // order reaches m, which is close to linear in l.
-func (r *Rings) Flops(m, lmax int, highest []int) float64 {
+func (r *Rings) Flops(m, lmax, fields int, highest []int) float64 {
 	steps := 0.0
 	for v, top := range highest {
 		if m <= top {
@@ -73,8 +80,9 @@ func (r *Rings) Flops(m, lmax int, highest []int) float64 {
 			steps += min(float64(lmax-m), float64(top-m)/sin)/2 + 1
 		}
 	}
-	return steps * flopsPerStep
+	return steps * flopsPerStep(fields)
 }
 
-// flopsPerStep counts six multiply-adds on one vector.
-const flopsPerStep = 12 * lanes
+// flopsPerStep counts, on one vector, two multiply-adds for the recurrence and
+// four for each field.
+func flopsPerStep(fields int) float64 { return float64(2 * (2 + 4*fields) * lanes) }

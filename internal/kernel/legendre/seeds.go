@@ -24,30 +24,34 @@ type climb struct {
 	depth [maxGroup * lanes]int
 }
 
-// Prepare makes o the tables of order m, reusing its memory.
-func (s *Stage) Prepare(o *Order, m int) {
-	first := o.tabulate(m, s.lmax)
-	o.runs, o.seeds = o.runs[:0], o.seeds[:0]
+// start describes p_0, which is factor(ring) sin^power.
+type start struct {
+	power  int
+	factor func(ring int) float64
+}
+
+// seed finds the runs of a recurrence of order m.
+func (s *Stage) seed(r *recurrence, m int, first start) {
 	for end := s.rings.Vectors(); end > 0 && m <= s.highest[end-1]; {
-		begin := max(end-s.width, 0)
+		begin := max(end-s.set.Width, 0)
 		for m > s.highest[begin] {
 			begin++
 		}
-		s.seed(o, first, begin, end-begin)
+		s.seedGroup(r, first, begin, end-begin)
 		end = begin
 	}
 }
 
-// seed adds the runs of one group. There is one, unless the rings are so far
+// seedGroup adds the runs of one group. There is one, unless the rings are so far
 // apart that some still underflow when others matter: those get later runs.
-func (s *Stage) seed(o *Order, first float64, vector, width int) {
+func (s *Stage) seedGroup(o *recurrence, first start, vector, width int) {
 	c, saved := &s.climb, &s.saved
 	*c = climb{}
 	sines := s.rings.sin[vector*lanes : min((vector+width)*lanes, len(s.rings.sin))]
 	for i, sin := range sines {
-		c.state[i/lanes*pair+lanes+i%lanes], c.depth[i] = scaledPower(sin, o.m, first)
+		c.state[i/lanes*pair+lanes+i%lanes], c.depth[i] = scaledPower(sin, first.power, first.factor(vector*lanes+i))
 	}
-	geometry, count := s.rings.geometry[vector*pair:][:width*pair], len(o.steps)/2
+	geometry, count := o.at(vector, width), len(o.steps)/2
 	matters := c.rescale(width)
 	for k, jump := 0, stride; k < count; {
 		if matters {
@@ -88,7 +92,7 @@ func (c *climb) rescale(width int) (matters bool) {
 
 // release hands the lanes that need no scaling to a new run, and reports whether
 // any are left.
-func (c *climb) release(o *Order, r run) (left bool) {
+func (c *climb) release(o *recurrence, r run) (left bool) {
 	o.runs = append(o.runs, r)
 	for i := range int(r.width) * pair {
 		if c.depth[i/pair*lanes+i%lanes] > 0 {

@@ -4,114 +4,193 @@ import "github.com/hmcps/hmcps/internal/kernel"
 
 const maxGroup = kernel.MaxWidth
 
-// chunk is how many steps the adjoint takes on all rings before it goes on, so
-// that their sums stay in the first-level cache.
+// chunk is how many steps the adjoint of one field takes on all rings before it
+// goes on, so that their sums stay in the first-level cache.
 const chunk = 96
+
+// Spins says which fields a Stage may be given: a scalar, a pair, or both.
+type Spins struct {
+	Scalar bool
+	Pair   int // the pair's spin, which is even, or zero for no pair
+}
+
+// Fields returns the number of fields.
+func (s Spins) Fields() int {
+	fields := 2 * min(s.Pair, 1)
+	if s.Scalar {
+		fields++
+	}
+	return fields
+}
+
+// TableLen returns about how many values an Order holds for each l, without its seeds.
+func (s Spins) TableLen() float64 {
+	const scalar = 2.5 // steps and mix
+	return scalar + bandWidth*float64(min(s.Pair, 1))
+}
+
+// Row is one field's coefficients for l = m to lmax. Im is nil for m = 0.
+type Row struct{ Re, Im []float64 }
+
+// Head returns the first n degrees of the row.
+func (r Row) Head(n int) Row { return Row{r.Re[:n], r.Im[:min(n, len(r.Im))]} }
 
 // Stage is one goroutine's scratch space for a set of rings and a band limit.
 //
-// Phases are one kernel.Tile for each vector of rings. re and im are the rows
-// l = m to lmax, and im is nil for m = 0.
+// A transform takes one row, which is the scalar, or two, which are E and B of
+// the pair, or all three. Its phases hold one field after another, each with a
+// kernel.Tile for each vector of rings.
 type Stage struct {
 	// Ahead is fetched during the next transforms.
 	Ahead kernel.Ahead
 
-	set          *kernel.Set
-	rings        *Rings
-	lmax, width  int
-	highest      []int
-	coefs, sums  []float64
-	state        []float64
-	climb, saved climb
+	set           *kernel.Set
+	rings         *Rings
+	lmax          int
+	spins         Spins
+	highest       []int
+	coefs, sums   []float64
+	state, folded []float64
+	zeros, unused []float64 // stand in for the imaginary parts of m = 0
+	scalars       [2]Row    // of sin^2 Q and sin^2 U
+	climb, saved  climb
 }
 
 // NewStage returns a stage that runs on the given loops.
-func NewStage(set *kernel.Set, rings *Rings, lmax int) *Stage {
+func NewStage(set *kernel.Set, rings *Rings, lmax int, spins Spins) *Stage {
+	row := func() []float64 { return make([]float64, lmax+1+2*reach) }
+	fields := spins.Fields()
 	return &Stage{
-		set: set, rings: rings, lmax: lmax, width: set.Width, highest: rings.HighestOrders(lmax),
-		coefs: kernel.Aligned(4*stepCount(0, lmax) + 1), sums: kernel.Aligned(chunk * set.SumStride),
+		set: set, rings: rings, lmax: lmax, spins: spins, highest: rings.HighestOrders(lmax, spins.Pair),
+		coefs: kernel.Aligned(pairStride * (lmax + 2*bandWidth)), sums: kernel.Aligned(chunk * set.SumStride),
+		folded: kernel.Aligned(fields * rings.Vectors() * kernel.Tile),
+		zeros:  row(), unused: row(), scalars: [2]Row{{row(), row()}, {row(), row()}},
 	}
 }
 
-// Flops returns the arithmetic that the kernels do for o in one direction.
-func (o *Order) Flops() float64 {
-	steps := 0
-	for _, r := range o.runs {
-		steps += int(r.width) * (len(o.steps)/2 - int(r.start))
+// Prepare makes o the tables of order m, reusing its memory.
+func (s *Stage) Prepare(o *Order, m int) { s.prepare(o, m, s.rides(m)) }
+
+func (s *Stage) prepare(o *Order, m int, rides bool) {
+	o.m, o.mix, o.band, o.scales = m, o.mix[:0], o.band[:0], o.scales[:0]
+	o.scalar.reset(s.rings.scalar)
+	o.wigner[0].reset(s.rings.wigner)
+	o.wigner[1].reset(s.rings.wigner)
+	top := s.lmax
+	if rides {
+		o.tabulateBand(s.lmax)
+		top += reach
+	} else if s.spins.Pair > 0 {
+		s.prepareWigner(o)
 	}
-	return float64(steps) * flopsPerStep
+	if rides || s.spins.Scalar {
+		first := o.tabulate(top)
+		s.seed(&o.scalar, m, start{m, func(int) float64 { return first }})
+	}
 }
 
-// Synthesis sets phases to sum_l (re_l + i im_l) P_l.
-func (s *Stage) Synthesis(phases []float64, o *Order, re, im []float64) {
-	coefs := s.coefs[:2*len(o.steps)]
-	clear(coefs[len(coefs)-4:])
-	if im == nil {
-		clear(coefs)
-	} else {
-		o.mixIn(s.coefs[1:], im)
+// orElse fills in the imaginary parts that m = 0 lacks.
+func (r Row) orElse(im []float64) Row {
+	if r.Im == nil {
+		r.Im = im[:len(r.Re)]
 	}
-	o.mixIn(s.coefs, re)
-	clear(phases)
-	seeds := o.seeds
-	for _, r := range o.runs {
-		v, width, k := int(r.vector), int(r.width), int(r.start)
-		s.set.Synthesis[width-1](phases[v*kernel.Tile:][:width*kernel.Tile], seeds[:width*pair],
-			s.rings.geometry[v*pair:][:width*pair], o.steps[2*k:], coefs[4*k:], s.Ahead.Take(len(o.steps)/2-k))
+	return r
+}
+
+// Synthesis sets the phases. Those of a scalar are sum_l (re_l + i im_l) P_l.
+func (s *Stage) Synthesis(phases []float64, o *Order, rows ...Row) {
+	fields, riders := len(rows), o.riders(len(rows))
+	gap, scalars := s.rings.Vectors()*kernel.Tile, fields%2
+	clear(phases[:fields*gap])
+	e, b := rows[max(fields-2, 0)].orElse(s.zeros), rows[fields-1].orElse(s.zeros)
+	if riders > 0 {
+		stride := 4 * riders
+		coefs := s.coefs[:stride*len(o.scalar.steps)/2]
+		clear(coefs[stride*((len(rows[0].Re)-1)/2):]) // the steps that some row may not reach
+		if scalars > 0 {
+			o.mixIn(coefs, stride, rows[0].orElse(s.zeros))
+		}
+		if riders > 1 {
+			s.bandIn(coefs[4*scalars:], stride, o, e, b)
+		}
+		s.synthesise(phases, &o.scalar, riders)
+	}
+	if riders < fields {
+		clear(s.coefs[pairStride*len(o.scales):][:pairStride])
+		for i, h := range helicities {
+			o.wignerIn(s.coefs, h, e, b)
+			s.synthesise(phases[scalars*gap:], &o.wigner[i], 2)
+		}
+	}
+}
+
+// synthesise adds the sums over a recurrence with s.coefs to the phases.
+func (s *Stage) synthesise(phases []float64, r *recurrence, fields int) {
+	seeds, gap, count := r.seeds, s.rings.Vectors()*kernel.Tile, len(r.steps)/2
+	for _, run := range r.runs {
+		v, width, k := int(run.vector), int(run.width), int(run.start)
+		s.set.Synthesis[fields-1][width-1](phases[v*kernel.Tile:][:(fields-1)*gap+width*kernel.Tile], seeds[:width*pair],
+			r.at(v, width), r.steps[2*k:], s.coefs[4*fields*k:4*fields*count], s.Ahead.Take(fields*(count-k)), gap)
 		seeds = seeds[width*pair:]
 	}
 }
 
 // Adjoint is the transpose of Synthesis.
-func (s *Stage) Adjoint(re, im []float64, o *Order, phases []float64) {
-	s.sweep(o, func(sums, state, steps []float64, v, width int) {
-		s.set.Adjoint[width-1](sums, state, s.rings.geometry[v*pair:][:width*pair], steps,
-			phases[v*kernel.Tile:][:width*kernel.Tile], s.Ahead.Take(len(steps)/2))
-	})
-	o.mixOut(re, s.coefs)
-	if im != nil {
-		o.mixOut(im, s.coefs[1:])
+func (s *Stage) Adjoint(phases []float64, o *Order, rows ...Row) {
+	fields, riders := len(rows), o.riders(len(rows))
+	gap, scalars := s.rings.Vectors()*kernel.Tile, fields%2
+	e, b := rows[max(fields-2, 0)].orElse(s.unused), rows[fields-1].orElse(s.unused)
+	if riders > 0 {
+		s.project(phases, &o.scalar, riders)
+		if scalars > 0 {
+			o.mixOut(rows[0].orElse(s.unused), s.coefs, 4*riders)
+		}
+		if riders > 1 {
+			s.bandOut(e, b, o, s.coefs[4*scalars:], 4*riders)
+		}
+	}
+	if riders < fields {
+		for _, x := range [...][]float64{e.Re, e.Im, b.Re, b.Im} {
+			clear(x)
+		}
+		for i, h := range helicities {
+			s.project(phases[scalars*gap:], &o.wigner[i], 2)
+			o.wignerOut(e, b, h, s.coefs)
+		}
 	}
 }
 
-// Squares sets dst_l to the sum over ring pairs of weight * P_l^2. weights has
-// one value for each lane.
-func (s *Stage) Squares(dst []float64, o *Order, weights []float64) {
-	s.sweep(o, func(sums, state, steps []float64, first, width int) {
-		for i := range width {
-			v := first + i
-			s.set.Squares(sums, state[i*pair:][:pair], s.rings.geometry[v*pair:][:pair], steps, weights[v*lanes:][:lanes])
-		}
-	})
-	var above, before float64 // the share of p_(k-1), and its weighted square
-	for k := range len(o.mix) / 3 {
-		below, scale := o.mix[3*k], o.mix[3*k+1]
-		square, cross, odd := s.coefs[4*k], s.coefs[4*k+1], s.coefs[4*k+2]
-		dst[2*k] = below*below*square + 2*below*above*cross + above*above*before
-		if 2*k+1 < len(dst) {
-			dst[2*k+1] = scale * scale * odd
-		}
-		above, before = o.mix[3*k+2], square
+// project sets s.coefs to the transpose of synthesise.
+func (s *Stage) project(phases []float64, r *recurrence, fields int) {
+	vectors, size := s.rings.Vectors(), fields*kernel.Tile
+	if len(r.runs) > 0 {
+		first := int(r.runs[len(r.runs)-1].vector) // the runs go from the equator to the pole
+		s.set.Fold[fields-1](s.folded[first*size:vectors*size], r.at(first, vectors-first),
+			phases[first*kernel.Tile:vectors*size], vectors*kernel.Tile)
 	}
+	s.sweep(r, fields, func(sums, state, steps []float64, v, width int) {
+		s.set.Adjoint[fields-1][width-1](sums, state, r.at(v, width), steps,
+			s.folded[v*size:][:width*size], s.Ahead.Take(fields*len(steps)/2))
+	})
 }
 
 // sweep calls add for every run and chunk of steps, and leaves the totals of
 // the sums in s.coefs.
-func (s *Stage) sweep(o *Order, add func(sums, state, steps []float64, vector, width int)) {
-	if len(s.state) < len(o.seeds) {
-		s.state = kernel.Aligned(max(len(o.seeds), s.rings.Vectors()*pair))
+func (s *Stage) sweep(r *recurrence, fields int, add func(sums, state, steps []float64, vector, width int)) {
+	if len(s.state) < len(r.seeds) {
+		s.state = kernel.Aligned(max(len(r.seeds), s.rings.Vectors()*pair))
 	}
-	copy(s.state, o.seeds)
-	count := len(o.steps) / 2
-	for begin := 0; begin < count; begin += chunk {
-		end, state := min(begin+chunk, count), s.state
-		for _, r := range o.runs {
-			width := int(r.width)
-			if k := max(int(r.start), begin); k < end {
-				add(s.sums[(k-begin)*s.set.SumStride:], state[:width*pair], o.steps[2*k:2*end], int(r.vector), width)
+	copy(s.state, r.seeds)
+	count, stride, length := len(r.steps)/2, fields*s.set.SumStride, chunk/fields
+	for begin := 0; begin < count; begin += length {
+		end, state := min(begin+length, count), s.state
+		for _, run := range r.runs {
+			width := int(run.width)
+			if k := max(int(run.start), begin); k < end {
+				add(s.sums[(k-begin)*stride:], state[:width*pair], r.steps[2*k:2*end], int(run.vector), width)
 			}
 			state = state[width*pair:]
 		}
-		s.set.Reduce(s.coefs[4*begin:4*end], s.sums)
+		s.set.Reduce(s.coefs[4*fields*begin:4*fields*end], s.sums)
 	}
 }

@@ -27,6 +27,8 @@ type Pixels struct {
 	plan               *fft.Plan
 	order              []int
 	re, im             []float64
+	lengths            [lanes]int // of the rings that the plan and chirps are for
+	direct             bool
 	chirp              []complex128
 	filterRe, filterIm []float64
 }
@@ -126,24 +128,27 @@ func (p *Pixels) forPixels(pairs []Pair, scrambled bool, visit func(pair *Pair, 
 // prepare sets up the plan and zeroed sequences, and the chirps unless the
 // transform is direct.
 func (p *Pixels) prepare(pairs []Pair) (direct bool) {
-	longest := 0
-	for _, pair := range pairs {
-		longest = max(longest, len(pair.North))
+	var lengths [lanes]int
+	for lane, pair := range pairs {
+		lengths[lane] = len(pair.North)
 	}
-	direct = fft.Supports(longest) && !slices.ContainsFunc(pairs, func(pair Pair) bool { return len(pair.North) != longest })
-	length := longest
-	if !direct {
-		length = fft.GoodLength(2*longest-1, otherCycles)
-	}
-	if p.plan == nil || p.plan.Len() != length {
-		p.resize(length)
+	if lengths != p.lengths {
+		longest := slices.Max(lengths[:])
+		p.lengths, p.direct = lengths, fft.Supports(longest) && slices.Min(lengths[:len(pairs)]) == longest
+		length := longest
+		if !p.direct {
+			length = fft.GoodLength(2*longest-1, otherCycles)
+		}
+		if p.plan == nil || p.plan.Len() != length {
+			p.resize(length)
+		}
+		if !p.direct {
+			p.makeChirps(pairs, longest)
+		}
 	}
 	clear(p.re)
 	clear(p.im)
-	if !direct {
-		p.makeChirps(pairs, longest)
-	}
-	return direct
+	return p.direct
 }
 
 func (p *Pixels) resize(length int) {

@@ -107,21 +107,18 @@ func (q *Quadrature) Solve() {
 
 // Store writes a lane's weights as tiles: the midpoints, then the nodes.
 //
-// The poles are no rings. Only order 0 matters there, and its weight is moved
-// off them by adding the two degrees above 2n - 2, which no F has. The equator's
-// weight goes to its northern copy alone.
-func (q *Quadrature) Store(tiles []float64, lane, m int) {
+// The poles are no rings. Only the order m = spin matters there, where spin is
+// that of w and F. Its weight is moved off them by adding the two degrees above
+// 2n - 2, which no F has. The equator's weight goes to its northern copy alone.
+func (q *Quadrature) Store(tiles []float64, lane, m, spin int) {
 	n := q.n
 	get := func(i int) complex128 { return complex(q.fineRe[i*lanes+lane], q.fineIm[i*lanes+lane]) }
-	var mean, tilt float64
-	if m == 0 {
-		mean, tilt = real(get(0)+get(2*n))/2, real(get(0)-get(2*n))/2
-	}
+	mean, tilt := (get(0)+get(2*n))/2, (get(0)-get(2*n))/2
 	for i := 1; i <= n; i++ { // the ring at colatitude i pi / 2n
 		north, south := get(i), get(2*n-i)
-		if m == 0 {
-			sign, slope := float64(1-i%2*2), tilt*math.Cos(float64(i)*math.Pi/float64(2*n))
-			north, south = north-complex(sign*(mean+slope), 0), south-complex(sign*(mean-slope), 0)
+		if m == spin {
+			sign, slope := complex(float64(1-i%2*2), 0), tilt*complex(math.Cos(float64(i)*math.Pi/float64(2*n)), 0)
+			north, south = north-sign*(mean+slope), south-sign*(mean-slope)
 		}
 		if i == n {
 			south = 0
@@ -140,7 +137,7 @@ func (q *Quadrature) Areas() []float64 {
 	}
 	q.Load(0, 0, one)
 	q.Solve()
-	q.Store(areas, 0, 0)
+	q.Store(areas, 0, 0, 0)
 	q.Clear()
 	return areas
 }

@@ -20,7 +20,8 @@ const lanes = kernel.Lanes
 // even and the odd points are each a transform of half that length, which spares
 // the pass that would work mostly on zeros. Goroutines may share a Weigher.
 //
-// Its weights are opaque: 4 Lanes values for each element of the half length.
+// A table of weights is opaque: 4 Lanes values for each element of the half
+// length. The tiles of several fields follow one another at each slot.
 type Weigher struct {
 	set      *kernel.Set
 	plan     *fft.Plan
@@ -44,9 +45,17 @@ func Flops(half int) float64 { return 4 * fft.Flops(half) }
 // WeightsLen returns the length of the weights of one vector of ring pairs.
 func WeightsLen(half int) int { return 4 * half * lanes }
 
-// Work returns scratch space for any Weigher up to a half length: four planes,
-// and one element more.
-func Work(half int) []float64 { return kernel.Aligned(4*fft.PlaneStride(half+1) + 2*lanes) }
+// Weights is the weights of one vector of ring pairs, for fields that they couple.
+type Weights struct {
+	Fields int
+	Matrix kernel.Matrix
+}
+
+// Work returns scratch space for any Weigher up to a half length: four planes
+// for each of the fields that are coupled, and one element more.
+func Work(half, fields int) []float64 {
+	return kernel.Aligned(4*fields*fft.PlaneStride(half+1) + 2*lanes)
+}
 
 // NewWeigher returns the Weigher for a length from HalfLength.
 func NewWeigher(set *kernel.Set, half int) *Weigher {
@@ -65,31 +74,46 @@ func (w *Weigher) planes(work []float64, side int) (re, im []float64) {
 
 // Apply replaces the phases of f by the integrals of weights f exp(-i m phi).
 // next is the weights of the following call, to be fetched early, or nil.
-func (w *Weigher) Apply(phases []float64, slots []int32, weights, work, next []float64) {
-	half := w.plan.Len()
-	w.set.Expand(work[:4*w.plane], phases, w.twiddles[:2*len(slots)], slots, w.plane, half)
-	for p := range 4 {
-		x := work[p*w.plane:][:(half+1)*lanes]
-		for i, minusZero := range x[half*lanes:] {
-			x[i] += minusZero
+func (w *Weigher) Apply(phases []float64, slots []int32, weights, next *Weights, work []float64) {
+	half, gap := w.plan.Len(), 4*w.plane
+	for field := range weights.Fields {
+		planes := work[field*gap:][:gap]
+		w.set.Expand(planes, phases[field*kernel.Tile:], w.twiddles[:2*len(slots)], slots, w.plane, half)
+		for p := range 4 {
+			x := planes[p*w.plane:][:(half+1)*lanes]
+			for i, minusZero := range x[half*lanes:] {
+				x[i] += minusZero
+			}
+			clear(x[len(slots)*lanes : (half-len(slots)+1)*lanes])
 		}
-		clear(x[len(slots)*lanes : (half-len(slots)+1)*lanes])
 	}
-	sides := [3][]float64{weights[:len(weights)/2], weights[len(weights)/2:], next[:len(next)/2]}
-	for side := range 2 {
+	for side, ahead := range [2]*Weights{weights, next} {
 		re, im := w.planes(work, side)
-		w.plan.Weigh(re, im, sides[side], sides[side+1])
+		product := fft.Product{Fields: weights.Fields, Gap: gap, Matrix: &weights.Matrix, At: side * 2 * len(re)}
+		w.plan.Weigh(re, im, product, ahead.side(1-side))
 	}
-	w.contract(phases, slots, work)
+	w.contract(phases, slots, work, weights.Fields)
 }
 
-func (w *Weigher) contract(phases []float64, slots []int32, work []float64) {
-	half := w.plan.Len()
-	for p := range 4 {
-		x := work[p*w.plane:]
-		copy(x[half*lanes:][:lanes], x)
+// side returns the first few tables on the even (0) or odd (1) points.
+func (w *Weights) side(side int) (tables [kernel.MaxFields][]float64) {
+	for i := 0; w != nil && i < w.Fields; i++ {
+		n := len(w.Matrix[i]) / 2
+		tables[i] = w.Matrix[i][side*n:][:n]
 	}
-	w.set.Contract(work[:4*w.plane], phases, w.twiddles[:2*len(slots)], slots, w.plane, half)
+	return tables
+}
+
+func (w *Weigher) contract(phases []float64, slots []int32, work []float64, fields int) {
+	half, gap := w.plan.Len(), 4*w.plane
+	for field := range fields {
+		planes := work[field*gap:][:gap]
+		for p := range 4 {
+			x := planes[p*w.plane:]
+			copy(x[half*lanes:][:lanes], x)
+		}
+		w.set.Contract(planes, phases[field*kernel.Tile:], w.twiddles[:2*len(slots)], slots, w.plane, half)
+	}
 }
 
 // unit is the stored weight for a density of one: the width of a point, and a
@@ -123,12 +147,16 @@ func (w *Weigher) Tabulate(weights, phases []float64, slots []int32, work []floa
 	}
 }
 
-// Largest returns the largest weight per unit longitude on each ring: the
-// northern ones, then the southern.
-func (w *Weigher) Largest(weights []float64) (largest [2 * lanes]float64) {
-	copy(largest[:], weights)
-	for i, x := range weights {
-		if x > largest[i%len(largest)] {
+// Largest returns the largest eigenvalue of the weights per unit longitude on
+// each ring, for one or two fields: the northern rings, then the southern.
+func (w *Weigher) Largest(weights *Weights) (largest [2 * lanes]float64) {
+	m := &weights.Matrix
+	for i, x := range m[0] {
+		if weights.Fields == 2 {
+			spread := (x - m[2][i]) / 2
+			x += math.Sqrt(spread*spread+m[1][i]*m[1][i]) - spread
+		}
+		if i < len(largest) || x > largest[i%len(largest)] {
 			largest[i%len(largest)] = x
 		}
 	}
@@ -138,26 +166,32 @@ func (w *Weigher) Largest(weights []float64) (largest [2 * lanes]float64) {
 	return largest
 }
 
-// Complement sets the phases to the integrals of white noise whose variance per
-// unit longitude is ceiling less the weights. ceiling is laid out like Largest.
-// normals fills its argument with unit normal deviates.
-func (w *Weigher) Complement(phases []float64, slots []int32, weights, work []float64, ceiling [2 * lanes]float64, normals func([]float64)) {
-	n := w.plan.Len() * lanes
-	top := work[4*w.plane:][:len(ceiling)]
+// Complement sets the phases of one or two fields to the integrals of white noise
+// whose covariance per unit longitude is ceiling I less the weights. ceiling is
+// laid out like Largest. normals fills x with a field's unit normal deviates.
+func (w *Weigher) Complement(phases []float64, slots []int32, weights *Weights, work []float64,
+	ceiling [2 * lanes]float64, normals func(field int, x []float64),
+) {
+	n, gap := w.plan.Len()*lanes, 4*w.plane
+	top := work[weights.Fields*gap:][:len(ceiling)]
 	for i, x := range ceiling {
 		top[i] = x * w.unit()
 	}
-	noise := work[:4*n]
-	normals(noise)
-	for p := 3; p >= 0; p-- { // from the back, since the planes are further apart than n
-		copy(work[p*w.plane:][:n], noise[p*n:])
+	for field := range weights.Fields {
+		noise := work[field*gap:]
+		normals(field, noise[:4*n])
+		for p := 3; p >= 0; p-- { // from the back, since the planes are further apart than n
+			copy(noise[p*w.plane:][:n], noise[p*n:])
+		}
 	}
 	for side := range 2 {
 		re, im := w.planes(work, side)
-		w.set.Slack(re, im, weights[side*2*n:][:2*n], top)
-		w.plan.Backward(re, im)
+		w.set.Slack[weights.Fields](re, im, top, &weights.Matrix, side*2*n, gap)
+		for field := range weights.Fields {
+			w.plan.Backward(w.planes(work[field*gap:], side))
+		}
 	}
-	w.contract(phases, slots, work)
+	w.contract(phases, slots, work, weights.Fields)
 }
 
 // phasesAt returns one lane of a tile.

@@ -3,6 +3,7 @@ package distributed_test
 import (
 	"math"
 	"math/rand/v2"
+	"slices"
 	"testing"
 
 	"github.com/hmcps/hmcps/internal/kernel"
@@ -42,19 +43,59 @@ func maskedWeights(grid sht.Grid, seed uint64) []float64 {
 	return w
 }
 
-// myModes and myPixels cut a rank's share out of a whole vector.
-func myModes(layout *sht.Layout, whole []float64) []float64 {
-	share := make([]float64, layout.Len())
-	layout.Copy(share, sht.FullLayout(layout.Lmax()), whole)
+// fullWeights returns a rough positive matrix in each pixel, with one mask for I and
+// another for Q and U. The kinds add terms in turn: 0 has QQ = UU, 1 has any QQ, UU
+// and QU, and 2 has IQ and IU too.
+func fullWeights(grid sht.Grid, seed uint64, kind int) sht.Weights {
+	n := grid.Pixels()
+	w := sht.Weights{II: maskedWeights(grid, seed), QQ: maskedWeights(grid, seed+100)}
+	if w.UU = w.QQ; kind == 0 {
+		return w
+	}
+	r := normals(4*n, seed+200)
+	w.UU, w.QU, w.IQ, w.IU = make([]float64, n), make([]float64, n), make([]float64, n), make([]float64, n)
+	for i := range n {
+		w.UU[i] = w.QQ[i] * math.Exp(r[4*i]/2+0.3)
+		w.QU[i] = 0.45 * math.Tanh(r[4*i+1]+0.5) * math.Sqrt(w.QQ[i]*w.UU[i])
+		if kind == 2 {
+			w.IQ[i] = 0.45 * math.Tanh(r[4*i+2]+0.5) * math.Sqrt(w.II[i]*w.QQ[i])
+			w.IU[i] = 0.45 * math.Tanh(r[4*i+3]-0.5) * math.Sqrt(w.II[i]*w.UU[i])
+		}
+	}
+	return w
+}
+
+// whiteSky returns unit normal coefficients, even for E and B below l = 2.
+func whiteSky(lmax int, fields sht.Fields, seed uint64) []float64 {
+	return normals(fields.Count()*(lmax+1)*(lmax+1), seed)
+}
+
+// myModes, myPixels and myWeights cut a rank's share out of the whole, for any
+// number of fields.
+func myModes(layout *sht.Layout, whole []float64) (share []float64) {
+	full := sht.FullLayout(layout.Lmax())
+	for field := range slices.Chunk(whole, full.Len()) {
+		mine := make([]float64, layout.Len())
+		layout.Copy(mine, full, field)
+		share = append(share, mine...)
+	}
 	return share
 }
 
-func myPixels(rings *distributed.Rings, whole []float64) []float64 {
-	share := make([]float64, rings.Len())
-	for _, r := range rings.Local() {
-		copy(r.Of(share), whole[r.First:])
+func myPixels(rings *distributed.Rings, whole []float64) (share []float64) {
+	for field := range slices.Chunk(whole, rings.Grid().Pixels()) {
+		for _, r := range rings.Local() {
+			share = append(share, field[r.First:][:r.Pixels]...)
+		}
 	}
 	return share
+}
+
+func myWeights(rings *distributed.Rings, w sht.Weights) sht.Weights {
+	for _, entry := range []*[]float64{&w.II, &w.QQ, &w.UU, &w.IQ, &w.IU, &w.QU} {
+		*entry = myPixels(rings, *entry)
+	}
+	return w
 }
 
 func largest(x []float64) (size float64) {
@@ -82,22 +123,30 @@ func dot(c comm.Comm, x, y []float64) float64 {
 	return sum[0]
 }
 
-func newWeighted(team distributed.Team, grid sht.Grid, lmax int, weights []float64) *distributed.Weighted {
+func harmonicWeights(team distributed.Team, grid sht.Grid, lmax int, fields sht.Fields, w sht.Weights) *distributed.HarmonicWeights {
 	rings := distributed.NewRings(team.Comm, grid)
-	t := distributed.NewTransform(team, rings, 2*lmax)
-	wlm := make([]float64, t.Layout().Len())
-	t.Adjoint(wlm, myPixels(rings, weights))
-	return distributed.NewWeighted(team, lmax, wlm, t.Layout())
+	return distributed.NewHarmonicWeights(team, rings, lmax, fields, myWeights(rings, w))
+}
+
+func newWeighted(team distributed.Team, grid sht.Grid, lmax int, fields sht.Fields, w sht.Weights) *distributed.Weighted {
+	return distributed.NewWeightedOf(team, lmax, harmonicWeights(team, grid, lmax, fields, w))
 }
 
 // throughPixels returns Y^T W Y alm the long way, on one rank.
-func throughPixels(grid sht.Grid, lmax int, weights, alm []float64) []float64 {
-	t := distributed.NewTransform(alone, distributed.NewRings(comm.Self(), grid), lmax)
-	pixels, result := make([]float64, grid.Pixels()), make([]float64, len(alm))
+func throughPixels(grid sht.Grid, lmax int, fields sht.Fields, w sht.Weights, alm []float64) []float64 {
+	t, n := distributed.NewTransformOf(alone, distributed.NewRings(comm.Self(), grid), lmax, fields), grid.Pixels()
+	pixels, weighed, result := make([]float64, fields.Count()*n), make([]float64, fields.Count()*n), make([]float64, len(alm))
 	t.Synthesis(pixels, alm)
-	for i := range pixels {
-		pixels[i] *= weights[i]
+	for row, a := range fields.List() {
+		for column, b := range fields.List() {
+			for i, weight := range w.At(a, b) {
+				weighed[row*n+i] += weight * pixels[column*n+i]
+			}
+		}
 	}
-	t.Adjoint(result, pixels)
+	t.Adjoint(result, weighed)
 	return result
 }
+
+// everySet is every set of fields.
+var everySet = []sht.Fields{sht.Temperature, sht.Polarisation, sht.AllFields}

@@ -9,6 +9,8 @@ import (
 	"unsafe"
 
 	"github.com/hmcps/hmcps/internal/testkit/testenv"
+	"github.com/hmcps/hmcps/pkg/comm"
+	"github.com/hmcps/hmcps/pkg/comm/commtest"
 	"github.com/hmcps/hmcps/pkg/sht"
 	"github.com/hmcps/hmcps/pkg/sht/distributed"
 )
@@ -52,8 +54,10 @@ func TestAgainstPeers(t *testing.T) {
 		{"ducc0", 3, 4096, testenv.Long}, // rings so far apart that one vector spans the underflow
 		{"ducc0", 2, 9, testenv.Long},
 		{"ducc0", 34, 150, testenv.Long},
+		{"healpy", 512, 40, testenv.Long}, // rings much nearer the poles than the harmonics resolve
 		{"ducc0", 512, 1024, testenv.Long},
 		{"ducc0", 128, 4096, testenv.Study},
+		{"healpy", 2048, 1000, testenv.Study},
 		{"ducc0", 2048, 2500, testenv.Study},
 		{"ducc0", 2048, 4096, testenv.Study},
 	} {
@@ -63,39 +67,71 @@ func TestAgainstPeers(t *testing.T) {
 			if c.peer == "gauss" {
 				grid = sht.GaussLegendre(c.size, 2*c.size+1)
 			}
-			alm, pixels := normals((c.lmax+1)*(c.lmax+1), 11), normals(grid.Pixels(), 12)
-			wantPixels, wantAlm := askPeer(t, c.peer, c.size, c.lmax, alm, pixels)
-			compare := func(t *testing.T) {
-				transform := distributed.NewTransform(alone, distributed.NewRings(alone.Comm, grid), c.lmax)
-				gotPixels, gotAlm := make([]float64, len(pixels)), make([]float64, len(alm))
-				transform.Synthesis(gotPixels, alm)
-				transform.Adjoint(gotAlm, pixels)
-				there, back := distance(gotPixels, wantPixels, largest(wantPixels)), distance(gotAlm, wantAlm, largest(wantAlm))
-				t.Logf("synthesis differs by %.1e, adjoint by %.1e", there, back)
-				if !(there < 1e-10 && back < 1e-10) {
-					t.Fail()
-				}
+			want := peerCase{grid: grid, lmax: c.lmax, alm: whiteSky(c.lmax, sht.AllFields, 11), pixels: normals(3*grid.Pixels(), 12)}
+			want.synthesis, want.adjoint = askPeer(t, c.peer, c.size, c.lmax, want.alm, want.pixels)
+			for i, ranks := range []int{1, 2, 3, 7} {
+				want.compare(t, []sht.Fields{sht.Temperature, sht.Polarisation, sht.AllFields, sht.Polarisation}[i], ranks)
 			}
-			if c.size > 512 {
-				compare(t)
-				return
+			if c.size*c.lmax <= 512*1024 {
+				forEachSet(t, func(t *testing.T) { want.compare(t, sht.AllFields, 1) })
+			} else {
+				want.compare(t, sht.Polarisation, 1)
 			}
-			forEachSet(t, compare)
 		})
 	}
 }
 
-func TestWeightedAtFullSize(t *testing.T) {
-	testenv.Study(t)
-	for _, size := range [][2]int{{512, 1024}, {2048, 2500}} {
-		grid, lmax := sht.HEALPix(size[0]), size[1]
-		weights, alm := maskedWeights(grid, 13), normals((lmax+1)*(lmax+1), 14)
-		want := throughPixels(grid, lmax, weights, alm)
-		newWeighted(alone, grid, lmax, weights).Apply(alm, alm)
-		d := distance(alm, want, largest(want))
-		t.Logf("Nside %d, lmax %d: differs by %.1e", size[0], lmax, d)
-		if !(d < 1e-10) {
+// peerCase is random input for all three fields, and what a peer made of it.
+type peerCase struct {
+	grid                            sht.Grid
+	lmax                            int
+	alm, pixels, synthesis, adjoint []float64
+}
+
+func (p peerCase) compare(t *testing.T, fields sht.Fields, ranks int) {
+	part := func(x []float64) []float64 { return x[int(fields.List()[0])*len(x)/3:][:fields.Count()*len(x)/3] }
+	commtest.Run(ranks, func(c comm.Comm) {
+		rings := distributed.NewRings(c, p.grid)
+		transform := distributed.NewTransformOf(distributed.Team{Comm: c}, rings, p.lmax, fields)
+		layout := transform.Layout()
+		alm, pixels := myModes(layout, part(p.alm)), myPixels(rings, part(p.pixels))
+		gotAlm := make([]float64, len(alm))
+		transform.Adjoint(gotAlm, pixels)
+		transform.Synthesis(pixels, alm)
+		errors := []float64{
+			distance(pixels, myPixels(rings, part(p.synthesis)), largest(part(p.synthesis))),
+			distance(gotAlm, myModes(layout, part(p.adjoint)), largest(part(p.adjoint))),
+		}
+		if !(errors[0] < 1e-10 && errors[1] < 1e-10) {
 			t.Fail()
 		}
+		if c.Max(errors); c.Rank() == 0 {
+			t.Logf("%v on %d ranks: synthesis differs by %.1e, adjoint by %.1e", fields, ranks, errors[0], errors[1])
+		}
+	})
+}
+
+func TestWeightedAtFullSize(t *testing.T) {
+	for _, c := range []struct {
+		nside, lmax int
+		gate        func(testing.TB)
+	}{
+		{256, 720, testenv.Long}, // large enough that the lowest orders take Wigner's recurrence
+		{512, 1024, testenv.Study},
+		{2048, 2500, testenv.Study},
+	} {
+		t.Run(fmt.Sprint(c.nside, "/", c.lmax), func(t *testing.T) {
+			c.gate(t)
+			grid := sht.HEALPix(c.nside)
+			weights, alm := fullWeights(grid, 13, 2), whiteSky(c.lmax, sht.AllFields, 14)
+			want := throughPixels(grid, c.lmax, sht.AllFields, weights, alm)
+			h := distributed.NewHarmonicWeights(alone, distributed.NewRings(alone.Comm, grid), c.lmax, sht.AllFields, weights)
+			distributed.NewWeightedOf(alone, c.lmax, h).Apply(alm, alm)
+			d := distance(alm, want, largest(want))
+			t.Logf("differs by %.1e", d)
+			if !(d < 1e-10) {
+				t.Fail()
+			}
+		})
 	}
 }

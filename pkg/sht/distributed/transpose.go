@@ -19,7 +19,8 @@ type block struct {
 //
 // The stages reach tiles through tables of slots, so nothing is ever packed: the
 // Legendre stage writes straight into the messages, the ring stage works on them
-// in place, and a tile whose two owners are one rank is not moved at all.
+// in place, and a tile whose two owners are one rank is not moved at all. The
+// tiles of several fields follow one another at each slot, and share a message.
 type transpose struct {
 	comm                comm.Comm
 	phases              []float64
@@ -28,7 +29,9 @@ type transpose struct {
 	orderSide, ringSide []comm.Span
 }
 
-func newTranspose(c comm.Comm, blocks []block, lmax int) *transpose {
+// newTranspose keeps the phases in buffer if they fit there, so that transposes
+// which are used in turn can share one.
+func newTranspose(c comm.Comm, blocks []block, lmax, fields int, buffer []float64) *transpose {
 	t := &transpose{
 		comm: c, byBlock: make([][]int32, len(blocks)),
 		orderSide: make([]comm.Span, c.Size()), ringSide: make([]comm.Span, c.Size()),
@@ -60,7 +63,7 @@ func newTranspose(c comm.Comm, blocks []block, lmax int) *transpose {
 				if to == me {
 					t.byBlock[b][m] = int32(slots)
 				}
-				slots++
+				slots += fields
 			}
 		}
 		return comm.Span{Offset: first * kernel.Tile, Len: (slots - first) * kernel.Tile}
@@ -74,9 +77,14 @@ func newTranspose(c comm.Comm, blocks []block, lmax int) *transpose {
 	if slots > math.MaxInt32 {
 		panic("distributed: too many phases on one rank")
 	}
-	t.phases = kernel.Aligned(slots * kernel.Tile)
+	if t.phases = buffer; len(buffer) < slots*kernel.Tile {
+		t.phases = kernel.Aligned(slots * kernel.Tile)
+	}
 	return t
 }
+
+// of returns the phases in which the slots name the tiles of one field.
+func (t *transpose) of(field int) []float64 { return t.phases[min(field*kernel.Tile, len(t.phases)):] }
 
 func (t *transpose) toRings() {
 	if t.comm.Size() > 1 {

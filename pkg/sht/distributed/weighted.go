@@ -1,6 +1,7 @@
 package distributed
 
 import (
+	"fmt"
 	"slices"
 	"time"
 
@@ -14,41 +15,45 @@ import (
 // cacheBytes is about what a core can count on keeping in cache.
 const cacheBytes = 2 << 20
 
-// Weighted is the operator A = Y^T W Y for diagonal pixel weights W. It makes no
-// map and does not know the grid of W: its cost depends on the band limit alone.
-// docs/transforms.md derives it. Its methods are collective, and serve one
+// Weighted is the operator A = Y^T W Y, for weights W that couple no two pixels. It
+// makes no map and does not know the grid of W: its cost depends on the band limit
+// alone. docs/transforms.md derives it. Its methods are collective, and serve one
 // goroutine at a time.
+//
+// A part is Temperature, Polarisation or AllFields, within the fields that were
+// planned. Its vector holds its own fields alone, one after another.
 type Weighted struct {
-	set       *kernel.Set
-	grid      *workGrid
-	layout    *sht.Layout
-	orders    []*legendre.Order
-	meridian  *ring.Meridian
-	transpose *transpose
-	blocks    []weightedBlock // this rank's, dearest first
-	bound     float64
-	flops     float64
-	fetch     bool // the tables and phases are too large to stay in cache
-	timing    Timing
+	set      *kernel.Set
+	fields   sht.Fields
+	grid     *workGrid
+	layout   *sht.Layout
+	orders   []*legendre.Order
+	meridian *ring.Meridian
+	blocks   []weightedBlock // this rank's, dearest first
+	parts    [sht.AllFields + 1]*partPlan
+	bounds   [sht.AllFields]float64 // of Temperature and Polarisation
+	timing   Timing
 
 	loop    *parallel.Loop
 	workers []weightedWorker
 	// The stages as loop bodies, and their arguments: binding them on each call
 	// would allocate.
 	synthesise, weigh, project func(worker, item int)
+	part                       *partPlan
 	dst, src                   []float64
 }
 
-type weightedBlock struct {
-	number  int
-	weigher *ring.Weigher
-	weights []float64
-	areas   [2 * pairsPerBlock]float64 // the weights per unit longitude for W = 1
+// partPlan is what differs between the parts.
+type partPlan struct {
+	fields    sht.Fields
+	transpose *transpose // those of all parts share their phases
+	flops     float64
+	fetch     bool // the tables and phases are too large to stay in cache
 }
 
 type weightedWorker struct {
 	legendre     *legendre.Stage
-	tiles        [2][]float64 // of an even and an odd order
+	tiles        [2][]float64 // of an even and an odd order, for one field after another
 	circle       ring.Circle
 	work         []float64
 	meridianTime time.Duration
@@ -64,31 +69,36 @@ type Timing struct {
 	Rings     time.Duration
 }
 
-// NewWeighted plans A up to lmax. wlm is Y^T W, the adjoint transform of the
-// weight map, and its layout is Modes at a band limit of at least 2 lmax. Weight
-// maps on any grids add as their wlm do.
+// NewWeighted plans A for temperature up to lmax. wlm is Y^T W, the adjoint
+// transform of the weight map, and its layout is Modes at a band limit of at least
+// 2 lmax. Weight maps on any grids add as their wlm do.
 func NewWeighted(team Team, lmax int, wlm []float64, layout *sht.Layout) *Weighted {
-	if layout.Lmax() < 2*lmax {
+	checkLen(wlm, layout.Len())
+	h := &HarmonicWeights{fields: sht.Temperature, layout: layout}
+	if h.wlm[intensity] = wlm; wlm == nil {
+		h.wlm[intensity] = []float64{} // a rank with no orders still takes part
+	}
+	return NewWeightedOf(team, lmax, h)
+}
+
+// NewWeightedOf plans A for h's fields up to lmax. It keeps nothing of h.
+func NewWeightedOf(team Team, lmax int, h *HarmonicWeights) *Weighted {
+	if h.layout.Lmax() < 2*lmax {
 		panic("distributed: the weights must reach twice the band limit")
 	}
-	checkLen(wlm, layout.Len())
-	grid := newWorkGrid(lmax, team.Comm.Size())
-	w := &Weighted{set: kernel.Active(), grid: grid, layout: Modes(team.Comm, lmax)}
-	for _, load := range Loads(lmax, 1) {
-		w.flops += load.Flops()
-	}
-	w.fetch = grid.loads(team.Comm.Size())[team.Comm.Rank()].Memory > cacheBytes
-	w.loop, w.meridian = newLoop(team, w.flops), ring.NewMeridian(w.set, grid.n)
+	grid, fields := newWorkGrid(lmax, team.Comm.Size(), h.fields), h.fields.Count()
+	w := &Weighted{set: kernel.Active(), fields: h.fields, grid: grid, layout: Modes(team.Comm, lmax)}
+	phases := w.planParts(team)
+	w.loop, w.meridian = newLoop(team, w.Flops()), ring.NewMeridian(w.set, grid.n)
 	for range w.loop.Workers() {
-		size := grid.midpoints.Vectors() * kernel.Tile
+		size := fields * grid.midpoints.Vectors() * kernel.Tile
 		w.workers = append(w.workers, weightedWorker{
-			legendre: legendre.NewStage(w.set, grid.midpoints, lmax),
+			legendre: legendre.NewStage(w.set, grid.midpoints, lmax, spinsOf(h.fields)),
 			tiles:    [2][]float64{kernel.Aligned(size), kernel.Aligned(size)},
-			circle:   w.meridian.NewCircle(), work: ring.Work(slices.Max(grid.halves)),
+			circle:   w.meridian.NewCircle(), work: ring.Work(slices.Max(grid.halves), fields),
 		})
 	}
-	w.tabulateWeights(team, wlm, layout)
-	w.transpose = newTranspose(team.Comm, grid.blocks, lmax)
+	w.tabulateWeights(team, h, phases)
 
 	w.orders = make([]*legendre.Order, len(w.layout.Orders()))
 	scratch := make([]legendre.Order, len(w.workers))
@@ -100,23 +110,58 @@ func NewWeighted(team Team, lmax int, wlm []float64, layout *sht.Layout) *Weight
 	return w
 }
 
-// Layout returns the layout of this rank's coefficients.
+// planParts fills w.parts, and returns the phases that they share.
+func (w *Weighted) planParts(team Team) (phases []float64) {
+	for part := w.fields; part > 0; part-- { // the largest first
+		if part&^w.fields != 0 {
+			continue
+		}
+		w.parts[part] = &partPlan{
+			fields: part, transpose: newTranspose(team.Comm, w.grid.blocks, w.grid.lmax, part.Count(), phases),
+			flops: LoadsOf(w.grid.lmax, 1, part)[0].Flops(),
+			fetch: w.grid.loads(team.Comm.Size(), part)[team.Comm.Rank()].Memory > cacheBytes,
+		}
+		phases = w.parts[part].transpose.phases
+	}
+	return phases
+}
+
+func (w *Weighted) planOf(part sht.Fields) *partPlan {
+	if part > sht.AllFields || w.parts[part] == nil {
+		panic(fmt.Sprintf("distributed: the operator is planned for %v, which lacks the part asked for", w.fields))
+	}
+	return w.parts[part]
+}
+
+// Layout returns the layout of this rank's coefficients, for one field.
 func (w *Weighted) Layout() *sht.Layout { return w.layout }
 
-// Bound returns tau, the largest weight per steradian on the working grid, on
-// every rank. tau I - A is positive semidefinite. Sharp edges in W ring, so tau
-// is somewhat above the largest weight per steradian in the map.
-func (w *Weighted) Bound() float64 { return w.bound }
+// Bound is BoundOf for an operator that has only one part.
+func (w *Weighted) Bound() float64 { return w.BoundOf(w.fields) }
 
-// Flops returns the operation count of one Apply over all ranks. It depends on
-// the band limit alone.
-func (w *Weighted) Flops() float64 { return w.flops }
+// BoundOf returns tau for Temperature or Polarisation, on every rank: the largest
+// eigenvalue of the weights per steradian on the working grid. tau I less that
+// block of A is positive semidefinite. Sharp edges in W ring, so tau is somewhat
+// above the largest weight per steradian in the map.
+func (w *Weighted) BoundOf(part sht.Fields) float64 {
+	if w.planOf(part).fields == sht.AllFields {
+		panic("distributed: temperature and polarisation each have their own bound")
+	}
+	return w.bounds[part]
+}
+
+// Flops is FlopsOf for all the operator's fields.
+func (w *Weighted) Flops() float64 { return w.FlopsOf(w.fields) }
+
+// FlopsOf returns the operation count of one ApplyTo over all ranks. It depends on
+// the part and the band limit alone.
+func (w *Weighted) FlopsOf(part sht.Fields) float64 { return w.planOf(part).flops }
 
 // LegendreFlops returns the arithmetic that this rank's Legendre kernels really
 // do in one Apply.
 func (w *Weighted) LegendreFlops() (flops float64) {
 	for _, order := range w.orders {
-		flops += 2 * order.Flops()
+		flops += 2 * order.Flops(w.fields.Count())
 	}
 	return flops
 }
@@ -132,128 +177,62 @@ func (w *Weighted) Timing() Timing {
 }
 
 // Apply sets dst to A alm. dst may be alm. It allocates nothing.
-func (w *Weighted) Apply(dst, alm []float64) {
-	checkLen(alm, w.layout.Len())
-	w.src = alm
+func (w *Weighted) Apply(dst, alm []float64) { w.ApplyTo(w.fields, dst, alm) }
+
+// ApplyTo is Apply for the diagonal block of A that belongs to a part, at that
+// part's cost. Any part takes two all-to-all exchanges.
+func (w *Weighted) ApplyTo(part sht.Fields, dst, alm []float64) {
+	w.part, w.src = w.planOf(part), alm
+	checkLen(alm, part.Count()*w.layout.Len())
 	w.loop.Run((len(w.orders)+1)/2, w.synthesise)
 	w.src = nil
 	start := now()
-	w.transpose.toRings()
+	w.part.transpose.toRings()
 	w.timing.Transpose += now() - start
 	w.finish(dst, w.weigh)
 }
 
-// Complement draws dst from the normal distribution of covariance tau I - A, at
-// about half the cost of Apply. normals fills x with unit normal deviates of the
-// numbered stream, and is called once for each stream, from several goroutines.
-// The streams do not depend on the ranks, threads or instruction set.
+// Complement is ComplementOf for an operator that has only one part.
 func (w *Weighted) Complement(dst []float64, normals func(stream int, x []float64)) {
+	w.ComplementOf(w.fields, dst, normals)
+}
+
+// ComplementOf draws dst from the normal distribution whose covariance is
+// BoundOf(part) I less that block of A, at about half the cost of ApplyTo. E and B
+// below l = 2 are zero. normals fills x with unit normal deviates of the numbered
+// stream, and is called once for each stream, from several goroutines. The streams
+// do not depend on the ranks, threads or instruction set, and the parts share none.
+func (w *Weighted) ComplementOf(part sht.Fields, dst []float64, normals func(stream int, x []float64)) {
+	bound := w.BoundOf(part)
+	w.part = w.parts[part]
+	transpose := w.part.transpose
 	w.finish(dst, func(worker, i int) {
 		b := &w.blocks[i]
 		ceiling := b.areas
 		for lane := range ceiling {
-			ceiling[lane] *= w.bound
+			ceiling[lane] *= bound
 		}
-		b.weigher.Complement(w.transpose.phases, w.transpose.byBlock[b.number], b.weights, w.workers[worker].work,
-			ceiling, func(x []float64) { normals(b.number, x) })
+		for first := range b.groups[part] { // only the last group can have several fields
+			b.weigher.Complement(transpose.of(first), transpose.byBlock[b.number], &b.groups[part][first],
+				w.workers[worker].work, ceiling, func(field int, x []float64) {
+					normals(int(part.List()[first+field])*len(w.grid.blocks)+b.number, x)
+				})
+		}
 	})
 }
 
 // finish runs a ring stage, and takes its phases back to coefficients.
 func (w *Weighted) finish(dst []float64, ringStage func(worker, item int)) {
-	checkLen(dst, w.layout.Len())
+	checkLen(dst, w.part.fields.Count()*w.layout.Len())
 	start := now()
 	w.loop.Run(len(w.blocks), ringStage)
 	weighed := now()
-	w.transpose.toOrders()
+	w.part.transpose.toOrders()
 	w.timing.Rings += weighed - start
 	w.timing.Transpose += now() - weighed
 	w.dst = dst
 	w.loop.Run((len(w.orders)+1)/2, w.project)
 	w.dst = nil
-}
-
-func (w *Weighted) weighBlock(worker, i int) {
-	b := &w.blocks[i]
-	var next []float64
-	if j, ok := w.loop.Peek(worker); ok && w.fetch {
-		next = w.blocks[j].weights
-	}
-	b.weigher.Apply(w.transpose.phases, w.transpose.byBlock[b.number], b.weights, w.workers[worker].work, next)
-}
-
-// pair returns the range of this rank's orders that make up pair i. OrderOwner
-// deals them so that one is even and one is odd; the last may be alone.
-func (w *Weighted) pair(i int) (first int, orders []int) {
-	return 2 * i, w.layout.Orders()[2*i : min(2*i+2, len(w.orders))]
-}
-
-// queue has a worker's Legendre loops fetch the phases of pair tiles, and the
-// tables and coefficients of the worker's next pair.
-func (w *Weighted) queue(worker, tiles int, alm []float64) {
-	if !w.fetch {
-		return
-	}
-	ahead := &w.workers[worker].legendre.Ahead
-	ahead.Reset()
-	next, _ := w.loop.Peek(worker)
-	for i := 2 * next; i < min(2*next+2, len(w.orders)); i++ {
-		w.orders[i].Queue(ahead)
-		re, im := w.layout.Order(alm, w.layout.Orders()[i])
-		ahead.Add(re)
-		ahead.Add(im)
-	}
-	for i := 2 * tiles; i < min(2*tiles+2, len(w.orders)); i++ {
-		ahead.AddTiles(w.transpose.phases, w.transpose.byOrder[i])
-	}
-}
-
-func (w *Weighted) synthesisePair(worker, i int) {
-	s, vectors := &w.workers[worker], w.grid.midpoints.Vectors()
-	first, orders := w.pair(i)
-	start := now()
-	w.queue(worker, i, w.src)
-	for j, m := range orders {
-		re, im := w.layout.Order(w.src, m)
-		s.legendre.Synthesis(s.tiles[m%2], w.orders[first+j], re, im)
-	}
-	between := now()
-	if len(orders) == 1 {
-		clear(s.tiles[1-orders[0]%2])
-	}
-	for j, m := range orders {
-		w.set.Scatter(w.transpose.phases, s.tiles[m%2], w.transpose.byOrder[first+j][:vectors])
-	}
-	w.meridian.ToNodes(s.tiles, s.tiles, s.circle)
-	for j, m := range orders {
-		w.set.Scatter(w.transpose.phases, s.tiles[m%2], w.transpose.byOrder[first+j][vectors:])
-	}
-	s.legendreTime += between - start
-	s.meridianTime += now() - between
-}
-
-func (w *Weighted) projectPair(worker, i int) {
-	s, vectors := &w.workers[worker], w.grid.midpoints.Vectors()
-	first, orders := w.pair(i)
-	start := now()
-	clear(s.tiles[0])
-	clear(s.tiles[1])
-	for j, m := range orders {
-		w.set.GatherAdd(w.transpose.phases, s.tiles[m%2], w.transpose.byOrder[first+j][vectors:])
-	}
-	w.meridian.FromNodes(s.tiles, s.tiles, s.circle)
-	for j, m := range orders {
-		w.set.GatherAdd(w.transpose.phases, s.tiles[m%2], w.transpose.byOrder[first+j][:vectors])
-	}
-	between := now()
-	next, _ := w.loop.Peek(worker)
-	w.queue(worker, next, w.dst)
-	for j, m := range orders {
-		re, im := w.layout.Order(w.dst, m)
-		s.legendre.Adjoint(re, im, w.orders[first+j], s.tiles[m%2])
-	}
-	s.meridianTime += between - start
-	s.legendreTime += now() - between
 }
 
 var epoch = time.Now()

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"testing"
 
-	"gonum.org/v1/gonum/mat"
+	"gonum.org/v1/gonum/floats"
 	"pgregory.net/rapid"
 
 	"github.com/hmcps/hmcps/pkg/comm"
@@ -14,111 +14,102 @@ import (
 	"github.com/hmcps/hmcps/pkg/sht/distributed"
 )
 
-func checkWeighted(t rapid.TB, grid sht.Grid, lmax, ranks, threads int) {
-	weights, alm := maskedWeights(grid, 5), normals((lmax+1)*(lmax+1), 6)
-	want := throughPixels(grid, lmax, weights, alm)
+// checkWeighted holds every part of the operator against the product through a map.
+func checkWeighted(t rapid.TB, grid sht.Grid, lmax int, fields sht.Fields, kind, ranks, threads int) {
+	weights := fullWeights(grid, 5, kind)
+	parts := slices.Compact(append(fields.Parts(), fields))
+	var want [sht.AllFields + 1][]float64
+	for _, part := range parts {
+		want[part] = throughPixels(grid, lmax, part, weights, whiteSky(lmax, part, 6))
+	}
 	commtest.Run(ranks, func(c comm.Comm) {
-		w := newWeighted(distributed.Team{Comm: c, Threads: threads}, grid, lmax, weights)
-		got := myModes(w.Layout(), alm)
-		w.Apply(slices.Clone(got), got) // leaves its phases behind
-		w.Apply(got, got)
-		if d := distance(got, myModes(w.Layout(), want), largest(want)); !(d < 1e-12) {
-			t.Errorf("%d rings, lmax %d, %d ranks: off by %g", len(grid), lmax, ranks, d)
+		team := distributed.Team{Comm: c, Threads: threads}
+		h := harmonicWeights(team, grid, lmax, fields, weights)
+		if h.Coupled() != (fields == sht.AllFields && largest(weights.IQ) > 0) {
+			t.Errorf("%v, kind %d: Coupled is %v", fields, kind, h.Coupled())
+		}
+		w := distributed.NewWeightedOf(team, lmax, h)
+		for _, part := range parts {
+			got := myModes(w.Layout(), whiteSky(lmax, part, 6))
+			w.ApplyTo(part, slices.Clone(got), got) // leaves its phases behind
+			w.ApplyTo(part, got, got)
+			if d := distance(got, myModes(w.Layout(), want[part]), 1); !(d <= 1e-12*largest(want[part])) {
+				t.Errorf("%v of %v, kind %d, %d rings, lmax %d, %d ranks: off by %g",
+					part, fields, kind, len(grid), lmax, ranks, d/largest(want[part]))
+			}
 		}
 	})
 }
 
 func TestWeightedEqualsTheProductThroughPixels(t *testing.T) {
 	forEachSet(t, func(t *testing.T) {
-		for _, ranks := range []int{1, 2, 3, 7} {
-			checkWeighted(t, sht.HEALPix(2), 1, ranks, 1)
-			checkWeighted(t, sht.HEALPix(16), 47, ranks, 1)
+		for i, ranks := range []int{1, 2, 3, 7} {
+			checkWeighted(t, sht.HEALPix(2), 2, sht.AllFields, 2, ranks, 1)
+			checkWeighted(t, sht.HEALPix(16), 47, sht.AllFields, 2-i%3, ranks, 1)
 		}
-		checkWeighted(t, sht.GaussLegendre(129, 257), 64, 1, 1)
-		checkWeighted(t, sht.HEALPix(64), 200, 2, 2)
+		checkWeighted(t, sht.GaussLegendre(129, 257), 64, sht.Polarisation, 1, 1, 1)
+		checkWeighted(t, sht.HEALPix(64), 200, sht.Temperature, 0, 2, 2)
 	})
+	checkWeighted(t, sht.HEALPix(64), 200, sht.AllFields, 2, 2, 2)
 }
 
 func TestWeightedAtAnySize(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		grid := sht.HEALPix(rapid.IntRange(1, 20).Draw(t, "nside"))
-		checkWeighted(t, grid, rapid.IntRange(0, 70).Draw(t, "lmax"), rapid.IntRange(1, 5).Draw(t, "ranks"), 1)
+		grid, lmax := sht.HEALPix(rapid.IntRange(1, 20).Draw(t, "nside")), rapid.IntRange(0, 70).Draw(t, "lmax")
+		fields, kind := rapid.SampledFrom(everySet).Draw(t, "fields"), rapid.IntRange(0, 2).Draw(t, "kind")
+		checkWeighted(t, grid, lmax, fields, kind, rapid.IntRange(1, 5).Draw(t, "ranks"), 1)
 	})
 }
 
-func TestLowerLevelIsABlockOfTheOperator(t *testing.T) {
-	const lmax, lower = 40, 17
-	grid := sht.HEALPix(16)
-	weights, alm := maskedWeights(grid, 7), normals((lower+1)*(lower+1), 8)
-	want := throughPixels(grid, lower, weights, alm)
-	transform := distributed.NewTransform(alone, distributed.NewRings(comm.Self(), grid), 2*lmax)
-	wlm := make([]float64, transform.Layout().Len())
-	transform.Adjoint(wlm, weights)
-	distributed.NewWeighted(alone, lower, wlm, transform.Layout()).Apply(alm, alm)
-	if d := distance(alm, want, largest(want)); !(d < 1e-12) {
-		t.Errorf("off by %g", d)
+// Each entry alone, so that every term is met with the others missing.
+func TestWeightedWithOneEntry(t *testing.T) {
+	const lmax = 12
+	grid := sht.HEALPix(5)
+	x, alm := maskedWeights(grid, 1), whiteSky(lmax, sht.AllFields, 2)
+	for i, weights := range []sht.Weights{{II: x}, {QQ: x}, {UU: x}, {IQ: x}, {IU: x}, {QU: x}, {}} {
+		got, want := make([]float64, len(alm)), throughPixels(grid, lmax, sht.AllFields, weights, alm)
+		newWeighted(alone, grid, lmax, sht.AllFields, weights).Apply(got, alm)
+		if d := distance(got, want, 1); !(d <= 1e-12*largest(want)) {
+			t.Errorf("entry %d: off by %g", i, d)
+		}
 	}
+}
+
+func TestWeightsAddAcrossGridsAndServeLowerLevels(t *testing.T) {
+	const lmax, lower = 40, 17
+	coarse, fine := sht.HEALPix(5), sht.HEALPix(16)
+	first, second := sht.Weights{II: maskedWeights(coarse, 7)}, fullWeights(fine, 8, 2)
+	alm := whiteSky(lower, sht.AllFields, 8)
+	want := throughPixels(coarse, lower, sht.AllFields, first, alm)
+	floats.Add(want, throughPixels(fine, lower, sht.AllFields, second, alm))
+	commtest.Run(3, func(c comm.Comm) {
+		team := distributed.Team{Comm: c}
+		h := harmonicWeights(team, coarse, lmax-5, sht.Temperature, first)
+		h.Add(harmonicWeights(team, fine, lmax, sht.AllFields, second))
+		for _, kept := range []int{lmax, lower} {
+			h.Truncate(kept)
+			w := distributed.NewWeightedOf(team, lower, h)
+			got := myModes(w.Layout(), alm)
+			w.Apply(got, got)
+			if d := distance(got, myModes(w.Layout(), want), largest(want)); !(d < 1e-12) {
+				t.Errorf("truncated to %d: off by %g", kept, d)
+			}
+		}
+	})
 }
 
 func TestApplyAllocatesNothing(t *testing.T) {
-	grid := sht.HEALPix(64)
+	grid := sht.HEALPix(32)
 	for threads := 1; threads <= 2; threads++ {
-		w := newWeighted(distributed.Team{Comm: comm.Self(), Threads: threads}, grid, 200, maskedWeights(grid, 1))
-		alm, dst := normals(w.Layout().Len(), 2), make([]float64, w.Layout().Len())
-		if n := testing.AllocsPerRun(20, func() { w.Apply(dst, alm) }); n > 0 {
-			t.Errorf("%d threads: %g allocations", threads, n)
-		}
-	}
-}
-
-// Complement is linear in its deviates, so feeding it every unit vector gives
-// its covariance exactly.
-func TestComplementHasCovarianceTauMinusA(t *testing.T) {
-	const lmax = 5
-	grid := sht.HEALPix(4)
-	forEachSet(t, func(t *testing.T) {
-		w := newWeighted(alone, grid, lmax, maskedWeights(grid, 9))
-		n := w.Layout().Len()
-		draw, lengths := make([]float64, n), map[int]int{}
-		w.Complement(draw, func(stream int, x []float64) { lengths[stream] = len(x); clear(x) })
-		total := mat.NewSymDense(n, nil)
-		for lit, length := range lengths {
-			for i := range length {
-				w.Complement(draw, func(stream int, x []float64) {
-					if clear(x); stream == lit {
-						x[i] = 1
-					}
-				})
-				total.SymRankOne(total, 1, mat.NewVecDense(n, draw))
+		w := newWeighted(distributed.Team{Comm: comm.Self(), Threads: threads}, grid, 140, sht.AllFields, fullWeights(grid, 1, 2))
+		for _, part := range everySet {
+			alm := whiteSky(140, part, 2)
+			dst := make([]float64, len(alm))
+			if n := testing.AllocsPerRun(20, func() { w.ApplyTo(part, dst, alm) }); n > 0 {
+				t.Errorf("%v, %d threads: %g allocations", part, threads, n)
 			}
 		}
-		for i := range n {
-			want := make([]float64, n)
-			want[i] = -1
-			w.Apply(want, want)
-			want[i] += w.Bound()
-			if d := distance(mat.Row(nil, i, total), want, w.Bound()); !(d < 1e-13) {
-				t.Fatalf("row %d is off by %g", i, d)
-			}
-		}
-	})
-}
-
-func TestComplementDoesNotDependOnTheRanks(t *testing.T) {
-	grid := sht.HEALPix(16)
-	draw := func(c comm.Comm) (*sht.Layout, []float64) {
-		w := newWeighted(distributed.Team{Comm: c}, grid, 50, maskedWeights(grid, 10))
-		dst := make([]float64, w.Layout().Len())
-		w.Complement(dst, func(stream int, x []float64) { copy(x, normals(len(x), uint64(stream))) })
-		return w.Layout(), dst
 	}
-	_, want := draw(comm.Self())
-	commtest.Run(7, func(c comm.Comm) {
-		layout, got := draw(c)
-		if d := distance(got, myModes(layout, want), largest(want)); !(d < 1e-7) {
-			t.Errorf("off by %g", d)
-		}
-	})
 }
 
 func TestPartitionIsEvenAtPlanckSize(t *testing.T) {
@@ -161,7 +152,7 @@ func TestWeightedAgainstTheGaussGrid(t *testing.T) {
 			}
 		}
 		alm := normals(w.Layout().Len(), 15)
-		want := throughPixels(gauss, lmax, smooth, alm)
+		want := throughPixels(gauss, lmax, sht.Temperature, sht.Weights{II: smooth}, alm)
 		w.Apply(alm, alm)
 		if d := distance(alm, want, largest(want)); !(d < 1e-12) {
 			t.Errorf("Nside %d, lmax %d: off by %g", size[0], lmax, d)

@@ -7,10 +7,11 @@ import (
 	"github.com/hmcps/hmcps/internal/kernel"
 	"github.com/hmcps/hmcps/internal/kernel/legendre"
 	"github.com/hmcps/hmcps/internal/kernel/ring"
+	"github.com/hmcps/hmcps/pkg/sht"
 )
 
 // workGrid is the grid on which Weighted multiplies, and its partition. It
-// depends on the band limit alone.
+// depends on the band limit, and on whether it carries spin 2.
 type workGrid struct {
 	lmax, n   int // n midpoint rings, and the nodes between them
 	midpoints *legendre.Rings
@@ -19,11 +20,12 @@ type workGrid struct {
 	byCost    []int   // block numbers, dearest first
 }
 
-func newWorkGrid(lmax, ranks int) *workGrid {
+func newWorkGrid(lmax, ranks int, fields sht.Fields) *workGrid {
 	g := &workGrid{lmax: lmax, n: ring.MidpointRings(lmax)}
 	g.midpoints = legendre.NewRings(ring.Colatitudes(g.n, 0.5))
 	nodes := legendre.NewRings(ring.Colatitudes(g.n, 1))
-	for b, highest := range append(g.midpoints.HighestOrders(lmax), nodes.HighestOrders(lmax)...) {
+	spin := spinsOf(fields).Pair
+	for b, highest := range append(g.midpoints.HighestOrders(lmax, spin), nodes.HighestOrders(lmax, spin)...) {
 		g.blocks, g.halves = append(g.blocks, block{highest: highest}), append(g.halves, ring.HalfLength(highest))
 		g.byCost = append(g.byCost, b)
 	}
@@ -49,29 +51,36 @@ type Load struct {
 // Flops returns all the rank's arithmetic.
 func (l Load) Flops() float64 { return l.LegendreFlops + l.MeridianFlops + l.RingFlops }
 
-// Loads returns what each rank would do, from the partition that NewWeighted
-// uses. It needs no communicator and little memory.
-func Loads(lmax, ranks int) []Load { return newWorkGrid(lmax, ranks).loads(ranks) }
+// Loads is LoadsOf for temperature.
+func Loads(lmax, ranks int) []Load { return LoadsOf(lmax, ranks, sht.Temperature) }
 
-func (g *workGrid) loads(ranks int) []Load {
+// LoadsOf returns what each rank would do, from the partition that NewWeightedOf
+// uses. It needs no communicator and little memory. Memory is for weights in which
+// no entry is zero.
+func LoadsOf(lmax, ranks int, fields sht.Fields) []Load {
+	return newWorkGrid(lmax, ranks, fields).loads(ranks, fields)
+}
+
+func (g *workGrid) loads(ranks int, fields sht.Fields) []Load {
 	const (
-		word       = 8
-		tileBytes  = kernel.Tile * word
-		tableBytes = 2.5 * word // of the Legendre tables, for each l
+		word      = 8
+		seedBytes = kernel.Tile * word / 4 // half a tile, on the midpoints alone
 	)
-	loads, highest := make([]Load, ranks), g.midpoints.HighestOrders(g.lmax)
+	count, spins := float64(fields.Count()), spinsOf(fields)
+	tileBytes, slotBytes := count*kernel.Tile*word, count*word
+	loads, highest := make([]Load, ranks), g.midpoints.HighestOrders(g.lmax, spins.Pair)
 	talks := make([]bool, ranks*ranks)
 	for m := 0; m <= g.lmax; m++ {
 		owner := OrderOwner(m, ranks)
 		mine := &loads[owner]
-		mine.LegendreFlops += 2 * g.midpoints.Flops(m, g.lmax, highest)
-		mine.MeridianFlops += ring.MeridianFlops(g.n) // two directions, shared by two orders
-		mine.Memory += tableBytes * float64(g.lmax-m+1)
+		mine.LegendreFlops += 2 * g.midpoints.Flops(m, g.lmax, fields.Count(), highest)
+		mine.MeridianFlops += count * ring.MeridianFlops(g.n) // two directions, shared by two orders
+		mine.Memory += word * spins.TableLen() * float64(g.lmax-m+1)
 		for _, block := range g.blocks {
 			if m > block.highest {
 				continue
 			}
-			mine.Memory += 1.25*tileBytes + word // with its slots, and half a tile of seeds on midpoints
+			mine.Memory += tileBytes + seedBytes + slotBytes
 			if theirs := &loads[block.owner]; theirs != mine {
 				mine.BytesSent += tileBytes
 				theirs.BytesSent += tileBytes
@@ -84,19 +93,23 @@ func (g *workGrid) loads(ranks int) []Load {
 			}
 		}
 	}
+	entries := count * (count + 1) / 2
 	for b, block := range g.blocks {
-		loads[block.owner].RingFlops += ring.Flops(g.halves[b])
-		loads[block.owner].Memory += word * float64(ring.WeightsLen(g.halves[b]))
+		loads[block.owner].RingFlops += count * ring.Flops(g.halves[b])
+		loads[block.owner].Memory += entries * word * float64(ring.WeightsLen(g.halves[b]))
 	}
 	return loads
 }
 
-// MemoryEstimate returns the bytes that one Weighted holds, over all ranks, when
-// they are many.
-func MemoryEstimate(lmax int) float64 {
+// MemoryEstimate is MemoryEstimateOf for temperature.
+func MemoryEstimate(lmax int) float64 { return MemoryEstimateOf(lmax, sht.Temperature) }
+
+// MemoryEstimateOf returns the most bytes that one Weighted holds, over all ranks,
+// when they are many.
+func MemoryEstimateOf(lmax int, fields sht.Fields) float64 {
 	const many = 16
 	total := 0.0
-	for _, load := range Loads(lmax, many) {
+	for _, load := range LoadsOf(lmax, many, fields) {
 		total += load.Memory
 	}
 	return total
