@@ -141,7 +141,7 @@ func TestPolarisedTemplates(t *testing.T) {
 			t.Fatal(err)
 		}
 		b, err := in.ReadBand(comm.Self(), 0)
-		if got := fmt.Sprint(b.TemplateNames, b.TemplateParts); err != nil || got != want {
+		if got := fmt.Sprintf("%v %v", b.TemplateNames, b.TemplateParts); err != nil || got != want {
 			t.Fatalf("%s gives %s, %v", sets, got, err)
 		}
 		j := slices.Index(b.TemplateNames, "dust_QU")
