@@ -30,10 +30,19 @@ var (
 	namesSquared = regexp.MustCompile(`^(tt2tt|ee2ee|bb2bb|bl2)$`)
 )
 
+// polarisedNames returns those of E's or B's window, and then those of the other, which
+// is nearer to it than T's is. It is nil for T.
+func polarisedNames(field sht.Field) []string {
+	if field == sht.T {
+		return nil
+	}
+	return slices.Concat(windowNames[field], windowNames[sht.E+sht.B-field])
+}
+
 // ReadBeam reads one field's b_l. It takes the root of a table that holds b_l
 // squared. A table with one beam gives it to every field.
 func ReadBeam(source config.File, field sht.Field) (*Window, error) {
-	preferred := slices.Concat(windowNames[field], windowNames[sht.T])
+	preferred := slices.Concat(polarisedNames(field), windowNames[sht.T])
 	if column := source.Columns[field.String()]; column != "" {
 		preferred = append([]string{plainName(column)}, preferred...)
 	}
@@ -58,8 +67,8 @@ func (t *table) windowColumn(rows index, field sht.Field) (int, error) {
 		}
 		return t.chosenColumn(rows, "columns."+field.String(), chosen[field.String()])
 	}
-	if own := t.named(windowNames[field]...); own >= 0 && t.source.Column == "" {
-		return own, nil
+	if own := t.named(polarisedNames(field)...); own >= 0 && t.source.Column == "" {
+		return own, t.checkHeader()
 	}
 	first, err := t.valueColumn(rows, windowNames[sht.T], notWindow)
 	if err != nil || field == sht.T || t.source.Column != "" {

@@ -1,6 +1,7 @@
 package tables
 
 import (
+	"errors"
 	"slices"
 
 	"github.com/hmcps/hmcps/internal/input/config"
@@ -63,7 +64,7 @@ func (t *table) findSpectra(rows index, wanted []spectrum.Name) (layout, error) 
 		column, err := t.valueColumn(rows, spectrumNames, notTT)
 		return layout{name: column}, err
 	case len(named) > 0:
-		return named, t.checkHealpyLabels(named, wanted)
+		return named, errors.Join(t.checkHeader(), t.checkHealpyLabels(named, wanted))
 	}
 	return t.inferOrder(rows, wanted)
 }

@@ -87,13 +87,14 @@ func TestSpectraInEveryOrder(t *testing.T) {
 		"header":         {text("# L EB ET bb TT BT EE\n" + dlTable("EB TE BB TT TB EE")), six, "TT EE BB TE TB EB"},
 		"CLASS's header": {text("# dimensionless\n# 1:l 2:TT 3:EE 4:TE 5:BB 6:phiphi\n" +
 			skyTable("TT EE TE BB PP", 40, func(int) float64 { return 1 / (2.7255e6 * 2.7255e6) })), four[1:3], "EE BB"},
-		"C_l in K^2": {text("# C_l in K^2\n# l TT EE BB TE\n" + skyTable("TT EE BB TE", 40, inKelvin)), four, "TT EE BB TE"},
-		"no TT":      {text("ell Cl_EE Cl_BB\n" + skyTable("EE BB", 40, asCl)), four, "EE BB"},
-		"lone BB":    {text("# l D_l\n" + dlTable("BB")), four[2:3], "BB"},
-		"lone TT":    {text(dlTable("TT")), four, "TT"},
-		"chosen":     {chosen(text(dlTable("BB PP TT")), config.Columns{"BB": "2", "TT": "4"}), four, "TT BB"},
-		"HEALPix":    {config.File{Path: saveColumns(t, "ANAFAST", healpixNames, "TT EE BB TE TB EB")}, six, "TT EE BB TE TB EB"},
-		"healpy":     {config.File{Path: saveColumns(t, "healpy", healpixNames, "TT EE BB TE EB TB")}, four, "TT EE BB TE"},
+		"C_l in K^2":      {text("# C_l in K^2\n# l TT EE BB TE\n" + skyTable("TT EE BB TE", 40, inKelvin)), four, "TT EE BB TE"},
+		"no TT":           {text("ell Cl_EE Cl_BB\n" + skyTable("EE BB", 40, asCl)), four, "EE BB"},
+		"lone BB":         {text("# l D_l\n" + dlTable("BB")), four[2:3], "BB"},
+		"an empty column": {text("l,TT,EE,BB,TE\n" + strings.ReplaceAll(strings.ReplaceAll(dlTable("TT 0 BB TE"), "0.0000000000e+00", ""), " ", ",")), four, "TT BB TE"},
+		"lone TT":         {text(dlTable("TT")), four, "TT"},
+		"chosen":          {chosen(text(dlTable("BB PP TT")), config.Columns{"BB": "2", "TT": "4"}), four, "TT BB"},
+		"HEALPix":         {config.File{Path: saveColumns(t, "ANAFAST", healpixNames, "TT EE BB TE TB EB")}, six, "TT EE BB TE TB EB"},
+		"healpy":          {config.File{Path: saveColumns(t, "healpy", healpixNames, "TT EE BB TE EB TB")}, four, "TT EE BB TE"},
 	} {
 		s, err := ReadSpectra(c.source, c.wanted...)
 		if err != nil {
@@ -125,6 +126,8 @@ func TestDoubtfulSpectraAreAskedAbout(t *testing.T) {
 		{text(dlTable("TT EE BB TE EB TB")), "set columns"},
 		{text("# l a b c d\n" + dlTable("TT EE BB TE")), "set columns"},
 		{config.File{Path: saveColumns(t, "healpy", healpixNames, "TT EE BB TE EB TB")}, "the other way round"},
+		{text("# l TT EE BB TE\n" + dlTable("TT BB TE")), `the header goes on to "TE"`},
+		{text("l,TT,EE,BB,TE\nabout " + strings.ReplaceAll(dlTable("TT EE BB TE"), " ", ",")), "a title or a damaged row"},
 		{withColumn, "set columns in place of column"},
 		{text("# l EE BB\n" + dlTable("EE BB")), "set quantity"},
 		{text("# l Dl_EE Dl_BB\n" + skyTable("EE BB", 40, func(int) float64 { return 1e-6 })), "set unit"},
@@ -167,6 +170,7 @@ func TestBeamsOfEachField(t *testing.T) {
 		"healpy's four":    {rows(".9 .8 .8 .85"), [3]float64{.9, .8, .8}},
 		"with errors":      {rows("l .9 .01"), [3]float64{.9, .9, .9}},
 		"named":            {headed("# l B E T sigma", ".7 .8 .9"), [3]float64{.9, .8, .7}},
+		"E for B":          {headed("# l T E sigma", ".9 .8"), [3]float64{.9, .8, .8}},
 		"Planck's":         {headed("# l INT_BEAM POL_BEAM sigma", ".9 .8"), [3]float64{.9, .8, .8}},
 		"squares":          {headed("# l TT_2_TT EE_2_EE BB_2_BB sigma", ".81 .64 .49"), [3]float64{.9, .8, .7}},
 		"healpy's windows": {config.File{Path: save(t, "wl", "1. 0.\n.99 0.\n.9 .8\n.7 .6\n")}, [3]float64{.9, .8, .8}},

@@ -31,12 +31,17 @@ type table struct {
 	source  config.File
 	columns []column
 	remarks string // the text above the first row
+	cells   int    // in the first row of text
 	lines   []int  // of each row; nil in FITS
 	hdu     *fits.HDU
+	// surplus is a name in the header for which no column is left. Any column may be the
+	// one that was removed, so the other names are in doubt.
+	surplus string
 }
 
 type column struct {
 	name   string // may be empty
+	cell   int    // its place in a line of text, which counts empty columns too
 	unit   string
 	values []float64
 	bad    map[int]string // the text of cells that are no number, by row

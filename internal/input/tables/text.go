@@ -30,6 +30,12 @@ type row struct {
 	cells []string
 }
 
+// couldPrecede reports whether a line of words and numbers has the shape of the row below it.
+func (r row) couldPrecede(next row) bool {
+	betweenCommas := strings.Count(strings.Join(r.cells, " "), ",") + 1
+	return r.cells != nil && r.line == next.line-1 && slices.Contains([]int{len(r.cells), betweenCommas, 1}, len(next.cells))
+}
+
 // split cuts a line at semicolons, bars, commas or blanks, the first of these
 // that it uses between numbers.
 func split(line string) []string {
@@ -111,7 +117,7 @@ func (t *table) readText(raw []byte) error {
 	if len(rows) == 0 {
 		return t.errorf("holds no rows of numbers")
 	}
-	if first := rows[0]; doubtful.line == first.line-1 && doubtful.cells != nil && (len(doubtful.cells) == len(first.cells) || len(first.cells) == 1) {
+	if doubtful.couldPrecede(rows[0]) {
 		return t.lineErrorf(doubtful.line, "%.60q could be a title or a damaged row; if it is a title, start it with #", strings.Join(doubtful.cells, " "))
 	}
 	above = above[max(len(above)-1000, 0):]
@@ -134,6 +140,7 @@ func (t *table) fill(rows []row) error {
 			commas = commas || commaNumber.MatchString(cell) && !thousands.MatchString(cell)
 		}
 	}
+	t.cells = len(rows[0].cells)
 	count := MaxColumns
 	for !used[count-1] {
 		count--
@@ -148,7 +155,7 @@ func (t *table) fill(rows []row) error {
 		if !used[i] {
 			continue
 		}
-		c := column{values: make([]float64, len(rows)), bad: map[int]string{}}
+		c := column{cell: i, values: make([]float64, len(rows)), bad: map[int]string{}}
 		for j, r := range rows {
 			if c.values[j] = parseNumber(r.cells[i], commas && !points); math.IsNaN(c.values[j]) {
 				c.bad[j] = r.cells[i]
@@ -184,6 +191,8 @@ func (t *table) name(above []string) {
 		names := word.FindAllString(line, MaxColumns+1)
 		if cells := slices.DeleteFunc(split(line), func(cell string) bool { return cell == "" }); len(cells) == len(t.columns) {
 			names = cells
+		} else if placed := t.namesByPlace(split(line)); placed != nil && strings.ContainsAny(line, ",;|") {
+			names = placed
 		}
 		if len(names) == len(t.columns)-1 && strings.ContainsAny(line[:min(len(line), 1)], ",;\t") && t.multipoleColumn() == 0 && slices.ContainsFunc(names, isMultipoleName) {
 			names = append([]string{""}, names...) // above a column of row numbers
@@ -192,9 +201,35 @@ func (t *table) name(above []string) {
 			for i := range min(len(names), len(t.columns)) {
 				t.columns[i].name = names[i]
 			}
+			for _, name := range names[min(len(names), len(t.columns)):] {
+				if columnName.MatchString(plainName(name)) {
+					t.surplus = name
+				}
+			}
 			return
 		}
 	}
+}
+
+// namesByPlace returns the cells of a header that stand above columns with values. It is
+// nil unless the rows have as many cells as the header, with some empty throughout.
+func (t *table) namesByPlace(cells []string) (names []string) {
+	if len(cells) != t.cells || len(cells) == len(t.columns) {
+		return nil
+	}
+	for _, c := range t.columns {
+		names = append(names, cells[c.cell])
+	}
+	return names
+}
+
+// checkHeader refuses to go by the names of a header that has too many.
+func (t *table) checkHeader() error {
+	if t.surplus == "" {
+		return nil
+	}
+	return t.errorf("the header goes on to %.40q, but the rows have only %d columns; mend it, or set %s with their numbers",
+		t.surplus, len(t.columns), t.key("columns"))
 }
 
 var columnName = regexp.MustCompile(`^([cd]l)?([teb][teb]?|pp)$|^[bcdw]l2?$|^beam$|^l(min|max|lo|hi|low|high)$`)
