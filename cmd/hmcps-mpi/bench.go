@@ -9,12 +9,15 @@ import (
 
 	"github.com/hmcps/hmcps/internal/bench"
 	"github.com/hmcps/hmcps/internal/input/config"
+	"github.com/hmcps/hmcps/pkg/sht"
 	"github.com/hmcps/hmcps/pkg/sht/distributed"
 )
 
 var benchFlags struct {
 	nside, lmax, threads int
 	duration             time.Duration
+	fields               string
+	covariance           bool
 	json                 bool
 }
 
@@ -24,7 +27,7 @@ var benchCmd = &cobra.Command{
 	Long: `bench times Y^T N^-1 Y with the code that a run uses, on uneven weights with a mask.
 Under mpirun it times the distributed operator.`,
 	Example: `  hmcps-mpi bench --nside 512 --lmax 1024 --threads 1
-  mpirun -np 32 hmcps-mpi bench --nside 2048 --lmax 2500 --json`,
+  mpirun -np 32 hmcps-mpi bench --nside 2048 --lmax 2500 --fields TEB --json`,
 	Args: cobra.NoArgs,
 	RunE: func(cmd *cobra.Command, _ []string) error {
 		f := benchFlags
@@ -35,7 +38,14 @@ Under mpirun it times the distributed operator.`,
 			if f.lmax < 2 || f.lmax > config.MaxLmax {
 				return config.Errorf("--lmax %d: must be from 2 to %d", f.lmax, config.MaxLmax)
 			}
-			result := bench.Run(team, f.nside, f.lmax, f.duration)
+			problem := bench.Problem{Nside: f.nside, Lmax: f.lmax, Covariance: f.covariance}
+			if err := problem.Fields.UnmarshalText([]byte(f.fields)); err != nil {
+				return config.Errorf("--fields: %v", err)
+			}
+			if f.covariance && problem.Fields == sht.Temperature {
+				return config.Errorf("--covariance needs --fields EB or TEB")
+			}
+			result := bench.Run(team, problem, f.duration)
 			if team.Comm.Rank() > 0 {
 				return nil
 			}
@@ -52,6 +62,8 @@ func init() {
 	flags := benchCmd.Flags()
 	flags.IntVar(&benchFlags.nside, "nside", 512, "HEALPix resolution of the weight map")
 	flags.IntVar(&benchFlags.lmax, "lmax", 512, "band limit")
+	flags.StringVar(&benchFlags.fields, "fields", "T", "T, EB or TEB")
+	flags.BoolVar(&benchFlags.covariance, "covariance", false, "give each pixel a full matrix of weights, as Planck's maps have")
 	flags.DurationVar(&benchFlags.duration, "duration", 2*time.Second, "how long to repeat the gradient")
 	flags.BoolVar(&benchFlags.json, "json", false, "print one line of JSON")
 	threadsFlag(benchCmd, &benchFlags.threads)

@@ -7,6 +7,8 @@ import (
 	"slices"
 	"time"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/hmcps/hmcps/internal/kernel"
 	"github.com/hmcps/hmcps/pkg/comm"
 	"github.com/hmcps/hmcps/pkg/sht"
@@ -19,13 +21,15 @@ const FormatVersion = 1
 // Result is one measurement. Times are for one gradient, and counts are summed
 // over the ranks.
 type Result struct {
-	Version int    `json:"format_version"`
-	Nside   int    `json:"nside"`
-	Lmax    int    `json:"lmax"`
-	Ranks   int    `json:"ranks"`
-	Threads int    `json:"threads"`
-	Kernels string `json:"kernels"`
-	Repeats int    `json:"repeats"`
+	Version    int        `json:"format_version"`
+	Nside      int        `json:"nside"`
+	Lmax       int        `json:"lmax"`
+	Fields     sht.Fields `json:"fields"`
+	Covariance bool       `json:"covariance"` // no entry of a pixel's weights was zero
+	Ranks      int        `json:"ranks"`
+	Threads    int        `json:"threads"`
+	Kernels    string     `json:"kernels"`
+	Repeats    int        `json:"repeats"`
 
 	SetupSeconds    float64 `json:"setup_seconds"`
 	GradientSeconds float64 `json:"gradient_seconds"` // the median
@@ -51,21 +55,29 @@ type Stages struct {
 	Rings     float64 `json:"rings"`
 }
 
+// Problem says which operator to time.
+type Problem struct {
+	Nside, Lmax int
+	Fields      sht.Fields
+	Covariance  bool // a full matrix of weights in each pixel; otherwise one weight for I and one for Q and U
+}
+
 // Run times the operator for about the given time, and at least three times. It
 // is collective, and every rank gets the result.
-func Run(team distributed.Team, nside, lmax int, budget time.Duration) Result {
+func Run(team distributed.Team, p Problem, budget time.Duration) Result {
 	c, start := team.Comm, time.Now()
-	operator := newOperator(team, nside, lmax)
+	operator := newOperator(team, p)
 	r := Result{
-		Version: FormatVersion, Nside: nside, Lmax: lmax, Ranks: c.Size(), Threads: max(team.Threads, 1), Kernels: kernel.Active().Name,
+		Version: FormatVersion, Nside: p.Nside, Lmax: p.Lmax, Fields: p.Fields, Covariance: p.Covariance,
+		Ranks: c.Size(), Threads: max(team.Threads, 1), Kernels: kernel.Active().Name,
 		SetupSeconds: time.Since(start).Seconds(), Flops: operator.Flops(),
 	}
-	series := measure(c, operator, budget)
+	series := measure(c, operator, p.Fields, budget)
 	r.Repeats = len(series.total)
 	c.Max(series.total)
 	r.GradientSeconds, r.FastestSeconds = median(series.total), slices.Min(series.total)
 
-	loads := distributed.Loads(lmax, c.Size())
+	loads := distributed.LoadsOf(p.Lmax, c.Size(), p.Fields)
 	mine := loads[c.Rank()]
 	own := Stages{median(series.legendre), median(series.meridian), median(series.transpose), median(series.rings)}
 	work, busy := mine.Flops(), own.Legendre+own.Meridian+own.Rings
@@ -80,29 +92,34 @@ func Run(team distributed.Team, nside, lmax int, budget time.Duration) Result {
 
 // newOperator builds the operator as a run does, from the weights of a made-up
 // survey: a wavy Galactic cut, and hits that rise towards two tilted poles.
-func newOperator(team distributed.Team, nside, lmax int) *distributed.Weighted {
-	transform := distributed.NewTransform(team, distributed.NewRings(team.Comm, sht.HEALPix(nside)), 2*lmax)
-	wlm := make([]float64, transform.Layout().Len())
-	transform.AdjointRings(wlm, func(ring distributed.LocalRing, weights []float64) {
-		for i := range weights {
+func newOperator(team distributed.Team, p Problem) *distributed.Weighted {
+	rings := distributed.NewRings(team.Comm, sht.HEALPix(p.Nside))
+	hits := make([]float64, rings.Len())
+	for _, ring := range rings.Local() {
+		for i := range ring.Pixels {
 			sin, cos := math.Sincos(ring.Phi0 + 2*math.Pi*float64(i)/float64(ring.Pixels))
 			toPole := 0.5*ring.Cos + 0.86*ring.Sin*sin
-			weights[i] = 1 / math.Sqrt(1.02-toPole*toPole)
-			if math.Abs(ring.Cos-0.05*sin*cos) < 0.15+0.05*cos {
-				weights[i] = 0
+			if math.Abs(ring.Cos-0.05*sin*cos) >= 0.15+0.05*cos {
+				hits[ring.Offset+i] = 1 / math.Sqrt(1.02-toPole*toPole)
 			}
 		}
-	})
-	return distributed.NewWeighted(team, lmax, wlm, transform.Layout())
+	}
+	weights := sht.Weights{II: hits, QQ: hits, UU: hits}
+	if p.Covariance {
+		correlation := floats.ScaleTo(make([]float64, len(hits)), 0.1, hits)
+		weights.IQ, weights.IU, weights.QU = correlation, correlation, correlation
+	}
+	return distributed.NewWeightedOf(team, p.Lmax, distributed.NewHarmonicWeights(team, rings, p.Lmax, p.Fields, weights))
 }
 
 // series holds one value for each repeat, but peak has one for each batch.
 type series struct{ total, legendre, meridian, transpose, rings, peak []float64 }
 
-func measure(c comm.Comm, operator *distributed.Weighted, budget time.Duration) (s series) {
+func measure(c comm.Comm, operator *distributed.Weighted, fields sht.Fields, budget time.Duration) (s series) {
 	const batchFlops = 1e9 // between looks at the clock and at the peak
 	random := rand.New(rand.NewPCG(1, uint64(c.Rank())))
-	alm, dst := make([]float64, operator.Layout().Len()), make([]float64, operator.Layout().Len())
+	size := fields.Count() * operator.Layout().Len()
+	alm, dst := make([]float64, size), make([]float64, size)
 	for i := range alm {
 		alm[i] = random.NormFloat64()
 	}

@@ -7,13 +7,14 @@ import (
 
 	"github.com/hmcps/hmcps/pkg/comm"
 	"github.com/hmcps/hmcps/pkg/comm/commtest"
+	"github.com/hmcps/hmcps/pkg/sht"
 	"github.com/hmcps/hmcps/pkg/sht/distributed"
 )
 
 func TestRanksAgreeOnOneResult(t *testing.T) {
 	results := make([]Result, 3)
 	commtest.Run(len(results), func(c comm.Comm) {
-		results[c.Rank()] = Run(distributed.Team{Comm: c}, 64, 200, 0)
+		results[c.Rank()] = Run(distributed.Team{Comm: c}, Problem{Nside: 64, Lmax: 200, Fields: sht.Temperature}, 0)
 		results[c.Rank()].SetupSeconds = 0
 	})
 	r := results[0]
@@ -28,6 +29,23 @@ func TestRanksAgreeOnOneResult(t *testing.T) {
 	}
 	if !strings.HasPrefix(r.String(), "Nside 64, lmax 200: 3 rank(s)") {
 		t.Errorf("text: %s", r)
+	}
+}
+
+// One recurrence of 2 multiply-adds serves all fields, and each adds 4.
+func TestFieldsShareTheRecurrence(t *testing.T) {
+	run := func(fields sht.Fields) Result {
+		return Run(distributed.Team{Comm: comm.Self()}, Problem{Nside: 16, Lmax: 200, Fields: fields, Covariance: fields != sht.Temperature}, 0)
+	}
+	one, three := run(sht.Temperature), run(sht.AllFields)
+	if ratio := three.LegendreFlops / one.LegendreFlops; !(14.0/6 <= ratio && ratio < 1.05*14/6) || three.Flops > 3*one.Flops {
+		t.Errorf("TEB takes %g times the Legendre arithmetic of T, and %g times in all", ratio, three.Flops/one.Flops)
+	}
+	if text, err := json.Marshal(three); err != nil || !strings.Contains(string(text), `"fields":"TEB","covariance":true`) {
+		t.Errorf("JSON: %s, %v", text, err)
+	}
+	if !strings.HasPrefix(three.String(), "Nside 16, lmax 200, TEB with full covariance: 1 rank(s)") {
+		t.Errorf("text: %s", three)
 	}
 }
 

@@ -3,12 +3,21 @@ package bench
 import (
 	"fmt"
 	"strings"
+
+	"github.com/hmcps/hmcps/pkg/sht"
 )
 
 // String lays the result out for a terminal.
 func (r Result) String() string {
 	var b strings.Builder
-	fmt.Fprintf(&b, "Nside %d, lmax %d: %d rank(s) x %d thread(s), %s kernels\n\n", r.Nside, r.Lmax, r.Ranks, r.Threads, r.Kernels)
+	fmt.Fprintf(&b, "Nside %d, lmax %d", r.Nside, r.Lmax)
+	if r.Fields != sht.Temperature {
+		fmt.Fprintf(&b, ", %v", r.Fields)
+	}
+	if r.Covariance {
+		b.WriteString(" with full covariance")
+	}
+	fmt.Fprintf(&b, ": %d rank(s) x %d thread(s), %s kernels\n\n", r.Ranks, r.Threads, r.Kernels)
 	fmt.Fprintf(&b, "gradient       %10.3f ms  median of %d, fastest %.3f ms\n", 1e3*r.GradientSeconds, r.Repeats, 1e3*r.FastestSeconds)
 	stage := func(name string, seconds float64, note string) {
 		fmt.Fprintf(&b, "  %-12s %10.3f ms  %3.0f%%  %s\n", name, 1e3*seconds, 100*seconds/r.GradientSeconds, note)

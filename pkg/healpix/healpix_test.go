@@ -65,22 +65,28 @@ print(json.dumps(rows))`
 }
 
 func TestWindowAgainstHEALPixTables(t *testing.T) {
-	for _, nside := range []int{16, 32, 512} {
-		f, err := fits.Open(testenv.Shared(t, fmt.Sprintf("data/pixel_window_n%04d.fits", nside)))
-		if err != nil {
-			t.Fatal(err)
-		}
-		want, err := f.HDUs[1].Column("TEMPERATURE").ReadAll()
-		if f.Close(); err != nil {
-			t.Fatal(err)
-		}
-		worst := 0.0
-		for l, w := range PixelWindow(nside, 4*nside) {
-			if worst = max(worst, math.Abs(w/want[l]-1)); l == 3*nside || l == 4*nside {
-				t.Logf("nside %d: relative difference %.1e up to l = %d", nside, worst, l)
+	for column, window := range map[string]func(nside, lmax int) []float64{"TEMPERATURE": PixelWindow, "POLARIZATION": PolarisedPixelWindow} {
+		for _, nside := range []int{16, 32, 512} {
+			f, err := fits.Open(testenv.Shared(t, fmt.Sprintf("data/pixel_window_n%04d.fits", nside)))
+			if err != nil {
+				t.Fatal(err)
 			}
-			if l <= 3*nside && worst > 1e-3 || worst > 2e-3 {
-				t.Fatalf("nside %d, l = %d: %v, want %v", nside, l, w, want[l])
+			want, err := f.HDUs[1].Column(column).ReadAll()
+			if f.Close(); err != nil {
+				t.Fatal(err)
+			}
+			worst := 0.0
+			for l, w := range window(nside, 4*nside) {
+				if w != want[l] { // both are zero for polarisation below l = 2
+					worst = max(worst, math.Abs(w/want[l]-1))
+				}
+				if l == 2 || l == 3*nside || l == 4*nside {
+					t.Logf("%s, nside %d: relative difference %.1e up to l = %d", column, nside, worst, l)
+				}
+				// At l = 2 the two windows of nside 16 are 7e-4 apart.
+				if l <= 2 && worst > 1e-6 || !(worst <= 2e-4) {
+					t.Fatalf("%s, nside %d, l = %d: %v, want %v", column, nside, l, w, want[l])
+				}
 			}
 		}
 	}

@@ -26,9 +26,9 @@ def ask(command: list[str], **environment: str) -> Figures:
     return figures
 
 
-def bench_command(binary: str, size: str, threads: int = 1) -> list[str]:
+def bench_command(binary: str, size: str, *options: str, threads: int = 1) -> list[str]:
     nside, lmax = size.split("/")
-    return [binary, "bench", "--json", "--nside", nside, "--lmax", lmax, "--threads", str(threads)]
+    return [binary, "bench", "--json", "--nside", nside, "--lmax", lmax, "--threads", str(threads), *options]
 
 
 def medians(rounds: list[Figures]) -> Figures:
@@ -43,23 +43,49 @@ def has_avx2(binary: str) -> bool:
     )
 
 
-def one_core(binary: str, size: str, *, avx2: bool) -> Figures:
-    peers = [sys.executable, str(Path(__file__).with_name("peers.py")), *size.split("/")]
+def one_core(binary: str, size: str, fields: str, *, avx2: bool) -> Figures:
+    peers = [sys.executable, str(Path(__file__).with_name("peers.py")), *size.split("/"), fields]
     figures = ask(peers, OMP_NUM_THREADS="1", **WARM_HEAP)
-    ours = ask(bench_command(binary, size))
+    command = bench_command(binary, size, "--fields", fields)
+    ours = ask(command)
     figures |= {"ours": ours["gradient_seconds"], "peak": ours["legendre_share_of_peak"], "avx2": float("nan")}
     figures["ratio"] = figures["ducc0"] / figures["ours"]
     if avx2:
-        figures["avx2"] = ask(bench_command(binary, size), HMCPS_KERNELS="avx2")["gradient_seconds"]
+        figures["avx2"] = ask(command, HMCPS_KERNELS="avx2")["gradient_seconds"]
+    if fields != "T":
+        scalar = ask(bench_command(binary, size))["gradient_seconds"]
+        figures["cost"] = figures["ours"] / scalar
+        figures["full"] = ask([*command, "--covariance"])["gradient_seconds"] / scalar
     return figures
 
 
-def two_cores(binary: str, size: str) -> Figures:
+def print_table(binary: str, sizes: list[str], fields: str, rounds: int) -> None:
+    columns = {
+        "ours": f"hmcps {fields}, ms",
+        "ducc0": "ducc0, ms",
+        "ratio": "speed over ducc0",
+        "peak": "Legendre, of peak",
+        "avx2": "hmcps AVX2, ms",
+        "healpy": "healpy, ms",
+    }
+    if fields != "T":
+        columns |= {"cost": "in T gradients", "full": "the same with full covariance"}
+    forms = {"ratio": "{:.1f}x", "peak": "{:.0%}", "cost": "{:.2f}", "full": "{:.2f}"}
+    print("| Nside / lmax |", " | ".join(columns.values()), "|")
+    print("|---" * (1 + len(columns)) + "|", flush=True)
+    avx2 = has_avx2(binary)
+    for size in sizes:
+        f = medians([one_core(binary, size, fields, avx2=avx2) for _ in range(rounds)])
+        cells = (forms[name].format(f[name]) if name in forms else f"{1e3 * f[name]:.5g}" for name in columns)
+        print(f"| {size} |", " | ".join(cells), "|", flush=True)
+
+
+def two_cores(binary: str, size: str, fields: str) -> Figures:
     launcher = os.environ.get("HMCPS_MPIRUN", "mpirun")
     commands = {
-        "one": bench_command(binary, size),
-        "threads": bench_command(binary, size, threads=2),
-        "ranks": [launcher, "-np", "2", *bench_command(binary, size)],
+        "one": bench_command(binary, size, "--fields", fields),
+        "threads": bench_command(binary, size, "--fields", fields, threads=2),
+        "ranks": [launcher, "-np", "2", *bench_command(binary, size, "--fields", fields)],
     }
     as_root = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
     seconds = {name: ask(command, **as_root)["gradient_seconds"] for name, command in commands.items()}
@@ -71,24 +97,14 @@ def main() -> None:
     parser.add_argument("--binary", default="bin/hmcps-mpi")
     parser.add_argument("--sizes", nargs="*", default=SIZES, metavar="NSIDE/LMAX", help="for the one-core table")
     parser.add_argument("--scaling", nargs="*", default=["512/1024"], metavar="NSIDE/LMAX", help="for two cores")
+    parser.add_argument("--fields", choices=["T", "EB", "TEB"], default="T")
     parser.add_argument("--rounds", type=int, default=3)
     args = parser.parse_args()
 
-    avx2 = has_avx2(args.binary)
-    print(
-        "| Nside / lmax | hmcps, ms | ducc0, ms | speed over ducc0 | Legendre, of peak | hmcps AVX2, ms | healpy, ms |"
-    )
-    print("|---|---|---|---|---|---|---|", flush=True)
-    for size in args.sizes:
-        f = medians([one_core(args.binary, size, avx2=avx2) for _ in range(args.rounds)])
-        ours, ducc, narrow, healpy = (f"{1e3 * f[name]:.4g}" for name in ("ours", "ducc0", "avx2", "healpy"))
-        print(
-            f"| {size} | {ours} | {ducc} | {f['ratio']:.1f}x | {f['peak']:.0%} | {narrow} | {healpy} |",
-            flush=True,
-        )
+    print_table(args.binary, args.sizes, args.fields, args.rounds)
     for size in args.scaling:
         # These rounds are short, and two cores meet twice the noise.
-        f = medians([two_cores(args.binary, size) for _ in range(3 * args.rounds)])
+        f = medians([two_cores(args.binary, size, args.fields) for _ in range(3 * args.rounds)])
         print(f"\n{size}, over one core: two threads {f['threads']:.2f}x, two ranks {f['ranks']:.2f}x")
 
 

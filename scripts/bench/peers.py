@@ -1,6 +1,6 @@
 """Print the seconds that ducc0 and healpy take for Y^T W Y a on one thread, as JSON.
 
-usage: peers.py NSIDE LMAX
+usage: peers.py NSIDE LMAX [T|EB|TEB]
 
 ducc0 writes into buffers that it is given, and gets the better of its two ways to treat colatitude.
 """
@@ -16,6 +16,9 @@ import ducc0
 import healpy as hp
 import numpy as np
 
+# The spin of each transform that a set of fields takes, and its rows of T, E, B.
+PARTS = {"T": [(0, slice(0, 1))], "EB": [(2, slice(1, 3))], "TEB": [(0, slice(0, 1)), (2, slice(1, 3))]}
+
 
 def seconds(gradient: Callable[[], object]) -> float:
     """Return the median over about a second, after a first call that warms up."""
@@ -25,19 +28,25 @@ def seconds(gradient: Callable[[], object]) -> float:
 
 def main() -> None:
     nside, lmax = int(sys.argv[1]), int(sys.argv[2])
+    fields = sys.argv[3] if len(sys.argv) > 3 else "T"
+    rows = PARTS[fields][-1][1].stop
     random = np.random.default_rng(1)
-    alm = random.normal(size=(1, 2 * hp.Alm.getsize(lmax))).view(complex)
-    weights = random.uniform(size=(1, hp.nside2npix(nside)))
-    sky, back = np.empty_like(weights), np.empty_like(alm)
-    settings = {"lmax": lmax, "spin": 0, "nthreads": 1, **ducc0.healpix.Healpix_Base(nside, "RING").sht_info()}
+    alm = random.normal(size=(rows, 2 * hp.Alm.getsize(lmax))).view(complex)
+    weights = random.uniform(size=hp.nside2npix(nside))
+    sky, back = np.empty((rows, weights.size)), np.empty_like(alm)
+    settings = {"lmax": lmax, "nthreads": 1, **ducc0.healpix.Healpix_Base(nside, "RING").sht_info()}
 
     def ducc(*, resample: bool) -> None:
-        ducc0.sht.synthesis(alm=alm, map=sky, theta_interpol=resample, **settings)
-        np.multiply(sky, weights, out=sky)
-        ducc0.sht.adjoint_synthesis(alm=back, map=sky, theta_interpol=resample, **settings)
+        for spin, part in PARTS[fields]:
+            ducc0.sht.synthesis(alm=alm[part], map=sky[part], spin=spin, theta_interpol=resample, **settings)
+            np.multiply(sky[part], weights, out=sky[part])
+            ducc0.sht.adjoint_synthesis(alm=back[part], map=sky[part], spin=spin, theta_interpol=resample, **settings)
 
     def healpy() -> None:
-        hp.map2alm(weights[0] * hp.alm2map(alm[0], nside), lmax=lmax, iter=0)
+        if fields == "EB":
+            hp.map2alm_spin(weights * hp.alm2map_spin(alm[1:], nside, 2, lmax), 2, lmax=lmax)
+        else:
+            hp.map2alm(weights * hp.alm2map(alm.squeeze(), nside), lmax=lmax, iter=0)
 
     best = min(seconds(partial(ducc, resample=resample)) for resample in (False, True))
     print(json.dumps({"ducc0": best, "healpy": seconds(healpy)}))

@@ -8,22 +8,28 @@ import (
 	"text/tabwriter"
 
 	"github.com/hmcps/hmcps/internal/bench"
+	"github.com/hmcps/hmcps/pkg/sht"
 	"github.com/hmcps/hmcps/pkg/sht/distributed"
 )
 
-// Rates are the seconds that one core takes for a counted operation of each stage.
-type Rates struct{ Legendre, Meridian, Rings float64 }
+// Rates are the seconds that one core takes for a counted operation of each
+// stage, in a gradient of some fields.
+type Rates struct {
+	Fields                    sht.Fields
+	Legendre, Meridian, Rings float64
+}
 
 // RatesOf returns the rates of a measurement.
 func RatesOf(r bench.Result) Rates {
 	var all distributed.Load
-	for _, load := range distributed.Loads(r.Lmax, r.Ranks) {
+	for _, load := range distributed.LoadsOf(r.Lmax, r.Ranks, r.Fields) {
 		all.LegendreFlops += load.LegendreFlops
 		all.MeridianFlops += load.MeridianFlops
 		all.RingFlops += load.RingFlops
 	}
 	n := float64(cores(r))
 	return Rates{
+		Fields:   r.Fields,
 		Legendre: n * r.Stages.Legendre / all.LegendreFlops,
 		Meridian: n * r.Stages.Meridian / all.MeridianFlops,
 		Rings:    n * r.Stages.Rings / all.RingFlops,
@@ -62,7 +68,7 @@ func Predict(rates Rates, cluster Cluster, lmax, ranks, threads int) Prediction 
 
 	var p Prediction
 	var orders, rings, busiest, total float64
-	for _, load := range distributed.Loads(lmax, ranks) {
+	for _, load := range distributed.LoadsOf(lmax, ranks, rates.Fields) {
 		orders = max(orders, load.LegendreFlops*rates.Legendre+load.MeridianFlops*rates.Meridian)
 		rings = max(rings, load.RingFlops*rates.Rings)
 		busiest, total = max(busiest, load.Flops()), total+load.Flops()
@@ -76,9 +82,9 @@ func Predict(rates Rates, cluster Cluster, lmax, ranks, threads int) Prediction 
 
 // WriteModel writes a table of predictions for each number of ranks.
 func WriteModel(w io.Writer, rates Rates, cluster Cluster, lmax int, ranks []int, threads int) error {
-	fmt.Fprintf(w, "A MODEL of one gradient at lmax %d, not a measurement. Nodes have %d cores and %g GB/s of network;\n"+
+	fmt.Fprintf(w, "A MODEL of one %v gradient at lmax %d, not a measurement. Nodes have %d cores and %g GB/s of network;\n"+
 		"a rank copies %g GB/s within its node, and a message costs %g us. Sizes are those of the busiest rank.\n\n",
-		lmax, cluster.NodeCores, cluster.Network/1e9, cluster.Copy/1e9, cluster.Latency*1e6)
+		rates.Fields, lmax, cluster.NodeCores, cluster.Network/1e9, cluster.Copy/1e9, cluster.Latency*1e6)
 	alone := Predict(rates, cluster, lmax, 1, 1).Seconds()
 	table := newTable(w, "ranks\tthreads\timbalance\tMB held\tMB sent\tmessages\tcompute ms\ttranspose ms\tspeed-up\tefficiency")
 	for _, n := range ranks {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/hmcps/hmcps/internal/bench"
 	"github.com/hmcps/hmcps/pkg/comm"
+	"github.com/hmcps/hmcps/pkg/sht"
 	"github.com/hmcps/hmcps/pkg/sht/distributed"
 )
 
@@ -30,11 +31,15 @@ func (c *loneRank) AllToAll(_ []float64, _ []comm.Span, _ []float64, send []comm
 }
 
 // lone returns a function that does one rank's part in a gradient.
-func lone(lmax, rank, size int) (*loneRank, func() distributed.Timing) {
+func lone(lmax int, fields sht.Fields, rank, size int) (*loneRank, func() distributed.Timing) {
 	c := &loneRank{Comm: comm.Self(), rank: rank, size: size}
-	layout := distributed.Modes(c, 2*lmax)
-	operator := distributed.NewWeighted(distributed.Team{Comm: c}, lmax, make([]float64, layout.Len()), layout)
-	alm, dst := slices.Repeat([]float64{1}, operator.Layout().Len()), make([]float64, operator.Layout().Len())
+	team := distributed.Team{Comm: c}
+	rings := distributed.NewRings(c, sht.GaussLegendre(32*size, 1)) // each rank has rings, and so tables of weights
+	ones := slices.Repeat([]float64{1}, rings.Len())
+	weights := distributed.NewHarmonicWeights(team, rings, lmax, fields, sht.Weights{II: ones, QQ: ones, UU: ones})
+	operator := distributed.NewWeightedOf(team, lmax, weights)
+	n := fields.Count() * operator.Layout().Len()
+	alm, dst := slices.Repeat([]float64{1}, n), make([]float64, n)
 	return c, func() distributed.Timing {
 		c.bytes, c.messages = 0, 0
 		before := operator.Timing()
@@ -48,9 +53,9 @@ func lone(lmax, rank, size int) (*loneRank, func() distributed.Timing) {
 
 func TestModelCountsWhatTheOperatorSends(t *testing.T) {
 	for _, size := range []int{32, 1024} {
-		loads := distributed.Loads(600, size)
-		for _, rank := range []int{0, size / 2, size - 1} {
-			c, apply := lone(600, rank, size)
+		for rank, fields := range map[int]sht.Fields{0: sht.Temperature, size / 2: sht.Polarisation, size - 1: sht.AllFields} {
+			loads := distributed.LoadsOf(600, size, fields)
+			c, apply := lone(600, fields, rank, size)
 			apply()
 			if want := loads[rank]; float64(c.bytes) != want.BytesSent || c.messages != want.Messages {
 				t.Errorf("rank %d of %d sent %d bytes in %d messages, and its load is %+v", rank, size, c.bytes, c.messages, want)
@@ -78,13 +83,13 @@ func fastest(rounds int, ranks ...func() distributed.Timing) []bench.Stages {
 // it times 32 ranks of a large job, one after another and without messages.
 // Run it with -benchtime 1x.
 func BenchmarkRanksAlone(b *testing.B) {
-	_, whole := lone(planck, 0, 1)
-	rates := RatesOf(bench.Result{Lmax: planck, Ranks: 1, Threads: 1, Stages: fastest(5, whole)[0]})
+	_, whole := lone(planck, sht.Temperature, 0, 1)
+	rates := RatesOf(bench.Result{Fields: sht.Temperature, Lmax: planck, Ranks: 1, Threads: 1, Stages: fastest(5, whole)[0]})
 	for _, size := range []int{32, 128, 1024} {
 		b.Run(fmt.Sprint(size), func(b *testing.B) {
 			ranks := make([]func() distributed.Timing, 32)
 			for i := range ranks {
-				_, ranks[i] = lone(planck, i*(size-1)/(len(ranks)-1), size)
+				_, ranks[i] = lone(planck, sht.Temperature, i*(size-1)/(len(ranks)-1), size)
 			}
 			var times []bench.Stages
 			for b.Loop() {

@@ -11,13 +11,14 @@ import (
 
 	"github.com/hmcps/hmcps/internal/bench"
 	"github.com/hmcps/hmcps/internal/input/config"
+	"github.com/hmcps/hmcps/pkg/sht"
 	"github.com/hmcps/hmcps/pkg/sht/distributed"
 )
 
 const planck = 2500
 
 var (
-	testRates   = Rates{Legendre: 1e-11, Meridian: 5e-11, Rings: 3e-11}
+	testRates   = Rates{Fields: sht.Temperature, Legendre: 1e-11, Meridian: 5e-11, Rings: 3e-11}
 	testCluster = Cluster{NodeCores: 4, Network: 1e9, Copy: 5e9, Latency: 1e-6}
 )
 
@@ -30,7 +31,7 @@ func TestPlanckIsBalancedOn32Ranks(t *testing.T) {
 }
 
 func TestModelReturnsItsOwnMeasurement(t *testing.T) {
-	r := bench.Result{Lmax: 100, Ranks: 1, Threads: 3, Stages: bench.Stages{Legendre: 4, Meridian: 2, Rings: 1}}
+	r := bench.Result{Fields: sht.AllFields, Lmax: 100, Ranks: 1, Threads: 3, Stages: bench.Stages{Legendre: 4, Meridian: 2, Rings: 1}}
 	if p := Predict(RatesOf(r), testCluster, 100, 1, 3); !near(p.Seconds(), 7) || p.Transposes != 0 {
 		t.Errorf("got %+v, want 7 s of arithmetic", p)
 	}
@@ -54,7 +55,7 @@ func TestTransposeCosts(t *testing.T) {
 
 func point(t *testing.T, ranks, lmax int, seconds, flops float64) string {
 	text, err := json.Marshal(bench.Result{
-		Lmax: lmax, Ranks: ranks, Threads: 2, GradientSeconds: seconds, Flops: flops,
+		Fields: sht.Temperature, Lmax: lmax, Ranks: ranks, Threads: 2, GradientSeconds: seconds, Flops: flops,
 		Stages: bench.Stages{Legendre: 0.9 * seconds, Transpose: 0.1 * seconds},
 	})
 	if err != nil {
@@ -108,11 +109,19 @@ func TestSweepTableAndPlot(t *testing.T) {
 	}
 }
 
+func TestResultThatNamesNoFieldsIsForTemperature(t *testing.T) {
+	const text = `{"lmax": 64, "ranks": 1, "threads": 1, "gradient_seconds": 1, "flops": 1, "stage_seconds": {"legendre": 1}}`
+	if r, err := ReadResult(filepath.Join(folder(t, map[string]string{"a": text}), "a")); err != nil || r.Fields != sht.Temperature {
+		t.Errorf("got %+v, %v", r, err)
+	}
+}
+
 func TestBadResultsAreRefused(t *testing.T) {
 	for text, want := range map[string]string{
 		"":                       "holds no result",
 		`{"lmax": 64,`:           "is not a result",
 		`{"format_version": 99}`: "format version 99",
+		`{"fields": "QU"}`:       "choose T, EB or TEB",
 		`{"lmax": 64}`:           "missing or out of range",
 		point(t, 1e9, 64, 1, 1):  "missing or out of range",
 	} {

@@ -13,6 +13,7 @@ import (
 
 	"github.com/hmcps/hmcps/internal/bench"
 	"github.com/hmcps/hmcps/internal/input/config"
+	"github.com/hmcps/hmcps/pkg/sht"
 )
 
 // MaxRanks bounds the partitions that are worked out, whose cost is quadratic in it.
@@ -37,7 +38,7 @@ func ReadResult(path string) (bench.Result, error) {
 	if len(lines) == 0 {
 		return refuse("holds no result of bench --json")
 	}
-	var r bench.Result
+	r := bench.Result{Fields: sht.Temperature} // which is what a result that names no fields timed
 	object := bytes.Join(lines[len(lines)-1:], nil)
 	if !json.Valid(object) {
 		object = text // laid out over several lines
@@ -109,6 +110,7 @@ func WriteTable(w io.Writer, sweeps []Sweep, cluster Cluster) error {
 	for _, s := range sweeps {
 		rates := RatesOf(s.Results[0])
 		for i, r := range s.Results {
+			rates.Fields = r.Fields
 			fmt.Fprintf(table, "%s\t%d\t%d\t%d\t%.2f\t%.2f\t%.0f%%\t%.0f%%\t%.1f%%\t%.2f\t\n",
 				s.Name, r.Ranks, r.Threads, r.Lmax, 1e3*r.GradientSeconds, s.speedup(i), 100*s.efficiency(i),
 				100*r.Stages.Transpose/r.GradientSeconds, 100*r.TimeImbalance,

@@ -46,7 +46,7 @@ func Estimate(team distributed.Team, in *observation.Inputs) Cost {
 	spectra := 2 * len(spectrum.Among(in.Model.Fields().List())) // C_l and sigma_l
 	cost.ChainBytes = float64(run.Chains) * float64(run.Samples) * 8 * float64(spectra*(lmax+1)+len(in.Model.Parameters)+scalarColumns)
 	timed := min(lmax, timedLmax)
-	result := bench.Run(team, max(timed/4, 1), timed, 100*time.Millisecond)
+	result := bench.Run(team, bench.Problem{Nside: max(timed/4, 1), Lmax: timed, Fields: sht.Temperature}, 100*time.Millisecond)
 	cost.GradientSeconds = result.FastestSeconds * flops(lmax, in.Model.Fields()) / flops(timed, sht.Temperature) * float64(distinctBeams(in))
 	cost.Seconds = cost.GradientSeconds * gradientsPerIteration(run.Method, lmax) * float64(run.BurnIn+run.Samples) * float64(run.Chains)
 	return cost
