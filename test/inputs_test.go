@@ -34,6 +34,52 @@ func TestInitThenCheck(t *testing.T) {
 	}
 }
 
+func TestPolarisedInitThenCheck(t *testing.T) {
+	dir := t.TempDir()
+	path := filepath.Join(dir, "new.yaml")
+	start(t, 0, nil, "init", "--polarized", path).expect(0, "Wrote")
+	start(t, 0, nil, "simulate", dir, "--polarized", "--nside", "8", "--lmax", "16", "--fwhm", "600").expect(0)
+	start(t, 2, nil, "check", path, "--set", "model.lmax=16", "--set", "data.beam.fwhm_arcmin=600").
+		expect(0, "column QQ_COV", "sign of U in the map: COSMO", "ratio in BB", "memory", "No problems found")
+}
+
+// Each case is at the edge of what has a posterior. The beam of the file is zero from l = 6.
+func TestWhateverCheckPassesStarts(t *testing.T) {
+	dir := t.TempDir()
+	start(t, 0, nil, "simulate", dir, "--polarized", "--nside", "4", "--lmax", "8", "--fwhm", "600").expect(0)
+	must(t, os.WriteFile(filepath.Join(dir, "bl.txt"), []byte("1\n1\n0.97\n0.94\n0.9\n0.85\n0\n0\n0\n"), 0o600))
+	const (
+		scalar   = "model.spectra=TT; model.prior={shape: 2, scale: 1000}"
+		matrices = "model.prior={TT: {shape: 2, scale: 1000}, EE: {shape: 2, scale: 0.03}, BB: {shape: 2, scale: 0.001}}"
+	)
+	for _, c := range []struct {
+		sets   string
+		status int
+	}{
+		{scalar, 0},
+		{scalar + "; sampler.method=joint-hmc", 0},
+		{scalar + "; sampler.method=gibbs", 0},
+		{scalar + "; model.spectrum=truth.txt", 0},
+		{matrices, 0},
+		{matrices + "; model.spectra=TT,TE,EE,BB,TB,EB; sampler.method=gibbs", 0},
+		{"model.bins=[2, 5, 9]", 0},
+		{"model.sample_lmax=5; model.spectrum=truth.txt", 0},
+		{"model.spectrum=truth.txt; model.parameters.A={template: truth.txt, reference: 1, range: [0.1, 9]}", 0},
+		{"model.spectra=TT", 2},
+		{"model.prior.TT={shape: 2, scale: 1000}; model.prior.EE={shape: 2, scale: 0.03}", 2},
+	} {
+		sets := append([]string{"data.beam={file: bl.txt}", "model.spectrum=", "report.bins=", "sampler.chains=1", "sampler.burn_in=20"}, strings.Split(c.sets, "; ")...)
+		args := []string{"check", filepath.Join(dir, simulate.ConfigName)}
+		for _, set := range sets {
+			args = append(args, "--set", set)
+		}
+		t.Run(c.sets, func(t *testing.T) {
+			start(t, 0, nil, args...).expect(c.status)
+			jobOf(t, args[1], sets...).samples(20).start(0).expect(c.status)
+		})
+	}
+}
+
 func TestFileFormsAndBandsGiveTheExactPosterior(t *testing.T) {
 	testenv.Long(t)
 	forms, err := os.ReadDir(testenv.Shared(t, "cases/forms"))
