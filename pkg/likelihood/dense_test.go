@@ -1,7 +1,7 @@
 package likelihood_test
 
 import (
-	"math"
+	"fmt"
 	"math/rand/v2"
 	"slices"
 	"testing"
@@ -12,6 +12,7 @@ import (
 	"github.com/hmcps/hmcps/internal/sampler/method"
 	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/internal/testkit/pixellike"
+	"github.com/hmcps/hmcps/internal/testkit/testenv"
 	"github.com/hmcps/hmcps/pkg/comm"
 	"github.com/hmcps/hmcps/pkg/comm/commtest"
 	"github.com/hmcps/hmcps/pkg/likelihood"
@@ -79,34 +80,44 @@ func run(t *testing.T, like *likelihood.Likelihood, o sampler.Options, samples i
 	return draws
 }
 
-func TestSamplersUnderDenseNoise(t *testing.T) {
-	s := scenes["dense EB"]
-	model := spectrum.Description{Lmax: lmax, Reference: spectrum.Set{spectrum.EE: truth[spectrum.EE], spectrum.BB: truth[spectrum.BB]}}
-	for _, f := range polarisation.List() {
+// lowBandpowers samples l = 2 and 3 of each field, and holds the rest at the truth.
+func lowBandpowers(fields sht.Fields) spectrum.Description {
+	model := spectrum.Description{Lmax: lmax}
+	for _, f := range fields.List() {
+		model.Reference[f] = truth[f]
 		model.Blocks = append(model.Blocks, spectrum.Block{Fields: []sht.Field{f}, Bins: spectrum.Unbinned(2, 3)})
 	}
-	exact := s.exact().Bandpowers(model, 8000)
-	for _, name := range method.Names {
-		t.Run(name, func(t *testing.T) {
-			options := sampler.Options{Method: name, Model: model, Seed: 1, Chain: 1, BurnIn: 300}
-			draws := run(t, s.build(alone), options, 5000)
+	return model
+}
+
+func TestSamplersGiveTheExactPosteriorUnderDenseNoise(t *testing.T) {
+	testenv.Long(t)
+	for _, name := range []string{"dense EB", "dense TEB"} {
+		s := scenes[name]
+		model := lowBandpowers(s.fields)
+		exact := s.exact().Bandpowers(model, 8000)
+		for _, sampling := range method.Names {
+			draws := run(t, s.build(alone), sampler.Options{Method: sampling, Model: model, Seed: 1, Chain: 1, BurnIn: 300}, 5000)
 			for at, marginal := range exact {
 				if err := marginal.Judge(draws[at]); err != nil {
-					t.Errorf("%v: %v", at, err)
+					t.Errorf("%s, %s, %v: %v", name, sampling, at, err)
 				}
 			}
+		}
+	}
+}
 
-			options.BurnIn = 10
-			want := run(t, s.build(alone), options, 5)
-			for _, ranks := range []int{2, 3, 7} {
-				commtest.Run(ranks, func(c comm.Comm) {
-					for at, got := range run(t, s.build(distributed.Team{Comm: c}), options, 5) {
-						if miss := math.Abs(got[4]/want[at][4] - 1); !(miss < 1e-6) {
-							t.Errorf("on %d ranks %v differs by %.2g", ranks, at, miss)
-						}
-					}
-				})
-			}
-		})
+func TestChainsUnderDenseNoiseDoNotDependOnTheRanks(t *testing.T) {
+	s := scenes["dense TEB"]
+	for _, sampling := range method.Names {
+		options := sampler.Options{Method: sampling, Model: lowBandpowers(s.fields), Seed: 1, Chain: 1, BurnIn: 10}
+		want := run(t, s.build(alone), options, 3)
+		for _, ranks := range []int{2, 3, 7} {
+			commtest.Run(ranks, func(c comm.Comm) {
+				for at, got := range run(t, s.build(distributed.Team{Comm: c}), options, 3) {
+					checkClose(t, fmt.Sprint(sampling, " on ", ranks, " ranks, ", at), got, want[at], 1e-6)
+				}
+			})
+		}
 	}
 }

@@ -150,7 +150,7 @@ func (b *Band) Simulate(lmax int, sky spectrum.ByField, random *rand.Rand) {
 // DrawSky returns coefficients of T, E and B with the given C_l, each in sht.FullLayout(lmax).
 func DrawSky(lmax int, cl spectrum.Set, random *rand.Rand) (sky spectrum.ByField) {
 	for _, l := range multipoles(lmax) {
-		k, _ := root(cl, l)
+		k, _ := root(cl, sht.AllFields, l)
 		z := [3]float64{random.NormFloat64(), random.NormFloat64(), random.NormFloat64()}
 		for f := range sky {
 			sky[f] = append(sky[f], k[f][0]*z[0]+k[f][1]*z[1]+k[f][2]*z[2])

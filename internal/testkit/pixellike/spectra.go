@@ -11,16 +11,17 @@ import (
 	"github.com/hmcps/hmcps/pkg/sht"
 )
 
-// root returns the lower-triangular K with K K^T = C_l over T, E and B, and
-// whether there is one. A spectrum that is absent is zero.
-func root(cl spectrum.Set, l int) (k [3][3]float64, ok bool) {
+// root returns the lower-triangular K with K K^T = C_l over T, E and B, and whether
+// there is one. A spectrum that is absent, or not of the given fields, is zero.
+func root(cl spectrum.Set, fields sht.Fields, l int) (k [3][3]float64, ok bool) {
 	if l < spectrum.Lmin {
 		return k, true
 	}
 	for i := range k {
 		for j := range i + 1 {
 			rest := -floats.Dot(k[i][:j], k[j][:j])
-			if table := cl[spectrum.NameOf(sht.Field(i), sht.Field(j))]; table != nil {
+			a, b := sht.Field(i), sht.Field(j)
+			if table := cl[spectrum.NameOf(a, b)]; table != nil && fields.Has(a) && fields.Has(b) {
 				rest += table[l]
 			}
 			switch {
@@ -43,7 +44,7 @@ func (k *Likelihood) Root(cl spectrum.Set) *mat.Dense {
 	ells, modes := multipoles(k.Lmax), k.F.RawMatrix().Rows
 	all := mat.NewDense(modes, modes, nil)
 	for entry, l := range ells {
-		block, ok := root(cl, l)
+		block, ok := root(cl, k.Fields, l)
 		if !ok {
 			panic("pixellike: C_l is not positive semidefinite")
 		}
@@ -131,7 +132,7 @@ func (k *Likelihood) LogLikelihood(fixed spectrum.Set, lo, hi int) func(cl spect
 	return func(cl spectrum.Set) float64 {
 		for l := lo; l <= hi; l++ {
 			var ok bool
-			if roots[l], ok = root(cl, l); !ok {
+			if roots[l], ok = root(cl, k.Fields, l); !ok {
 				return math.Inf(-1)
 			}
 		}
