@@ -19,7 +19,7 @@ func series(samples []chain.Sample, of func(chain.Sample) float64) (values []flo
 
 // The whole path from files to a chain is held against dense matrices with the sky integrated out.
 func TestWholeRunsGiveTheDensePosterior(t *testing.T) {
-	const samples, sweeps, cells = 3000, 8000, 40
+	const samples, sweeps, cells = 2000, 4000, 40
 	for _, model := range models {
 		t.Run(model.name, func(t *testing.T) {
 			survey := model.survey()

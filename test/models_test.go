@@ -21,6 +21,8 @@ type model struct {
 
 var models = []model{
 	{"temperature", sync.OnceValue(temperatureSurvey)},
+	{"polarisation", sync.OnceValue(polarisedSurvey)},
+	{"parameters", sync.OnceValue(parameterSurvey)},
 }
 
 // job returns a short run.
@@ -50,8 +52,18 @@ func temperatureSurvey() *survey {
 	s.observe(instrument{nside: 2, fwhm: 2000, rms: [3]float64{25}})
 	s.write("config.yaml", `
 data:
-  - {map: map1.fits, mask: mask1.fits, noise: {variance_map: cov1.fits}, templates: [dust1.fits], beam: {fwhm_arcmin: 1500}, pixel_window: false}
-  - {map: map2.fits, mask: mask2.fits, noise: {variance_map: cov2.fits}, templates: [dust2.fits], beam: {fwhm_arcmin: 2000}, pixel_window: false}
+  - map: map1.fits
+    mask: mask1.fits
+    noise: {variance_map: cov1.fits}
+    templates: [dust1.fits]
+    beam: {fwhm_arcmin: 1500}
+    pixel_window: false
+  - map: map2.fits
+    mask: mask2.fits
+    noise: {variance_map: cov2.fits}
+    templates: [dust2.fits]
+    beam: {fwhm_arcmin: 2000}
+    pixel_window: false
 model:
   lmax: 8
   marginalize: [monopole, dipole]
@@ -126,15 +138,25 @@ func parameterSurvey() *survey {
 	s.writeSpectra("tensor.txt", tensor)
 	s.observe(instrument{nside: 4, fwhm: 1500, rms: [3]float64{30, 0.25, 0.3}})
 	s.write("config.yaml", `
-data: {map: map1.fits, mask: pol_mask1.fits, noise: {variance_map: cov1.fits}, beam: {fwhm_arcmin: 1500}, pixel_window: false}
+data:
+  map: map1.fits
+  mask: pol_mask1.fits
+  noise: {variance_map: cov1.fits}
+  beam: {fwhm_arcmin: 1500}
+  pixel_window: false
 model:
   lmax: 5
   spectra: [EE, BB]
   marginalize: []
-  spectrum: spectrum.txt
+  spectrum: {file: spectrum.txt, quantity: Dl}
   parameters:
-    r: {template: tensor.txt, range: [0, 1]}
-    A_E: {template: spectrum.txt, spectra: [EE], reference: 1, range: [0.2, 4], prior: {mean: 2, sd: 0.4}}
+    r: {template: {file: tensor.txt, quantity: Dl}, range: [0, 1]}
+    A_E:
+      template: {file: spectrum.txt, quantity: Dl}
+      spectra: [EE]
+      reference: 1
+      range: [0.2, 4]
+      prior: {mean: 2, sd: 0.4}
 `)
 	return s
 }
@@ -154,8 +176,18 @@ func correlatedNoiseSurvey() *survey {
 	s.observe(instrument{nside: 4, fwhm: 900, rms: [3]float64{25}, noiseSpectrum: second})
 	s.write("config.yaml", `
 data:
-  - {map: map1.fits, mask: mask1.fits, noise: {variance_map: cov1.fits, spectrum: nl1.txt}, templates: [dust1.fits], beam: {fwhm_arcmin: 1500}, pixel_window: false}
-  - {map: map2.fits, mask: mask2.fits, noise: {variance_map: cov2.fits, spectrum: nl2.txt}, templates: [dust2.fits], beam: {fwhm_arcmin: 900}, pixel_window: false}
+  - map: map1.fits
+    mask: mask1.fits
+    noise: {variance_map: cov1.fits, spectrum: {file: nl1.txt, quantity: Dl}}
+    templates: [dust1.fits]
+    beam: {fwhm_arcmin: 1500}
+    pixel_window: false
+  - map: map2.fits
+    mask: mask2.fits
+    noise: {variance_map: cov2.fits, spectrum: {file: nl2.txt, quantity: Dl}}
+    templates: [dust2.fits]
+    beam: {fwhm_arcmin: 900}
+    pixel_window: false
 model:
   lmax: 6
   marginalize: [monopole, dipole]

@@ -88,7 +88,9 @@ func TestManifestDescribesTheInputs(t *testing.T) {
 	for _, model := range models {
 		t.Run(model.name, func(t *testing.T) {
 			survey := model.survey()
-			m, err := chain.ReadManifest(model.job(t).set("sampler.burn_in=1", "sampler.seed=7").samples(2).finish(0).dir)
+			j := model.job(t).set("sampler.burn_in=1", "sampler.seed=7", "output.time_limit=1ms").samples(2)
+			j.start(0).expect(75)
+			m, err := chain.ReadManifest(j.dir)
 			must(t, err)
 			if m.Seed != 7 || m.BurnIn != 1 || m.Samples != 2 || m.Model.Fields() != survey.fields() || len(m.Bands) != len(survey.bands) {
 				t.Fatalf("%+v", m)

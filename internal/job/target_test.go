@@ -1,0 +1,70 @@
+package job
+
+import (
+	"errors"
+	"math"
+	"math/rand/v2"
+	"testing"
+
+	"github.com/hmcps/hmcps/internal/input/config"
+	"github.com/hmcps/hmcps/internal/job/folder"
+	"github.com/hmcps/hmcps/internal/job/runlog"
+	"github.com/hmcps/hmcps/internal/spectrum"
+	"github.com/hmcps/hmcps/internal/store/chain"
+	"github.com/hmcps/hmcps/pkg/comm"
+	"github.com/hmcps/hmcps/pkg/sht"
+	"github.com/hmcps/hmcps/pkg/sht/distributed"
+)
+
+// writeIndependentChains writes two chains of independent draws of BB or of a parameter. The
+// logarithm of the second is wider by a factor, which R-hat sees and the bulk ESS does not.
+func writeIndependentChains(dir string, model spectrum.Description, widening float64) error {
+	m, random := chain.Manifest{Chains: 2, Model: model}, rand.New(rand.NewPCG(1, 1))
+	errs := []error{chain.WriteManifest(dir, m)}
+	for i, width := range []float64{0.1, 0.1 * widening} {
+		file, err := chain.Create(dir, i+1, m.Shape())
+		if err != nil {
+			return err
+		}
+		for range 2000 {
+			names := spectrum.Among(model.Fields().List())
+			s := chain.Sample{Cl: spectrum.NewSet(2, names...), Sigma: spectrum.NewSet(2, names...)}
+			s.Cl[spectrum.EE][2], s.Cl[spectrum.BB][2] = 1, math.Exp(width*random.NormFloat64())
+			s.Sigma[spectrum.EE][2], s.Sigma[spectrum.BB][2] = random.ExpFloat64(), random.ExpFloat64()
+			if model.Parameters != nil {
+				s.Parameters = []float64{s.Cl[spectrum.BB][2]}
+			}
+			errs = append(errs, file.Append(&s))
+		}
+		errs = append(errs, file.Close())
+	}
+	return errors.Join(errs...)
+}
+
+func TestTargetNeedsEffectiveSamplesAndChainsThatAgree(t *testing.T) {
+	e, b := spectrum.Block{Fields: []sht.Field{sht.E}}, spectrum.Block{Fields: []sht.Field{sht.B}}
+	sampled := spectrum.Block{Fields: b.Fields, Bins: spectrum.Unbinned(2, 2)}
+	reference := spectrum.Set{spectrum.EE: {0, 0, 1}, spectrum.BB: {0, 0, 1}}
+	for name, model := range map[string]spectrum.Description{
+		"bandpowers": {Lmax: 2, Reference: reference, Blocks: []spectrum.Block{e, sampled}},
+		"parameters": {Lmax: 2, Reference: reference, Blocks: []spectrum.Block{e, b}, Parameters: []spectrum.Parameter{{Name: "A", Max: 9}}},
+	} {
+		for _, c := range []struct {
+			widening float64
+			target   int
+			want     bool
+		}{{1, 3000, true}, {1, 6000, false}, {3, 5, false}} {
+			j := &job{
+				world: distributed.Team{Comm: comm.Self()}, cfg: config.Default(),
+				folder: &folder.Folder{Dir: t.TempDir()}, log: runlog.New(nil, true),
+			}
+			j.cfg.Sampler.TargetESS = c.target
+			if err := writeIndependentChains(j.folder.Dir, model, c.widening); err != nil {
+				t.Fatal(err)
+			}
+			if got, err := j.reachedTarget(false); got != c.want || err != nil {
+				t.Errorf("%s, %+v: got %v, %v", name, c, got, err)
+			}
+		}
+	}
+}
