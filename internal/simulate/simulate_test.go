@@ -58,7 +58,7 @@ func readBack(t *testing.T, dir string) (likelihood.Observation, *observation.In
 
 func TestRanksChangeNothingAndTheConfigurationLoads(t *testing.T) {
 	for _, fields := range []sht.Fields{sht.Temperature, sht.Polarisation, sht.AllFields} {
-		o := Defaults(24)
+		o := Defaults(12)
 		o.Fields, o.R = fields, 0.2
 		one, in := readBack(t, simulated(t, 1, o))
 		many, _ := readBack(t, simulated(t, 7, o))
@@ -71,8 +71,8 @@ func TestRanksChangeNothingAndTheConfigurationLoads(t *testing.T) {
 			}
 		}
 		for _, name := range in.Model.Names() {
-			if want := LCDM()[name][40] + o.R*Tensors()[name][40]; math.Abs(in.Truth[name][40]/want-1) > 1e-9 {
-				t.Errorf("%v of %v: C_40 = %v, want %v", name, fields, in.Truth[name][40], want)
+			if want := LCDM()[name][20] + o.R*Tensors()[name][20]; math.Abs(in.Truth[name][20]/want-1) > 1e-9 {
+				t.Errorf("%v of %v: C_20 = %v, want %v", name, fields, in.Truth[name][20], want)
 			}
 		}
 		if in.Model.Fields() != fields || math.Abs(in.Bands[0].FSky-o.FSky) > 1e-3 {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"strings"
+	"sync"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -28,10 +29,15 @@ var (
 const builtinLmax = 6143
 
 // LCDM returns the built-in lensed spectra as C_l in uK^2, from l = 0.
-func LCDM() spectrum.Set { return builtin(lcdm) }
+func LCDM() spectrum.Set { return parsedLCDM().Clone() }
 
 // Tensors returns likewise what r = 1 adds to them. It is zero above l = 1000.
-func Tensors() spectrum.Set { return builtin(tensor) }
+func Tensors() spectrum.Set { return parsedTensors().Clone() }
+
+var (
+	parsedLCDM    = sync.OnceValue(func() spectrum.Set { return builtin(lcdm) })
+	parsedTensors = sync.OnceValue(func() spectrum.Set { return builtin(tensor) })
+)
 
 func builtin(text string) spectrum.Set {
 	cl := spectrum.NewSet(builtinLmax, spectrum.TT, spectrum.EE, spectrum.BB, spectrum.TE)

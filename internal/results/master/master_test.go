@@ -16,6 +16,7 @@ import (
 
 	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/internal/testkit/pixellike"
+	"github.com/hmcps/hmcps/internal/testkit/testenv"
 	"github.com/hmcps/hmcps/pkg/comm"
 	"github.com/hmcps/hmcps/pkg/likelihood"
 	"github.com/hmcps/hmcps/pkg/sht"
@@ -64,6 +65,7 @@ func TestUnbiasedWithTrueErrors(t *testing.T) {
 	})
 	// What goes with the templates is restored from a rough spectrum, so only nearly.
 	t.Run("deprojected, with other bins for a faint BB", func(t *testing.T) {
+		testenv.Long(t)
 		model := spectrum.Description{Lmax: lmax, Blocks: []spectrum.Block{
 			{Fields: []sht.Field{sht.T, sht.E}, Bins: bins}, {Fields: []sht.Field{sht.B}, Bins: binsOf(2, 10, 17, 33)},
 		}}
@@ -90,7 +92,7 @@ func overSkies(t *testing.T, model spectrum.Description, truth []float64, allowe
 			}
 			mean, scatter := stat.MeanStdDev(dl, nil)
 			ratio := math.Sqrt(variance) / scatter
-			t.Logf("%v at l = %v: %.1f +- %.1f, quoted error / scatter %.2f", name, bin, mean, scatter/math.Sqrt(skies), ratio)
+			t.Logf("%v at l = %v: %.1f +- %.1f, quoted error / scatter %.3f", name, bin, mean, scatter/math.Sqrt(skies), ratio)
 			if math.Abs(mean-truth[name]) > (allowed+3.5/math.Sqrt(skies))*scatter {
 				t.Errorf("%v at l = %v is biased", name, bin)
 			}

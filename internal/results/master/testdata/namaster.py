@@ -56,7 +56,8 @@ def bandpowers(
         workspace = nmt.NmtWorkspace.from_fields(fields[i], fields[j], bins)
         pseudo -= workspace.couple_cell(noise / (beams[i] * beams[j]))  # it applies the beams, which noise has not
         result |= dict(zip(names, workspace.decouple_cell(pseudo).tolist(), strict=True))
-    del result["BE"]
+    # EB and BE of one map are the same. NaMaster's deprojection bias of noise is right only for their mean.
+    result["EB"] = np.mean([result["EB"], result.pop("BE")], axis=0).tolist()
     return result
 
 
