@@ -108,7 +108,6 @@ func (h *denseHarmonic) Truncate(int) {}
 func (h *denseHarmonic) absorb(other harmonicNoise) bool {
 	added, ok := other.(*denseHarmonic)
 	if ok {
-		h.coupled = h.coupled || added.coupled
 		for i, p := range h.matrix.panels {
 			floats.Add(p.entries, added.matrix.panels[i].entries)
 		}

@@ -175,6 +175,11 @@ func TestNoiseIsDescribedAndFoundOnce(t *testing.T) {
 	if again, _ := r.read(comm.Self(), file); again != first {
 		t.Error("the same noise was found twice")
 	}
+	r.white = [3]float64{0, 12, 12}
+	whiter, _ := r.read(comm.Self(), file)
+	if got := weight(whiter).At(0, 0); math.Abs(got*13*13-1) > 1e-12 {
+		t.Errorf("white noise of 12 uK on 5 uK gives a weight of %g", got)
+	}
 	r.masked = everyFifth
 	if masked, _ := r.read(comm.Self(), file); len(masked.Values) != 2*38 {
 		t.Errorf("a new mask leaves %d values", len(masked.Values))
@@ -182,8 +187,9 @@ func TestNoiseIsDescribedAndFoundOnce(t *testing.T) {
 }
 
 func TestDigestFollowsTheEntriesInUse(t *testing.T) {
+	var asked request
 	digest := func(a *mat.Dense, ordering string) uint64 {
-		r := reading{content: image(a, 64, ordering), masked: everyFifth}
+		r := reading{content: image(a, 64, ordering), request: asked, masked: everyFifth}
 		noise, err := r.load(comm.Self(), r.saved(t))
 		if err != nil {
 			t.Fatal(err)
@@ -199,6 +205,12 @@ func TestDigestFollowsTheEntriesInUse(t *testing.T) {
 	a.Set(6, 6, 1e4)
 	if digest(a, ring) == want {
 		t.Error("an entry in use does not change the digest")
+	}
+	asked.Inverse = true
+	want = digest(a, ring)
+	a.Set(5, 5, 2e4)
+	if digest(a, ring) == want {
+		t.Error("a masked pixel of an inverse, which is marginalised, does not change the digest")
 	}
 }
 
