@@ -68,7 +68,7 @@ func PolarisedDemo() Options {
 	o.Noise, o.PolNoise, o.PolFSky = 25, 0.15, 0.7
 	o.Sets = []string{
 		"model.bins=[2, 6, 12, 20, 30, 45, 60, 80, 100, 120, 140, 161]",
-		"sampler.burn_in=200", "sampler.samples=1000",
+		"sampler.burn_in=200", "sampler.samples=4000", "sampler.target_ess=220",
 	}
 	return o
 }

@@ -119,7 +119,9 @@ func (v *xi) mixing(x, y spectrum.Name) float64 {
 type window struct{ even, odd [2]float64 }
 
 // window follows Efstathiou (2004): it takes the signal to vary slowly over the
-// width of the kernel. It is exact for noise that is the same in Q and U.
+// width of the kernel. It is exact for noise that is the same in Q and U. It treats
+// E that leaks into B as spread over the mask, when it lies along the edge, so the
+// errors of BB are too small where that leak dominates.
 func (s *system) window(a, b sht.Field, l1, l2 int) (w window) {
 	auto := func(f sht.Field) float64 { return math.Sqrt(s.signal[f][l1] * s.signal[f][l2]) }
 	if a == b {

@@ -25,14 +25,15 @@ const (
 
 // Write saves the estimate of each band in dir.
 func Write(dir string, bands []Spectrum) error {
-	version, columns := temperatureFormat, "band l_min l_max DL_TT ERROR_TT"
+	version, caution, columns := temperatureFormat, "", "band l_min l_max DL_TT ERROR_TT"
 	for _, s := range bands {
 		if slices.ContainsFunc(s[spectrum.TT+1:], func(b Bandpowers) bool { return len(b.Bins) > 0 }) {
 			version, columns = namedFormat, "band spectrum l_min l_max DL ERROR"
+			caution = "# B is not purified. Where leaked E outweighs it, the errors of BB can be half the true ones.\n"
 		}
 	}
 	text := fmt.Appendf(nil, formatLine+"\n", version)
-	text = fmt.Appendf(text, "# Pseudo-C_l bandpowers (Hivon et al. 2002) in uK^2, with Gaussian errors.\n# %s\n", columns)
+	text = fmt.Appendf(text, "# Pseudo-C_l bandpowers (Hivon et al. 2002) in uK^2, with Gaussian errors.\n%s# %s\n", caution, columns)
 	for band, s := range bands {
 		for name, b := range s {
 			label := fmt.Sprint(band + 1)

@@ -34,8 +34,8 @@ func TestFileReadsBack(t *testing.T) {
 	}
 	for text, message := range map[string]string{
 		strings.Replace(good, "format 2", "format 3", 1): "has format 3",
-		good + "2 EB 10 12 5\n":                          "master.txt:8",
-		good + "2 XY 10 12 5 1\n":                        "master.txt:8",
+		good + "2 EB 10 12 5\n":                          "master.txt:9",
+		good + "2 XY 10 12 5 1\n":                        "master.txt:9",
 		"":                                               "not a MASTER table",
 	} {
 		must(0, os.WriteFile(path, []byte(text), 0o600))

@@ -14,6 +14,7 @@ import (
 	"gonum.org/v1/gonum/stat"
 	"pgregory.net/rapid"
 
+	"github.com/hmcps/hmcps/internal/simulate"
 	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/internal/testkit/pixellike"
 	"github.com/hmcps/hmcps/internal/testkit/testenv"
@@ -73,33 +74,64 @@ func TestUnbiasedWithTrueErrors(t *testing.T) {
 	})
 }
 
-// overSkies allows a bias of the given share of one sky's scatter.
-func overSkies(t *testing.T, model spectrum.Description, truth []float64, allowed float64, templates ...[]string) {
-	const skies = 400
-	s, random := uneven(16, 1500, 10), rand.New(rand.NewPCG(1, 2))
-	o := s.observe(comm.Self(), sht.AllFields, model.Lmax, templates...)
-	estimates := make([]Spectrum, skies)
+// ensemble is the estimates of many skies.
+type ensemble []Spectrum
+
+func newEnsemble(s survey, model spectrum.Description, cl spectrum.Set, templates ...[]string) ensemble {
+	o, random := s.observe(comm.Self(), sht.AllFields, model.Lmax, templates...), rand.New(rand.NewPCG(1, 2))
+	estimates := make(ensemble, 400)
 	for i := range estimates {
-		redraw(o, s, flat(model.Lmax, truth...), random)
+		redraw(o, s, cl, random)
 		estimates[i] = must(Estimate(alone, o, model, nil))
 	}
+	return estimates
+}
+
+// measure returns a bandpower's mean and scatter, and its quoted error over the scatter.
+func (e ensemble) measure(t *testing.T, name spectrum.Name, bin int) (mean, scatter, ratio float64) {
+	dl, variance := make([]float64, len(e)), 0.0
+	for i, estimate := range e {
+		dl[i] = estimate[name].Dl[bin]
+		variance += math.Pow(estimate[name].Error[bin], 2) / float64(len(e))
+	}
+	mean, scatter = stat.MeanStdDev(dl, nil)
+	ratio = math.Sqrt(variance) / scatter
+	t.Logf("%v at l = %v: mean %.4g, scatter %.3g, quoted error / scatter %.3f", name, e[0][name].Bins[bin], mean, scatter, ratio)
+	return mean, scatter, ratio
+}
+
+// overSkies allows a bias of the given share of one sky's scatter.
+func overSkies(t *testing.T, model spectrum.Description, truth []float64, allowed float64, templates ...[]string) {
+	skies := newEnsemble(uneven(16, 1500, 10), model, flat(model.Lmax, truth...), templates...)
 	for _, name := range model.Names() {
-		for b, bin := range estimates[0][name].Bins {
-			dl, variance := make([]float64, skies), 0.0
-			for i, estimate := range estimates {
-				dl[i] = estimate[name].Dl[b]
-				variance += math.Pow(estimate[name].Error[b], 2) / skies
-			}
-			mean, scatter := stat.MeanStdDev(dl, nil)
-			ratio := math.Sqrt(variance) / scatter
-			t.Logf("%v at l = %v: %.1f +- %.1f, quoted error / scatter %.3f", name, bin, mean, scatter/math.Sqrt(skies), ratio)
-			if math.Abs(mean-truth[name]) > (allowed+3.5/math.Sqrt(skies))*scatter {
+		for b, bin := range skies[0][name].Bins {
+			mean, scatter, ratio := skies.measure(t, name, b)
+			if math.Abs(mean-truth[name]) > (allowed+3.5/math.Sqrt(float64(len(skies))))*scatter {
 				t.Errorf("%v at l = %v is biased", name, bin)
 			}
 			// The errors take the spectrum to be smooth, which it is not at the lowest l.
 			if bin.Lo >= 8 && math.Abs(ratio-1) > 0.15 {
 				t.Errorf("%v at l = %v has the wrong error", name, bin)
 			}
+		}
+	}
+}
+
+// Leaked E lies along the mask's edge and is correlated over many multipoles, which
+// the errors leave out. This measures the shortfall that docs/maps.md states.
+func TestErrorsOfFaintBB(t *testing.T) {
+	testenv.Study(t)
+	const lmax = 96
+	cl := simulate.LCDM()
+	for _, name := range cl.Names() {
+		cl[name] = cl[name][:lmax+1]
+	}
+	model := spectrum.Description{Lmax: lmax, Blocks: []spectrum.Block{{Fields: []sht.Field{sht.E, sht.B}, Bins: binsOf(2, 10, 20, 30, 45, 60, 80, 97)}}}
+	skies := newEnsemble(uneven(32, 1, 7e-4), model, cl) // 3 uK-arcmin
+	for b, bin := range skies[0][spectrum.BB].Bins {
+		skies.measure(t, spectrum.EE, b)
+		if _, _, ratio := skies.measure(t, spectrum.BB, b); ratio < 0.4 || ratio > 0.8 {
+			t.Errorf("at l = %v, the errors are not what the manual says", bin)
 		}
 	}
 }
