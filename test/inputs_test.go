@@ -80,6 +80,27 @@ func TestWhateverCheckPassesStarts(t *testing.T) {
 	}
 }
 
+// Where the beam is zero the data say nothing, so the posterior is the prior. Under it
+// scale / D_l has a gamma law, whose mean and variance both equal the shape.
+func TestThePriorIsSampledWhereTheBeamVanishes(t *testing.T) {
+	const shape, scale, samples = 3, 2000, 400
+	beam := filepath.Join(t.TempDir(), "bl.txt")
+	must(t, os.WriteFile(beam, []byte(strings.Repeat("1\n", 8)+strings.Repeat("0\n", 9)), 0o600))
+	j := newJob(t, "data.beam={file: "+beam+"}", fmt.Sprintf("model.prior={shape: %d, scale: %d}", shape, scale), "model.spectrum=",
+		"output.maps=false", "output.master=false").samples(samples).finish(0)
+	var inverses []float64
+	for _, sample := range j.chain(1) {
+		for l := 8; l <= 16; l++ {
+			inverses = append(inverses, scale/(sample.Cl[spectrum.TT][l]*spectrum.DlFactor(l)))
+		}
+	}
+	// The limits are 5 sigma if one sample in four is independent.
+	mean, variance := stat.MeanVariance(inverses, nil)
+	if n := float64(len(inverses)) / 4; math.Abs(mean-shape) > 5*math.Sqrt(shape/n) || math.Abs(variance-shape) > 5*shape*math.Sqrt((2+6.0/shape)/n) {
+		t.Errorf("scale / D_l has the mean %.3f and the variance %.3f, want %d for both", mean, variance, shape)
+	}
+}
+
 func TestFileFormsAndBandsGiveTheExactPosterior(t *testing.T) {
 	testenv.Long(t)
 	forms, err := os.ReadDir(testenv.Shared(t, "cases/forms"))

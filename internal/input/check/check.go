@@ -31,7 +31,7 @@ func Describe(in *observation.Inputs, cost Cost, team distributed.Team) string {
 	fmt.Fprintf(&out, "  memory  %s at start-up and %s while sampling, over all ranks\n", size(cost.StartupBytes), size(cost.SamplingBytes))
 	fmt.Fprintf(&out, "  disk    %s of chains\n", size(cost.ChainBytes))
 	fmt.Fprintf(&out, "  time    roughly %s, at %.2g s a gradient and about %g gradients an iteration\n",
-		duration(cost.Seconds), cost.GradientSeconds, gradientsPerIteration(run.Method, in.Model.Lmax))
+		duration(cost.Seconds), cost.GradientSeconds, gradientsPerIteration(run.Method, in.Model))
 	if in.Warnings == nil {
 		fmt.Fprintln(&out, "\nNo problems found.")
 	}

@@ -21,14 +21,21 @@ const (
 	// it the time is scaled by the count of operations.
 	timedLmax = 512
 	rankBytes = 50e6 // the program and its libraries
+	// polarisedSteps is how many times more gradients an iteration takes with Q and U. Masked
+	// skies to lmax 128 took 15 to 35 in burn-in, where temperature alone takes about 10.
+	polarisedSteps = 2.5
 	// scalarColumns is about the number of a chain's columns that hold one value.
 	scalarColumns = 10
 )
 
 // gradientsPerIteration is typical of masked skies; burn-in sets the real figure.
-// The growth with lmax is that of split-hmc, and is assumed for gibbs.
-func gradientsPerIteration(name string, lmax int) float64 {
-	growth := math.Pow(max(float64(lmax)/128, 1), 0.4)
+// The growth with lmax and with polarisation is that of split-hmc, and is assumed for
+// gibbs. Parameters take about as many as bandpowers of the same maps.
+func gradientsPerIteration(name string, model spectrum.Description) float64 {
+	growth := math.Pow(max(float64(model.Lmax)/128, 1), 0.4)
+	if model.Fields() != sht.Temperature {
+		growth *= polarisedSteps
+	}
 	return math.Round(map[string]float64{method.SplitHMC: 10 * growth, method.JointHMC: 15, method.Gibbs: 60 * growth}[name])
 }
 
@@ -41,14 +48,15 @@ type Cost struct {
 
 // Estimate times one gradient, and works out the rest. It is collective.
 func Estimate(team distributed.Team, in *observation.Inputs) Cost {
-	lmax, run := in.Model.Lmax, in.Config.Sampler
+	lmax, fields, run := in.Model.Lmax, in.Model.Fields(), in.Config.Sampler
 	cost := memory(in, team.Comm.Size())
-	spectra := 2 * len(spectrum.Among(in.Model.Fields().List())) // C_l and sigma_l
+	spectra := 2 * len(spectrum.Among(fields.List())) // C_l and sigma_l
 	cost.ChainBytes = float64(run.Chains) * float64(run.Samples) * 8 * float64(spectra*(lmax+1)+len(in.Model.Parameters)+scalarColumns)
 	timed := min(lmax, timedLmax)
-	result := bench.Run(team, bench.Problem{Nside: max(timed/4, 1), Lmax: timed, Fields: sht.Temperature}, 100*time.Millisecond)
-	cost.GradientSeconds = result.FastestSeconds * flops(lmax, in.Model.Fields()) / flops(timed, sht.Temperature) * float64(distinctBeams(in))
-	cost.Seconds = cost.GradientSeconds * gradientsPerIteration(run.Method, lmax) * float64(run.BurnIn+run.Samples) * float64(run.Chains)
+	covariance := slices.ContainsFunc(in.Bands, func(b observation.BandInfo) bool { return b.StoredMaps.Weights > len(fields.Parts()) })
+	result := bench.Run(team, bench.Problem{Nside: max(timed/4, 1), Lmax: timed, Fields: fields, Covariance: covariance}, 100*time.Millisecond)
+	cost.GradientSeconds = result.FastestSeconds * flops(lmax, fields) / flops(timed, fields) * float64(distinctBeams(in))
+	cost.Seconds = cost.GradientSeconds * gradientsPerIteration(run.Method, in.Model) * float64(run.BurnIn+run.Samples) * float64(run.Chains)
 	return cost
 }
 
