@@ -2,10 +2,12 @@ package test
 
 import (
 	"math"
+	"slices"
 	"testing"
 
 	"gonum.org/v1/gonum/stat"
 
+	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/internal/store/chain"
 	"github.com/hmcps/hmcps/pkg/sht"
 )
@@ -26,6 +28,7 @@ func TestWholeRunsGiveTheDensePosterior(t *testing.T) {
 			j := model.job(t).set("sampler.burn_in=200", "output.maps=false").samples(samples).finish(0)
 			drawn, exact := j.chain(1), survey.likelihood()
 			if parameters := survey.model.Parameters; parameters != nil {
+				wantNearOne(t, "the parameters", j.status(1).HansonParameters, len(parameters))
 				for k, marginal := range exact.Parameters(survey.model, cells) {
 					if err := marginal.Judge(series(drawn, func(s chain.Sample) float64 { return s.Parameters[k] })); err != nil {
 						t.Errorf("%s: %v", parameters[k].Name, err)
@@ -38,11 +41,27 @@ func TestWholeRunsGiveTheDensePosterior(t *testing.T) {
 					}
 				}
 			}
+			for _, block := range survey.model.Blocks {
+				for _, name := range block.Names() {
+					wantNearOne(t, name.String(), j.status(1).Hanson[name].Spectrum, len(block.Bins))
+				}
+				for _, f := range block.Fields {
+					wantNearOne(t, "the sky's "+f.String(), j.status(1).Hanson[spectrum.NameOf(f, f)].SkyMean[2:], survey.model.Lmax-1)
+				}
+			}
 			wantChiSquares(j, drawn)
 			if survey.fields().Has(sht.T) {
 				wantAmplitudes(t, drawn, len(survey.bands))
 			}
 		})
+	}
+}
+
+// wantNearOne holds Hanson's R of a chain that has converged against the paper's acceptable range.
+func wantNearOne(t *testing.T, what string, ratios []float64, count int) {
+	t.Helper()
+	if len(ratios) != count || slices.ContainsFunc(ratios, func(r float64) bool { return !(r > 0.6 && r < 1.4) }) {
+		t.Errorf("Hanson's R of %s is %.2f, want %d values near 1", what, ratios, count)
 	}
 }
 

@@ -8,7 +8,6 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/hmcps/hmcps/internal/spectrum"
-	"github.com/hmcps/hmcps/internal/store/mapfile"
 	"github.com/hmcps/hmcps/pkg/sht"
 )
 
@@ -28,14 +27,6 @@ var models = []model{
 // job returns a short run.
 func (m model) job(t *testing.T) job {
 	return jobOf(t, filepath.Join(m.survey().dir, "config.yaml"), "sampler.burn_in=40", "sampler.samples=20", "sampler.chains=1")
-}
-
-// columns returns the names of its Stokes maps.
-func (m model) columns() (names []string) {
-	for _, f := range m.survey().fields().List() {
-		names = append(names, mapfile.StokesColumns[f])
-	}
-	return names
 }
 
 // temperatureSurvey has two bands with wide beams, and a prior that pulls well away from the truth.

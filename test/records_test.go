@@ -5,17 +5,19 @@ import (
 	"math"
 	"os"
 	"path/filepath"
+	"reflect"
 	"regexp"
-	"slices"
 	"strings"
 	"testing"
 
 	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/stat"
 
+	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/internal/store/chain"
-	"github.com/hmcps/hmcps/internal/store/fits"
+	"github.com/hmcps/hmcps/internal/testkit/pixellike"
 	"github.com/hmcps/hmcps/internal/testkit/testenv"
+	"github.com/hmcps/hmcps/pkg/comm"
+	"github.com/hmcps/hmcps/pkg/sht"
 )
 
 func TestDivergencesAreRecordedAsTheManualSays(t *testing.T) {
@@ -42,76 +44,97 @@ func TestDivergencesAreRecordedAsTheManualSays(t *testing.T) {
 	}
 }
 
-// column returns a column of a map that the job wrote.
-func (j job) column(file, name string) []float64 {
+// lastSky returns the a_lm in chain 1's checkpoint: so many fields, one after another.
+func (j job) lastSky(lmax, fields int) []float64 {
 	j.t.Helper()
-	f, err := fits.Open(j.path(file))
+	layout := sht.FullLayout(lmax)
+	sky := make([]float64, fields*layout.Len())
+	p, err := chain.ReadCheckpoint(j.path(chain.CheckpointNames(1)[0]))
 	must(j.t, err)
-	defer f.Close()
-	column := f.HDUs[1].Column(name)
-	if column == nil {
-		j.t.Fatalf("%s has no column %s", file, name)
-	}
-	values, err := column.ReadAll()
-	must(j.t, err)
-	return values
+	must(j.t, p.Load(comm.Self(), []chain.Array{chain.Coefficients("alm/sky", layout, sky)}))
+	return sky
 }
 
-func TestMapsPoolEveryChain(t *testing.T) {
-	const chains, samples = 3, 4
+// float32Error is the relative error that maps of float32 leave in a chi-square.
+const float32Error = 1e-5
+
+// The chi-square of one sky depends on every map, weight, beam and template, and has no Monte Carlo error.
+func TestASampleDescribesItsSky(t *testing.T) {
 	for _, model := range models {
 		t.Run(model.name, func(t *testing.T) {
-			j := model.job(t).set(fmt.Sprint("sampler.chains=", chains), "output.realizations_every=1")
-			j = j.samples(samples / 2).finish(0).samples(samples).finish(0)
-			for _, name := range model.columns() {
-				var skies [][]float64
-				for i := range chains * samples {
-					skies = append(skies, j.column(fmt.Sprintf("realisations/sky_%d_%06d.fits", 1+i/samples, 1+i%samples), name))
+			survey, j := model.survey(), model.job(t).samples(1).finish(0)
+			exact, fields, lmax := survey.likelihood(), survey.fields(), survey.model.Lmax
+			s, sky := j.chain(1)[0], j.lastSky(lmax, fields.Count()+len(exact.NoiseSpectra))
+			if want := exact.ChiSquare(sky); !(math.Abs(s.ChiSquare/want-1) < float32Error) {
+				t.Errorf("CHI2 is %v, want %v", s.ChiSquare, want)
+			}
+
+			layout := sht.FullLayout(lmax)
+			of := func(f sht.Field) []float64 { return sky[fields.Index(f)*layout.Len():][:layout.Len()] }
+			for _, name := range spectrum.Among(fields.List()) {
+				a, b := name.Fields()
+				want := make([]float64, lmax+1)
+				layout.SumByL(want, of(a), of(b))
+				for l := range want {
+					want[l] /= float64(2*l + 1)
 				}
-				mean, rms := j.column("sky_mean.fits", name), j.column("sky_rms.fits", name)
-				rounding := 1e-6 * floats.Norm(skies[0], math.Inf(1)) // maps are float32
-				for pixel := range skies[0] {
-					var values []float64
-					for _, sky := range skies {
-						values = append(values, sky[pixel])
-					}
-					if m, sd := stat.MeanStdDev(values, nil); !(math.Abs(mean[pixel]-m) < rounding && math.Abs(rms[pixel]-sd) < rounding) {
-						t.Fatalf("%s, pixel %d: %g +- %g, and the skies give %g +- %g", name, pixel, mean[pixel], rms[pixel], m, sd)
-					}
+				if !floats.EqualApprox(s.Sigma[name], want, 1e-10) {
+					t.Errorf("SIGMA_%v is %v, want %v", name, s.Sigma[name], want)
+				}
+			}
+
+			// With one sample, a residual map is that sample's. It keeps any correlated noise.
+			if exact.NoiseSpectra == nil {
+				sum := 0.0
+				for i, band := range survey.bands {
+					sum += weightedSquare(band, j.stokes(fmt.Sprintf("residual_%d.fits", i+1), fields))
+				}
+				if !(math.Abs(sum/s.ChiSquare-1) < float32Error) {
+					t.Errorf("the residual maps have a chi-square of %v, want %v", sum, s.ChiSquare)
 				}
 			}
 		})
 	}
 }
 
-func TestManifestDescribesTheInputs(t *testing.T) {
-	for _, model := range models {
-		t.Run(model.name, func(t *testing.T) {
-			survey := model.survey()
-			j := model.job(t).set("sampler.burn_in=1", "sampler.seed=7", "output.time_limit=1ms").samples(2)
-			j.start(0).expect(75)
-			m, err := chain.ReadManifest(j.dir)
-			must(t, err)
-			if m.Seed != 7 || m.BurnIn != 1 || m.Samples != 2 || m.Model.Fields() != survey.fields() || len(m.Bands) != len(survey.bands) {
-				t.Fatalf("%+v", m)
+// weightedSquare returns x^T N^-1 x.
+func weightedSquare(b pixellike.Band, x pixellike.Maps) (sum float64) {
+	for _, first := range b.Fields.List() {
+		for _, second := range b.Fields.List() {
+			for pixel, w := range b.Weights.At(first, second) {
+				sum += w * x[first][pixel] * x[second][pixel]
 			}
-			if want := survey.likelihood().DegreesOfFreedom(); m.ExpectedChiSquare != float64(want) {
-				t.Errorf("chi-square is expected to be %v, and there are %d degrees of freedom", m.ExpectedChiSquare, want)
-			}
-			for i, band := range survey.bands {
-				got, first, last := m.Bands[i], band.Fields.List()[0], slices.Max(band.Fields.List())
-				pixels := []int{seen(band, first), 0}
-				if len(band.Fields.Parts()) == 2 {
-					pixels[1] = seen(band, last)
-				}
-				if all := float64(band.Grid.Pixels()); got.Pixels != pixels[0] || got.PolarisedPixels != pixels[1] ||
-					got.Fsky != float64(pixels[0])/all || got.PolarisedFsky != float64(pixels[1])/all {
-					t.Errorf("band %d keeps %v pixels, and has %+v", i+1, pixels, got)
-				}
-				if !floats.EqualApprox(got.Transfer[last][2:], band.Beam[last][2:], 1e-12) {
-					t.Errorf("band %d has the beam %v, want %v", i+1, got.Transfer[last], band.Beam[last])
-				}
-			}
-		})
+		}
+	}
+	return sum
+}
+
+// POTENTIAL = CHI2 / 2 + sum_l (l + 1/2) (sigma_l / C_l + ln C_l) + sum_bins (k ln D + s / D) + a constant.
+func TestPotentialAndCosts(t *testing.T) {
+	model := models[0]
+	j, block := model.job(t).finish(0), model.survey().model.Blocks[0]
+	offsets := series(j.chain(1), func(s chain.Sample) float64 {
+		cl, sum := s.Cl[spectrum.TT], s.ChiSquare/2
+		for l := 2; l < len(cl); l++ {
+			sum += (float64(l) + 0.5) * (s.Sigma[spectrum.TT][l]/cl[l] + math.Log(cl[l]))
+		}
+		for _, bin := range block.Bins {
+			d := cl[bin.Lo] * spectrum.DlFactor(bin.Lo)
+			sum += -(block.Prior.Power+1)*math.Log(d) + block.Prior.Scale[sht.T]/d
+		}
+		return s.Potential - sum
+	})
+	if spread := floats.Max(offsets) - floats.Min(offsets); !(spread < 1e-8) {
+		t.Errorf("POTENTIAL less its formula varies by %g", spread)
+	}
+
+	// Every iteration moves the whole sky, which takes at least one gradient.
+	status := j.status(1)
+	if least := floats.Min(series(j.chain(1), func(s chain.Sample) float64 { return s.Gradients })); least < 1 ||
+		status.BurnInGradients < float64(status.Iterations-status.Samples) || status.Iterations-status.Samples != 40 {
+		t.Errorf("a sample took %v gradients, and the status is %+v", least, status)
+	}
+	if reflect.DeepEqual(j.twin().set("sampler.seed=2").finish(0).chain(1), j.chain(1)) {
+		t.Error("another seed gives the same chain")
 	}
 }

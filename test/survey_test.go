@@ -95,7 +95,7 @@ func (s *survey) writeMaps(file, unit string, grid sht.Grid, columns []string, m
 			}
 		}
 	}
-	header := mapfile.Header{Columns: columns, Unit: unit, Polarised: len(maps) > 1}
+	header := mapfile.Header{Columns: columns, Unit: unit, CoordSys: "G", Polarised: len(maps) > 1}
 	check(mapfile.Write(comm.Self(), filepath.Join(s.dir, file), header, rings, shares...))
 }
 
