@@ -5,9 +5,11 @@ import (
 	"encoding/xml"
 	"errors"
 	"fmt"
+	"html"
 	"io"
 	"io/fs"
 	"math"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -20,9 +22,11 @@ import (
 	"gonum.org/v1/plot/palette/moreland"
 	"pgregory.net/rapid"
 
+	"github.com/hmcps/hmcps/internal/input/noise"
 	"github.com/hmcps/hmcps/internal/results/master"
 	"github.com/hmcps/hmcps/internal/results/resultstest"
 	"github.com/hmcps/hmcps/internal/results/summary"
+	"github.com/hmcps/hmcps/internal/results/words"
 	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/internal/store/chain"
 )
@@ -93,11 +97,7 @@ func TestSummarizeWritesASelfContainedReport(t *testing.T) {
 	if link := regexp.MustCompile(`(src|href)="([^d]|d[^a]).{20}`).FindString(page); link != "" {
 		t.Errorf("the page needs another file: %s", link)
 	}
-	for _, name := range []string{"spectrum", "marginals", "correlation", "joint_likelihood", "mixing", "hanson", "correlation_length", "autocorrelation", "traces"} {
-		if err := checkSVG([]byte(read(t, dir, plotFile(name)))); err != nil || !strings.Contains(page, `<figure id="`+name+`">`) {
-			t.Errorf("%s is not on the page, or is broken: %v", name, err)
-		}
-	}
+	wantPlots(t, dir, "spectrum", "marginals", "correlation", "joint_likelihood", "mixing", "hanson", "correlation_length", "autocorrelation", "traces")
 	for _, word := range []string{"MASTER 2", "truth", "posterior"} {
 		if !strings.Contains(read(t, dir, plotFile("spectrum")), word) {
 			t.Errorf("the spectrum lacks %q", word)
@@ -113,6 +113,67 @@ func TestSummarizeWritesASelfContainedReport(t *testing.T) {
 	})
 }
 
+// wantPlots summarises a run, and returns the page and the named plots, which must be on it.
+func wantPlots(t *testing.T, dir string, names ...string) (page string, svg map[string]string) {
+	t.Helper()
+	if _, err := Summarize(dir); err != nil {
+		t.Fatal(err)
+	}
+	page, svg = read(t, dir, PageName), map[string]string{}
+	for _, name := range names {
+		svg[name] = read(t, dir, plotFile(name))
+		if err := checkSVG([]byte(svg[name])); err != nil || !strings.Contains(page, `<figure id="`+name+`">`) {
+			t.Errorf("%s is not on the page, or is broken: %v", name, err)
+		}
+	}
+	return page, svg
+}
+
+func TestEachSpectrumAndTheNoiseHaveAPanel(t *testing.T) {
+	dir := saved(t, resultstest.ObserveFields(1, resultstest.Blocks(spectrum.Unbinned(2, 9), "TE", "B"), 30).Run(1, 100))
+	bins := []noise.Bin{{Lo: 2, Hi: 9, Value: 1.1, Error: 0.15}, {Lo: 10, Hi: 14, Value: 0.9, Error: 0.12}}
+	err := errors.Join(
+		master.Write(dir, []master.Spectrum{{spectrum.TE: {Bins: []spectrum.Bin{{Lo: 2, Hi: 9}}, Dl: []float64{-25}, Error: []float64{8}}}}),
+		noise.WriteEstimates(dir, []noise.Estimate{{1: {White: 1, Correlated: make([]float64, 10), Measured: bins}}}),
+		noise.WriteResiduals(dir, []noise.Residual{{bins, bins, bins}}))
+	if err != nil {
+		t.Fatal(err)
+	}
+	page, svg := wantPlots(t, dir, "spectrum", "spectrum_ee", "spectrum_bb", "spectrum_te", "marginals_te", "mixing_bb", "hanson_ee", "noise", "residual_spectrum")
+	if !strings.Contains(svg["spectrum_te"], "MASTER") || strings.Contains(svg["spectrum_ee"], "MASTER") {
+		t.Error("MASTER's TE is not in the panel of TE alone")
+	}
+	for _, phrase := range []string{"χ² of Q, U", "The long tails of TT, EE and TE", "<h2>BB spectrum"} {
+		if !strings.Contains(page, phrase) {
+			t.Errorf("the page lacks %q", phrase)
+		}
+	}
+}
+
+func TestAParametersNameStaysText(t *testing.T) {
+	var parameters []spectrum.Parameter
+	names := []string{`<script>&"'`, "x^{2}_ℓ", "y^{", "a\x00\nb}", "{{.Folder}}"}
+	for _, name := range names {
+		parameters = append(parameters, spectrum.Parameter{Name: name, Max: 1})
+	}
+	page, svg := wantPlots(t, saved(t, resultstest.Parameters(1, 9, parameters, func(_, _ int, random *rand.Rand) (values []float64) {
+		for range names {
+			values = append(values, random.Float64())
+		}
+		return values
+	}, 50)), "triangle", "traces", "autocorrelation", "spectrum_bb")
+	if strings.Contains(page, "<script") || !strings.Contains(page, "&lt;script") || !strings.Contains(page, "{{.Folder}}") {
+		t.Error("the page does not show the names as text")
+	}
+	for _, plot := range []string{"triangle", "traces"} {
+		for _, name := range names {
+			if !strings.Contains(svg[plot], ">"+html.EscapeString(words.Line(name))+"</text>") {
+				t.Errorf("%s does not show %q as it is", plot, name)
+			}
+		}
+	}
+}
+
 func TestAnyRunIsDrawn(t *testing.T) {
 	rapid.Check(t, func(rt *rapid.T) {
 		lo := rapid.SampledFrom([]int{2, 40}).Draw(rt, "lo")
@@ -123,6 +184,19 @@ func TestAnyRunIsDrawn(t *testing.T) {
 		run.Manifest.Theory[spectrum.TT] = make([]float64, rapid.IntRange(0, hi+1).Draw(rt, "zeros of theory"))
 		if rapid.Bool().Draw(rt, "no noise level") {
 			run.Manifest.InverseNoise = spectrum.ByField{}
+		}
+		switch kind := rapid.SampledFrom([]string{"T", "T", "TE B", "TEB", "E B", "parameters"}).Draw(rt, "kind"); kind {
+		case "T":
+		case "parameters":
+			step := rapid.SampledFrom([]float64{0, 1e-15, 1}).Draw(rt, "step")
+			run = resultstest.Parameters(1, hi, []spectrum.Parameter{{Name: "a", Max: 1}, {Name: "b", Min: 5, Max: 6}},
+				func(_, _ int, random *rand.Rand) []float64 {
+					return []float64{step * random.Float64(), 6 - step*random.Float64()}
+				}, lengths...)
+		default:
+			model := resultstest.Blocks(spectrum.Unbinned(lo+2, min(hi, lo+1)+2), strings.Fields(kind)...)
+			run = resultstest.ObserveFields(1, model, rapid.SampledFrom([]float64{0.1, 1e6}).Draw(rt, "ratio")).Run(1, lengths...)
+			clear(run.Manifest.Truth[spectrum.BB])
 		}
 		result, err := summary.Analyse(run, summary.Options{})
 		if err != nil {

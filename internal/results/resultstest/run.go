@@ -45,7 +45,7 @@ func newSample(m chain.Manifest, random *rand.Rand) chain.Sample {
 }
 
 // Flat returns the spectra up to lmax whose D_l are the given ones at every l.
-func Flat(lmax int, dl map[spectrum.Name]float64) (cl spectrum.Set) {
+func Flat(lmax int, dl Levels) (cl spectrum.Set) {
 	for name, level := range dl {
 		cl[name] = make([]float64, lmax+1)
 		for l := spectrum.Lmin; l <= lmax; l++ {

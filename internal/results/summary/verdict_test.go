@@ -1,6 +1,7 @@
 package summary
 
 import (
+	"cmp"
 	"math"
 	"slices"
 	"strings"
@@ -164,5 +165,48 @@ func TestBandpowersHiddenByNoiseMayLowerChiSquare(t *testing.T) {
 		if got := analyse(t, run).Summary.ChiSquare; got.Cause != cause {
 			t.Errorf("S/N %g: got %+v", ratio, got)
 		}
+	}
+}
+
+// Each limit must hold by itself, in the verdict and in the stopping rule.
+func TestEachLimitCounts(t *testing.T) {
+	r := analyse(t, goodRun(1000))
+	row := &r.Summary.Spectrum[spectrum.TT][3]
+	good := row.Diagnostics
+	for _, c := range []struct {
+		value      *words.Number
+		fail, pass words.Number
+		phrase     string
+	}{
+		{&row.BulkESS, 199, 201, "199 effective samples"}, {&row.TailESS, 99, 101, "a tail of the posterior"},
+		{&row.SkyESS, 99, 101, "the sky"}, {&row.Rhat, 1.051, 1.049, "R-hat reaches 1.051"},
+	} {
+		row.Diagnostics, *c.value = good, c.fail
+		if v := r.judge(); v.Converged || !strings.Contains(v.Text, c.phrase) || r.convergence().Reached(MinBulkESS) {
+			t.Errorf("%s: got %q and %v", c.phrase, v.Text, r.convergence())
+		}
+		*c.value = c.pass
+		if v := r.judge(); !v.Converged || !r.convergence().Reached(MinBulkESS) {
+			t.Errorf("just inside the limit: got %q and %v", v.Text, r.convergence())
+		}
+	}
+}
+
+// The lowest twentieth of the samples come in one stretch of each half of the chain.
+func TestASlowTailIsCaught(t *testing.T) {
+	run := goodRun(2000)
+	for half := range slices.Chunk(run.Chains[0].Samples, 1000) {
+		order := make([]int, len(half))
+		for i := range order {
+			order[i] = i
+		}
+		slices.SortFunc(order, func(a, b int) int { return cmp.Compare(half[a].Cl[spectrum.TT][7], half[b].Cl[spectrum.TT][7]) })
+		for i, low := range slices.Sorted(slices.Values(order[:50])) {
+			half[i], half[low] = half[low], half[i]
+		}
+	}
+	s := analyse(t, run).Summary
+	if row := s.Spectrum[spectrum.TT][5]; row.Converged || row.TailESS > 50 || row.BulkESS < 2*row.TailESS {
+		t.Errorf("got %+v", row.Diagnostics)
 	}
 }
