@@ -48,6 +48,28 @@ def binned(analyse):
     return analyse("--nside 16 --lmax 32", *sets, "sampler.method=gibbs")
 
 
+@pytest.fixture(scope="session")
+def polarised(analyse):
+    sets = ["sampler.burn_in=100", "sampler.samples=600", "model.bins={TT: [2, 5, 8, 11, 17], BB: [2, 8, 17]}"]
+    return analyse("--nside 8 --lmax 16 --fields TEB --pol-noise 0.003", *sets, "output.realizations_every=600")
+
+
+@pytest.fixture(scope="session")
+def e_and_b(analyse):
+    return analyse("--nside 8 --lmax 16 --fields EB --noise 0.003", "sampler.burn_in=100", "sampler.samples=400")
+
+
+@pytest.fixture(scope="session")
+def parameters(analyse):
+    """Two amplitudes, whose names neither GetDist nor ArviZ could take as they are."""
+    both = ", ".join(
+        f'"{name}": {{template: truth.txt, spectra: [{spectrum}], reference: 1, range: [0.1, 4]}}'
+        for name, spectrum in [("A_E/1", "EE"), ("draw", "BB")]
+    )
+    sets = ["sampler.burn_in=100", "sampler.samples=300", "model.spectrum=truth.txt", f"model.parameters={{{both}}}"]
+    return analyse("--nside 8 --lmax 16 --fields EB --noise 0.003", *sets, "sampler.chains=2", "report.bins=")
+
+
 @pytest.fixture
 def scratch(unbinned, tmp_path):
     """A copy of a run that the test may damage."""

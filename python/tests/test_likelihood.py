@@ -6,6 +6,9 @@ from pathlib import Path
 import hmcps
 import numpy as np
 import pytest
+from astropy.io import fits
+from astropy.table import Table
+from scipy.stats import multivariate_normal
 
 
 def truth(folder):
@@ -27,6 +30,70 @@ def test_equals_the_program(kind, method, program, request, tmp_path):
         assert ln_l(cl) == pytest.approx(want["ln_l"], abs=1e-8, rel=1e-14)
 
 
+def polarised_truth(folder):
+    path = folder.parent / "truth.txt"
+    table = dict(zip(path.read_text().split()[1:], np.loadtxt(path).T, strict=False))
+    return {name: table[f"CL_{name}"] for name in hmcps.open(folder).spectra}
+
+
+@pytest.mark.parametrize(
+    ("kind", "options"),
+    [
+        ("polarised", {}),
+        ("polarised", {"spectra": ["TT", "TE", "EE"], "lmin": 5}),
+        ("polarised", {"spectra": ["BB"]}),
+        ("e_and_b", {"lmin": 3, "lmax": 12}),
+        ("e_and_b", {"spectra": ["BB"], "lmin": 4}),
+        ("e_and_b", {"method": "joint", "lmax": 5}),
+    ],
+)
+def test_several_spectra_equal_the_program(kind, options, program, request, tmp_path):
+    folder = request.getfixturevalue(kind)
+    cl = polarised_truth(folder)
+    header = " ".join(["l", *(f"Cl_{name}" for name in cl), "(uK^2)"])
+    np.savetxt(tmp_path / "cl.txt", np.transpose([np.arange(17), *cl.values()]), header=header)
+    flags = [f"--{key}={','.join(value) if key == 'spectra' else value}" for key, value in options.items()]
+    want = json.loads(program("likelihood", folder, tmp_path / "cl.txt", "--json", *flags))
+    ln_l = hmcps.Likelihood(folder, **options)
+    assert [getattr(ln_l, key) for key in want if key in ("method", "spectra", "lmin", "lmax")] == list(want.values())[
+        :4
+    ]
+    assert ln_l(cl) == pytest.approx(want["ln_l"], abs=1e-8)
+
+
+def test_the_gaussianised_form_of_normal_marginals_is_the_multivariate_normal(tmp_path):
+    correlation, scores = np.array([[1, 0.6, 0.3], [0.6, 1, -0.4], [0.3, -0.4, 1]]), np.linspace(-6, 6, 1201)
+    columns = {"LMIN": [2, 3, 4], "LMAX": [2, 3, 4], "LN_DL": [scores] * 3, "SCORE": [scores] * 3}
+    columns |= {"LN_L": [-(scores**2) / 2] * 3, "CORRELATION": [np.r_[correlation[i, i:], [0] * i] for i in range(3)]}
+    primary = fits.PrimaryHDU(header=fits.Header({"FORMATV": 1, "JOINTMAX": 0, "CONVERGE": True}))
+    tables = {"WINDOW_TT": {"WEIGHT": [0, 0, 1.0, 1, 1]}, "GAUSSIANISED_TT": columns}
+    hdus = [fits.BinTableHDU(Table(table), name=name) for name, table in tables.items()]
+    fits.HDUList([primary, *hdus]).writeto(tmp_path / "likelihood.fits")
+    x = np.array([0.5, -1, 1.5])
+    for first in 0, 1:
+        want = (
+            multivariate_normal(cov=correlation[first:, first:]).logpdf(x[first:]) + (3 - first) * np.log(2 * np.pi) / 2
+        )
+        assert hmcps.Likelihood(tmp_path, lmin=2 + first)(np.r_[0, 0, np.exp(x)]) == pytest.approx(want, abs=1e-9)
+
+
+def test_a_block_is_offered_whole_and_only_where_it_has_converged(polarised, tmp_path):
+    cl, ln_l = polarised_truth(polarised), hmcps.Likelihood(polarised, spectra=["tt", "te", "ee"])
+    assert ln_l(cl | {"TE": 2 * np.sqrt(cl["TT"] * cl["EE"])}) == -np.inf
+    for spectra, message in (cl["TT"], "expected a mapping"), ({"tt": cl["TT"]}, "needs EE"):
+        with pytest.raises(ValueError, match=message):
+            ln_l(spectra)
+    for options, message in ({"spectra": "TT"}, "whole blocks"), ({"method": "gaussianised"}, "does not serve"):
+        with pytest.raises(ValueError, match=message):
+            hmcps.Likelihood(polarised, **options)
+    with fits.open(polarised / "likelihood.fits") as file:
+        file["WINDOW_TT_EE_TE"].header["JOINTMAX"] = 4
+        file.writeto(tmp_path / "likelihood.fits")
+    assert hmcps.Likelihood(tmp_path, spectra=ln_l.spectra).lmax == 4
+    with pytest.raises(ValueError, match="has not converged.*to l = 4"):
+        hmcps.Likelihood(tmp_path, lmax=7)
+
+
 def test_bad_arguments(binned):
     ln_l, cl = hmcps.Likelihood(binned), truth(binned)
     assert ln_l(-cl) == -np.inf
@@ -39,7 +106,7 @@ def test_bad_arguments(binned):
         hmcps.Likelihood(binned, method="exact")
 
 
-def test_cobaya_needs_only_yaml(unbinned):
+def test_cobaya_needs_only_yaml(unbinned, polarised):
     from cobaya import LoggedError, get_model
 
     def model(options):
@@ -61,6 +128,9 @@ params:
     # CAMB at these parameters gives the simulation's spectrum, so any slip of units or of l would show.
     for scale in 1, 1.2:
         assert fit.loglike({"As": scale * 2.1005e-9})[0] == pytest.approx(ln_l(scale * truth(unbinned)), abs=0.2)
+    block = {"spectra": ["TT", "TE", "EE"], "lmax": 7}
+    want = hmcps.Likelihood(polarised, **block)(polarised_truth(polarised))
+    assert model({"run": str(polarised)} | block).loglike({"As": 2.1005e-9})[0] == pytest.approx(want, abs=0.2)
     with pytest.raises(LoggedError, match="Set `run`"):
         model({"lmax": 30})
 

@@ -38,7 +38,7 @@ def test_maps_are_what_healpy_reads(unbinned):
     np.testing.assert_allclose(power[2:], run.sigma["TT"][1, 199, 2:], rtol=1e-4)
 
 
-@pytest.mark.parametrize("kind", ["unbinned", "binned"])
+@pytest.mark.parametrize("kind", ["unbinned", "binned", "polarised", "parameters"])
 def test_getdist_loads_the_chains_both_ways(kind, request):
     import getdist
 
@@ -47,10 +47,12 @@ def test_getdist_loads_the_chains_both_ways(kind, request):
     names = ours.getParamNames().list()
     assert names == theirs.getParamNames().list()[: len(names)]
     np.testing.assert_allclose(ours.getMeans(), theirs.getMeans()[: len(names)], rtol=1e-5)
-    assert ours.getLower(names[0]) == 0
+    assert ours.getLower(names[0]) == (0.1 if kind == "parameters" else 0)
+    for name in names:
+        assert (ours.getLower(name), ours.getUpper(name)) == (theirs.getLower(name), theirs.getUpper(name))
 
 
-@pytest.mark.parametrize("kind", ["unbinned", "binned"])
+@pytest.mark.parametrize("kind", ["unbinned", "binned", "polarised"])
 def test_arviz_finds_the_effective_sizes_of_the_summary(kind, request):
     import arviz
 
@@ -58,8 +60,40 @@ def test_arviz_finds_the_effective_sizes_of_the_summary(kind, request):
     data = run.to_arviz()
     assert list(data.posterior["ell"]) == [lo for lo, _ in run.bins]
     assert data.sample_stats["diverging"].dtype == bool
-    want = [row["ess_bulk"] for row in run.summary["spectrum"]["TT"]]
-    np.testing.assert_allclose(arviz.ess(data)["dl_tt"], want, rtol=0.01)
+    for name, rows in run.summary["spectrum"].items():
+        np.testing.assert_allclose(arviz.ess(data)[f"dl_{name.lower()}"], [row["ess_bulk"] for row in rows], rtol=0.01)
+
+
+def test_polarised_spectra_and_maps(polarised):
+    run = hmcps.open(polarised)
+    assert run.spectra == ["TT", "EE", "BB", "TE"] and run.bins_of("BB") == [(2, 7), (8, 16)]
+    assert run.bins == run.bins_of("TE") and run.bandpowers("TE").shape == (1, 600, 4)
+    medians = [row["dl"]["median"] for row in run.summary["spectrum"]["TE"]]
+    np.testing.assert_allclose(np.median(run.bandpowers("TE"), axis=(0, 1)), medians)
+    np.testing.assert_allclose(run.stats["chi2_i"] + run.stats["chi2_qu"], run.stats["chi2"])
+    for field, key in enumerate(["mean", "mean_q", "mean_u", "mean_e", "mean_b"]):
+        np.testing.assert_array_equal(run.maps[key], hp.read_map(polarised / "sky_mean.fits", field))
+    assert "residual_1_u" in run.maps
+    power = hp.anafast(run.realisations[1, 600], lmax=16, iter=30)
+    for name, measured in zip(["TT", "EE", "BB", "TE"], power, strict=False):
+        np.testing.assert_allclose(measured[2:], run.sigma[name][0, -1, 2:], rtol=1e-3)
+
+
+def test_parameters(parameters):
+    import arviz
+
+    run = hmcps.open(parameters)
+    assert run.ranges == {"A_E/1": (0.1, 4), "draw": (0.1, 4)} and run.spectra == [] and "parameters" not in run.stats
+    np.testing.assert_array_equal(
+        run.parameters["draw"][1], fits.getdata(parameters / "chain_2.fits")["PARAMETERS"][:, 1]
+    )
+    assert np.corrcoef(run.parameters["draw"].ravel(), run.cl["BB"][..., 9].ravel())[0, 1] == pytest.approx(1)
+    data = run.to_arviz()
+    for name, found in zip(["A_E_1", "draw_"], run.summary["parameters"], strict=True):
+        assert float(arviz.ess(data)[name]) == pytest.approx(found["ess_bulk"], rel=0.01)
+        assert data.posterior[name].attrs["range"] == [0.1, 4]
+    with pytest.raises(ValueError, match="sampled parameters"):
+        run.likelihood()
 
 
 def set_key(path, key, value):
@@ -118,10 +152,10 @@ def test_newer_and_damaged_files_are_refused_by_name(scratch, name, key, use):
     path = scratch / name
     good = path.read_bytes()
     if name.endswith(".json"):
-        path.write_text(json.dumps(json.loads(good) | {key: 2}))
+        path.write_text(json.dumps(json.loads(good) | {key: 3}))
     else:
-        set_key(path, key, 2)
-    with pytest.raises(hmcps.FormatError, match=f"{name} has format version 2"):
+        set_key(path, key, 3)
+    with pytest.raises(hmcps.FormatError, match=f"{name} has format version 3"):
         use(hmcps.open(scratch))
     for damaged in b"", b"nonsense", good[: len(good) // 3]:
         path.write_bytes(damaged)

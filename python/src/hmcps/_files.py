@@ -14,22 +14,27 @@ from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 
-VERSION = 1
-"""The newest version of every format that this package reads."""
+VERSION = 2
+"""The newest version of the formats that this package reads."""
+
+MAP_VERSION = 1
+"""Likewise for maps."""
 
 UNSEEN = -1.6375e30
+
+SPECTRA = ("TT", "EE", "BB", "TE", "TB", "EB")
 
 
 class FormatError(ValueError):
     """A file is damaged, is not from hmcps-mpi, or has a newer format."""
 
 
-def check_version(path: Path, version: object) -> None:
+def check_version(path: Path, version: object, newest: int = VERSION) -> None:
     if not isinstance(version, int) or version < 1:
         raise FormatError(f"{path} has no hmcps format version")
-    if version > VERSION:
+    if version > newest:
         raise FormatError(
-            f"{path} has format version {version}, and this package reads up to version {VERSION}: upgrade hmcps"
+            f"{path} has format version {version}, and this package reads up to version {newest}: upgrade hmcps"
         )
 
 
@@ -45,14 +50,14 @@ def read_json(path: Path, kind: str) -> dict[str, Any]:
 
 
 @contextmanager
-def open_fits(path: Path, hdu: int | str, version_key: str) -> Iterator[Any]:
+def open_fits(path: Path, hdu: int | str, version_key: str, newest: int = VERSION) -> Iterator[Any]:
     """Open a FITS file whose format version is a keyword of the given HDU. A missing part is a FormatError."""
     with path.open("rb") as raw, warnings.catch_warnings():
         # A chain that is still growing may lack its last padding. Missing rows are caught when they are read.
         warnings.filterwarnings("ignore", "File may have been truncated", AstropyUserWarning)
         try:
             with fits.open(raw, memmap=True) as file:
-                check_version(path, file[hdu].header.get(version_key))
+                check_version(path, file[hdu].header.get(version_key), newest)
                 yield file
         except (OSError, LookupError) as error:
             raise FormatError(f"{path} is damaged or is not from hmcps-mpi: {error}") from None
@@ -66,8 +71,15 @@ def read_columns(path: Path, table: Any, names: Iterable[str], rows: slice = sli
         raise FormatError(f"{path} is damaged: {error}") from None
 
 
-def read_map(path: Path) -> Array:
-    with open_fits(path, 1, "HMCPSVER") as file:
-        pixels = read_columns(path, file[1], ["TEMPERATURE"])[0].ravel()
+def map_columns(path: Path) -> list[str]:
+    with open_fits(path, 1, "HMCPSVER", MAP_VERSION) as file:
+        return list(file[1].columns.names)
+
+
+def read_map(path: Path, column: str | None = None) -> Array:
+    """Return one column of a map file, or else all: with shape (columns, pixels) if there are several."""
+    with open_fits(path, 1, "HMCPSVER", MAP_VERSION) as file:
+        columns = read_columns(path, file[1], [column] if column else file[1].columns.names)
+    pixels = columns[0].ravel() if len(columns) == 1 else np.array([c.ravel() for c in columns])
     pixels[pixels == np.float32(UNSEEN)] = UNSEEN
     return pixels

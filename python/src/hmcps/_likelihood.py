@@ -1,64 +1,25 @@
-"""The likelihood of a theory spectrum, from the tables in likelihood.fits."""
+"""The likelihood of theory spectra, from the tables in likelihood.fits."""
 
+from collections.abc import Iterable, Mapping
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import cho_solve_banded, cholesky_banded
-from scipy.special import logsumexp
 
-from hmcps._files import Array, open_fits, read_columns
+from hmcps._blackwell_rao import Block, Gaussianised, Joint
+from hmcps._files import SPECTRA, Array, open_fits, read_json
 
-
-class _Gaussianised:
-    """Marginal Blackwell-Rao curves, joined by a Gaussian copula (Rudjord et al. 2009)."""
-
-    def __init__(self, path: Path, table: Any, rows: slice) -> None:
-        names = ["LN_DL", "SCORE", "LN_L", "CORRELATION"]
-        columns = read_columns(path, table, names, rows)
-        self.knots, self.score, self.ln_l, band = (c.reshape(len(c), -1) for c in columns)
-        self.factor = cholesky_banded(band.T[: len(band)], lower=True)
-        self.half_ln_det = float(np.log(self.factor[0]).sum())
-        self.rows = np.arange(len(band))
-
-    def __call__(self, dl: Array) -> float:
-        t = np.log(dl)
-        k = np.clip(np.count_nonzero(self.knots <= t[:, None], axis=1) - 1, 0, self.knots.shape[1] - 2)
-        left, right = (self.rows, k), (self.rows, k + 1)
-        f = (t - self.knots[left]) / (self.knots[right] - self.knots[left])
-        # Beyond the table the marginals go on as straight lines, and the scores stay put.
-        marginal = self.ln_l[left] + f * (self.ln_l[right] - self.ln_l[left])
-        x = self.score[left] + np.clip(f, 0, 1) * (self.score[right] - self.score[left])
-        solved = cho_solve_banded((self.factor, True), x, check_finite=False)
-        return float(marginal.sum() - x @ (solved - x) / 2 - self.half_ln_det)
-
-
-class _Joint:
-    """The mean over samples of the likelihood given each one's sky (Chu et al. 2005)."""
-
-    def __init__(self, path: Path, table: Any, rows: slice) -> None:
-        modes, self.pivot, delta, ln_weight = read_columns(path, table, ["MODES", "PIVOT", "DELTA", "LN_WEIGHT"], rows)
-        self.half_modes = modes / 2
-        self.delta = delta.reshape(len(modes), -1)
-        self.ln_weight = ln_weight.reshape(len(modes), -1).sum(axis=0)
-
-    def __call__(self, dl: Array) -> float:
-        y = self.pivot / dl
-        terms = self.ln_weight - (self.half_modes * (y - 1)) @ self.delta
-        return float(self.half_modes @ (np.log(y) - y + 1) + logsumexp(terms) - np.log(len(terms)))
-
-
-_METHODS: dict[str, type[_Gaussianised] | type[_Joint]] = {"gaussianised": _Gaussianised, "joint": _Joint}
+_METHODS = ("gaussianised", "joint")
 
 
 class Likelihood:
-    """ln L of a TT spectrum given a run: the number that ``hmcps-mpi likelihood`` prints.
+    """ln L of spectra given a run: the number that ``hmcps-mpi likelihood`` prints.
 
-    It takes the sampled multipoles or bins that lie wholly within ``lmin`` to ``lmax``, by default all of them;
-    the attributes of those names give the range in use. ``method`` is ``"gaussianised"``, or ``"joint"``, which
-    converges only over a short range: up to ``joint_lmax`` when it starts at the lowest multipole.
+    It takes the sampled multipoles or bins that lie wholly within ``lmin`` to ``lmax``, of the named ``spectra``, by
+    default all of them; the attributes of those names say what is in use. ``method`` is ``"gaussianised"``, or
+    ``"joint"``, which converges only over a short range: up to ``joint_lmax`` when it starts at the lowest multipole.
+    Spectra that were sampled as one block, such as TT, TE and EE, have only the joint form, and only that far.
     ``converged`` is the verdict on the chains when the tables were made.
     """
 
@@ -67,41 +28,97 @@ class Likelihood:
         directory: str | PathLike[str],
         lmin: int | None = None,
         lmax: int | None = None,
-        method: str = "gaussianised",
+        method: str | None = None,
+        spectra: str | Iterable[str] | None = None,
     ) -> None:
-        if method not in _METHODS:
+        if method is not None and method not in _METHODS:
             raise ValueError(f"method is {method!r}; choose one of {', '.join(_METHODS)}")
-        path = Path(directory) / "likelihood.fits"
-        if not path.exists():
-            raise FileNotFoundError(f"{path} does not exist: `hmcps-mpi summarize {directory}` writes it")
+        path = _find(Path(directory))
         with open_fits(path, 0, "FORMATV") as file:
-            lo, hi = (c.astype(int) for c in read_columns(path, file["GAUSSIANISED_TT"], ["LMIN", "LMAX"]))
-            lmin, lmax = lo[0] if lmin is None else lmin, hi[-1] if lmax is None else lmax
-            inside = np.flatnonzero((lo >= lmin) & (hi <= lmax))
-            if len(inside) == 0:
-                raise ValueError(f"no sampled bin lies within l = {lmin} to {lmax}; the run has {lo[0]} to {hi[-1]}")
-            rows = slice(inside[0], inside[-1] + 1)
-            table = file[f"{method.upper()}_TT"]
-            if rows.stop > (held := table.header["NAXIS2"]):
-                raise ValueError(f"the {method} form reaches l = {hi[held - 1]}; lower lmax or use the gaussianised")
-            self._ln_l = _METHODS[method](path, table, rows)
-            (weight,) = read_columns(path, file["WINDOW_TT"], ["WEIGHT"])
-            self.joint_lmax = int(file[0].header["JOINTMAX"])
-            self.converged = bool(file[0].header["CONVERGE"])
-        self.method = method
-        self.lmin, self.lmax = int(lo[inside[0]]), int(hi[inside[-1]])
-        self._weight = weight[self.lmin : self.lmax + 1]
-        self._starts = lo[rows] - self.lmin
+            header = file[0].header
+            every = [Block(path, file, label) for label in header.get("BLOCKS", "TT").split()]
+            chosen = _choose(every, spectra)
+            self.joint_lmax: int = chosen[0].joint_lmax if len(chosen) == 1 else int(header["JOINTMAX"])
+            self.converged = bool(header["CONVERGE"])
+            lmax = self._limit(chosen, lmin, lmax)
+            self._blocks = [block for block in chosen if block.select(lmin, lmax)]
+            if not self._blocks:
+                lo, hi = chosen[0].span
+                raise ValueError(
+                    f"no sampled bin lies within l = {lmin or lo} to {lmax or hi}; the run has {lo} to {hi}"
+                )
+            correlated = [block for block in self._blocks if block.correlated]
+            self.method = method or ("joint" if correlated else "gaussianised")
+            if self.method == "gaussianised" and correlated:
+                raise ValueError(f"the gaussianised form does not serve {correlated[0]}: use the joint form")
+            self._ln_l = Joint(self._blocks) if self.method == "joint" else Gaussianised(self._blocks, every)
+        self.spectra = [name for name in SPECTRA if any(name in block.names for block in self._blocks)]
+        self.lmin = min(block.lmin for block in self._blocks)
+        self.lmax = max(block.lmax for block in self._blocks)
 
-    def __call__(self, cl: ArrayLike) -> float:
-        """Return ln L of C_l (not D_l) in uK^2, indexed by l from 0. It is -inf if a bandpower is not positive."""
-        cl = np.asarray(cl, dtype=np.float64)
-        if cl.ndim != 1 or len(cl) <= self.lmax:
-            raise ValueError(f"expected C_l for l = 0 to {self.lmax} at least, and got an array of shape {cl.shape}")
-        dl = np.add.reduceat(self._weight * cl[self.lmin : self.lmax + 1], self._starts)
-        if not np.isfinite(dl).all():
-            raise ValueError(f"the spectrum is not finite between l = {self.lmin} and {self.lmax}")
-        return self._ln_l(dl) if dl.min() > 0 else -np.inf
+    def _limit(self, chosen: list[Block], lmin: int | None, lmax: int | None) -> int | None:
+        """Return lmax, or its default, if the joint form of a block of several fields has converged that far."""
+        for block in chosen:
+            if not block.correlated:
+                continue
+            if lmax is None and self.joint_lmax >= max(lmin or 0, 1):
+                lmax = self.joint_lmax
+            if lmax is None or min(lmax, block.span[1]) > block.joint_lmax:
+                reach = "; ".join(f"{b} to l = {b.joint_lmax}" if b.joint_lmax else f"{b} nowhere" for b in chosen)
+                raise ValueError(
+                    f"the Blackwell-Rao likelihood has not converged over this range. Each block's has: {reach}. "
+                    "Choose `spectra` and `lmax`, take more samples, or sample model.parameters"
+                )
+        return lmax
+
+    def __call__(self, cl: ArrayLike | Mapping[str, ArrayLike]) -> float:
+        """Return ln L of C_l (not D_l) in uK^2, indexed by l from 0. It is -inf if a bandpower is not positive.
+
+        Several spectra are given as a mapping from their names, in either case. TB and EB are zero if it lacks them.
+        """
+        if isinstance(cl, Mapping):
+            given = {name.upper(): values for name, values in cl.items()}
+        elif len(self.spectra) == 1:
+            given = {self.spectra[0]: cl}
+        else:
+            raise ValueError(f"expected a mapping with the spectra {', '.join(self.spectra)}")
+        bandpowers = []
+        for block in self._blocks:
+            dl = np.array([block.bandpowers(_checked(given, name, block.lmax)) for name in block.names])
+            if not np.isfinite(dl).all():
+                raise ValueError(f"the spectrum is not finite between l = {block.lmin} and {block.lmax}")
+            bandpowers.append(dl)
+        return self._ln_l(bandpowers)
 
     def __repr__(self) -> str:
-        return f"<hmcps.Likelihood {self.method}, l = {self.lmin} to {self.lmax}>"
+        return f"<hmcps.Likelihood {self.method}, {', '.join(self.spectra)}, l = {self.lmin} to {self.lmax}>"
+
+
+def _find(directory: Path) -> Path:
+    path, manifest = directory / "likelihood.fits", directory / "run.json"
+    if path.exists():
+        return path
+    if manifest.exists() and read_json(manifest, "hmcps-run").get("model", {}).get("parameters"):
+        raise ValueError(f"{directory} sampled parameters, and so has no likelihood of spectra: see `run.parameters`")
+    raise FileNotFoundError(f"{path} does not exist: `hmcps-mpi summarize {directory}` writes it")
+
+
+def _choose(blocks: list[Block], spectra: str | Iterable[str] | None) -> list[Block]:
+    if spectra is None:
+        return blocks
+    wanted = {name.upper() for name in ([spectra] if isinstance(spectra, str) else spectra)}
+    chosen = [block for block in blocks if wanted.issuperset(block.names)]
+    if not chosen or wanted != {name for block in chosen for name in block.names}:
+        raise ValueError(f"`spectra` must name whole blocks, and the run sampled: {'; '.join(map(str, blocks))}")
+    return chosen
+
+
+def _checked(given: Mapping[str, ArrayLike], name: str, lmax: int) -> Array:
+    if name not in given:
+        if name in ("TB", "EB"):
+            return np.zeros(lmax + 1)
+        raise ValueError(f"the likelihood needs {name}, and got only {', '.join(given)}")
+    cl = np.asarray(given[name], dtype=np.float64)
+    if cl.ndim != 1 or len(cl) <= lmax:
+        raise ValueError(f"expected C_l for l = 0 to {lmax} at least, and got an array of shape {cl.shape} for {name}")
+    return cl

@@ -1,15 +1,15 @@
 """A run's folder as one object."""
 
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from functools import cached_property
-from importlib import import_module
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
-from hmcps._files import Array, open_fits, read_columns, read_json, read_map
+from hmcps import _export
+from hmcps._files import SPECTRA, Array, map_columns, open_fits, read_columns, read_json, read_map
 from hmcps._likelihood import Likelihood
 
 Key = TypeVar("Key", bound=Hashable)
@@ -39,15 +39,6 @@ class _Lazy(Mapping[Key, Array]):
         return f"<arrays {list(self)}>"
 
 
-def _extra(name: str) -> Any:
-    try:
-        return import_module(name)
-    except ModuleNotFoundError as error:
-        if error.name != name:
-            raise
-        raise ModuleNotFoundError(f"this needs {name}: pip install {name}", name=name) from None
-
-
 class Run:
     """The results in one output folder, finished or not. Spectra are in uK^2 and maps in uK.
 
@@ -61,11 +52,31 @@ class Run:
             raise FileNotFoundError(f"{directory} holds no run: it has no run.json")
         self.manifest = read_json(self.directory / "run.json", "hmcps-run")
         """Settings, bands and model, from run.json."""
-        self.lmax: int = self.manifest["spectrum_tt"]["lmax"]
-        self.bins: list[tuple[int, int]] = [(b["lo"], b["hi"]) for b in self.manifest["spectrum_tt"]["bins"]]
-        """First and last multipole of each sampled parameter."""
+        # Format 1 has one block, of temperature.
+        first = self.manifest.get("spectrum_tt", {})
+        model = self.manifest.get("model") or {"lmax": first["lmax"], "blocks": [{"fields": ["T"]} | first]}
+        self.lmax: int = model["lmax"]
+        self._bins = {
+            name: [(b["lo"], b["hi"]) for b in block["bins"]]
+            for name in SPECTRA
+            for block in model["blocks"]
+            if block["bins"] and set(name) <= set(block["fields"])
+        }
+        self.spectra = list(self._bins)
+        """The spectra whose bandpowers were sampled. A run of parameters has none."""
+        self.bins: list[tuple[int, int]] = next(iter(self._bins.values()), [])
+        """First and last multipole of each bin of the first of them."""
+        self.ranges: dict[str, tuple[float, float]] = {
+            p["name"]: (p["min"], p["max"]) for p in model.get("parameters", [])
+        }
+        """The range of each parameter, by name."""
+        self.parameters: Mapping[str, Array] = _Lazy(
+            {name: k for k, name in enumerate(self.ranges)}, lambda k: self._column("PARAMETERS")[..., k]
+        )
+        """The samples of each parameter, by name, with shape (chains, samples)."""
 
-        lengths, names = {}, ["CL_TT", "SIGMA_TT"]
+        fields = {field for block in model["blocks"] for field in block["fields"]}
+        lengths, names = {}, [kind + name for kind in ("CL_", "SIGMA_") for name in SPECTRA if set(name) <= fields]
         for number in range(1, self.manifest["chains"] + 1):
             if self._chain_path(number).exists():
                 with open_fits(self._chain_path(number), "SAMPLES", "HMCPSVER") as file:
@@ -84,7 +95,7 @@ class Run:
         self.sigma = spectra("SIGMA_")
         """``sigma["TT"]`` is the spectrum of each sample of the sky, with the same shape."""
         self.stats: Mapping[str, Array] = _Lazy(
-            {n.lower(): n for n in names if not n.startswith(("CL_", "SIGMA_"))}, self._column
+            {n.lower(): n for n in names if not n.startswith(("CL_", "SIGMA_", "PARAMETERS"))}, self._column
         )
         """The other columns, such as ``"chi2"``, with shape (chains, samples) or (chains, samples, templates)."""
 
@@ -98,6 +109,8 @@ class Run:
                 shape += (self.lmax + 1,)
             elif name == "AMPLITUDES":
                 shape += (len(self.templates),)
+            elif name == "PARAMETERS":
+                shape += (len(self.ranges),)
             values = np.empty((len(self.chains), *shape))
             for chain, path in zip(values, map(self._chain_path, self.chains), strict=True):
                 with open_fits(path, "SAMPLES", "HMCPSVER") as file:
@@ -120,14 +133,22 @@ class Run:
 
     @property
     def maps(self) -> Mapping[str, Array]:
-        """``"mean"``, ``"rms"``, ``"residual_1"``, ... as healpy takes them: RING order, UNSEEN where masked."""
+        """``"mean"``, ``"rms"``, ``"residual_1"``, ... as healpy takes them: RING order, UNSEEN where masked.
+
+        Those are of I. The others are ``"mean_q"``, ``"rms_b"``, ``"residual_1_u"`` and so on.
+        """
         paths = [self.directory / "sky_mean.fits", self.directory / "sky_rms.fits"]
         paths += sorted(self.directory.glob("residual_*.fits"))
-        return _Lazy({path.stem.removeprefix("sky_"): path for path in paths if path.exists()}, read_map)
+        sources = {
+            f"{path.stem.removeprefix('sky_')}_{column[0].lower()}".removesuffix("_t"): (path, column)
+            for path in filter(Path.exists, paths)
+            for column in map_columns(path)
+        }
+        return _Lazy(sources, lambda source: read_map(*source))
 
     @property
     def realisations(self) -> Mapping[tuple[int, int], Array]:
-        """The saved samples of the sky by (chain, sample), both counted from 1."""
+        """The saved samples of the sky by (chain, sample), both counted from 1: I, or (Q, U), or (I, Q, U)."""
         found = {}
         for path in self.directory.glob("realisations/sky_*_*.fits"):
             chain, _, sample = path.stem.removeprefix("sky_").partition("_")
@@ -135,53 +156,41 @@ class Run:
                 found[int(chain), int(sample)] = path
         return _Lazy(dict(sorted(found.items())), read_map)
 
-    def bandpowers(self, spectrum: str = "TT") -> Array:
-        """Return the sampled parameters, D_l of each of ``bins``, with shape (chains, samples, bins)."""
-        ell = np.array([lo for lo, _ in self.bins])
+    def bins_of(self, spectrum: str) -> list[tuple[int, int]]:
+        """Return the first and last multipole of each of a spectrum's bins."""
+        if spectrum not in self._bins:
+            raise KeyError(f"{spectrum!r} is not among the spectra whose bandpowers were sampled, {self.spectra}")
+        return self._bins[spectrum]
+
+    def bandpowers(self, spectrum: str | None = None) -> Array:
+        """Return D_l in each bin of a spectrum, by default the first, with shape (chains, samples, bins)."""
+        spectrum = spectrum or next(iter(self.spectra), "TT")
+        ell = np.array([lo for lo, _ in self.bins_of(spectrum)])
         return np.asarray(self.cl[spectrum][..., ell] * (ell * (ell + 1) / (2 * np.pi)))
 
-    def likelihood(self, lmin: int | None = None, lmax: int | None = None, method: str = "gaussianised") -> Likelihood:
+    def likelihood(
+        self,
+        lmin: int | None = None,
+        lmax: int | None = None,
+        method: str | None = None,
+        spectra: str | Iterable[str] | None = None,
+    ) -> Likelihood:
         """Return the Blackwell-Rao likelihood over a range of multipoles."""
-        return Likelihood(self.directory, lmin, lmax, method)
+        return Likelihood(self.directory, lmin, lmax, method, spectra)
 
     def _need_samples(self) -> None:
         if self.samples == 0:
             raise ValueError(f"{self.directory} has no samples yet")
 
     def to_getdist(self) -> Any:
-        """Return the bandpowers as ``getdist.MCSamples``, named ``dl_tt_2`` or, for a bin, ``dl_tt_10_19``."""
+        """Return ``getdist.MCSamples`` of the parameters, or of bandpowers such as ``dl_tt_2`` and ``dl_ee_10_19``."""
         self._need_samples()
-        spans = [f"{lo}" if lo == hi else f"{lo}_{hi}" for lo, hi in self.bins]
-        names = [f"dl_tt_{span}" for span in spans]
-        return _extra("getdist").MCSamples(
-            samples=list(self.bandpowers()),
-            loglikes=list(self.stats["potential"]),
-            names=names,
-            labels=[f"D^{{TT}}_{{{span.replace('_', '-')}}}" for span in spans],
-            ranges={name: [0, None] for name in names},
-        )
+        return _export.to_getdist(self)
 
     def to_arviz(self) -> Any:
-        """Return the bandpowers ``dl_tt`` (by first ``ell``), amplitudes and sampler statistics for ArviZ."""
+        """Return the parameters or the bandpowers (``dl_tt``, ...), amplitudes and sampler statistics for ArviZ."""
         self._need_samples()
-        posterior = {"dl_tt": self.bandpowers()}
-        stats = dict(self.stats)
-        if "amplitudes" in stats:
-            posterior["amplitudes"] = stats.pop("amplitudes")
-        conventional = {
-            "lp": -stats.pop("potential"),
-            "acceptance_rate": stats.pop("acceptance"),
-            "diverging": stats.pop("divergences") > 0,
-        }
-        groups = {"posterior": posterior, "sample_stats": stats | conventional}
-        axes = {
-            "coords": {"chain": self.chains, "ell": [lo for lo, _ in self.bins], "template": self.templates},
-            "dims": {"dl_tt": ["ell"], "amplitudes": ["template"]},
-        }
-        arviz = _extra("arviz")
-        if arviz.__version__.startswith("0."):
-            return arviz.from_dict(**groups, **axes)
-        return arviz.from_dict(groups, **axes)
+        return _export.to_arviz(self)
 
     def __repr__(self) -> str:
         return f"<hmcps.Run {self.directory}: {len(self.chains)} x {self.samples} samples, lmax {self.lmax}>"

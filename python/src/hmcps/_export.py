@@ -1,0 +1,88 @@
+"""A run's samples as the objects of GetDist and ArviZ."""
+
+from collections.abc import Callable, Iterable
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from hmcps._run import Run
+
+
+def _extra(name: str) -> Any:
+    try:
+        return import_module(name)
+    except ModuleNotFoundError as error:
+        if error.name != name:
+            raise
+        raise ModuleNotFoundError(f"this needs {name}: pip install {name}", name=name) from None
+
+
+def _rename(names: Iterable[str], forbidden: Callable[[str], bool], reserved: Iterable[str] = ()) -> list[str]:
+    """Put an underscore for each forbidden character, and one after a name that is already taken."""
+    result: list[str] = []
+    for name in names:
+        plain = "".join("_" if forbidden(c) else c for c in name)
+        while plain in result or plain in reserved:
+            plain += "_"
+        result.append(plain)
+    return result
+
+
+def _latex(name: str) -> str:
+    """Return a label that shows a name as it is spelt, without any character that could be a command."""
+    kept = (r"\_" if c == "_" else c if c.isalpha() or c.isdecimal() or c in "+-.,()/" else r"\," for c in name)
+    return rf"\mathrm{{{''.join(kept)}}}"
+
+
+def to_getdist(run: "Run") -> Any:
+    names = _rename(run.parameters, lambda c: c.isspace() or not c.isprintable() or c in "*?#")
+    labels = [_latex(name) for name in run.parameters]
+    limits: list[tuple[float | None, float | None]] = list(run.ranges.values())
+    columns = [values[..., None] for values in run.parameters.values()]
+    for spectrum in run.spectra:
+        columns.append(run.bandpowers(spectrum))
+        for lo, hi in run.bins_of(spectrum):
+            span = f"{lo}" if lo == hi else f"{lo}_{hi}"
+            names.append(f"dl_{spectrum.lower()}_{span}")
+            labels.append(f"D^{{{spectrum}}}_{{{span.replace('_', '-')}}}")
+            limits.append((0 if spectrum[0] == spectrum[1] else None, None))
+    return _extra("getdist").MCSamples(
+        samples=list(np.concatenate(columns, axis=-1)),
+        loglikes=list(run.stats["potential"]),
+        names=names,
+        labels=labels,
+        ranges={name: list(limit) for name, limit in zip(names, limits, strict=True)},
+    )
+
+
+def to_arviz(run: "Run") -> Any:
+    names = _rename(run.parameters, lambda c: c == "/", reserved=("chain", "draw", "amplitudes", "template"))
+    posterior = dict(zip(names, run.parameters.values(), strict=True))
+    coords: dict[str, Any] = {"chain": run.chains, "template": run.templates}
+    dims = {"amplitudes": ["template"]}
+    for spectrum in run.spectra:
+        name, ell = f"dl_{spectrum.lower()}", f"ell_{spectrum.lower()}".removesuffix("_tt")
+        posterior[name], dims[name], coords[ell] = (
+            run.bandpowers(spectrum),
+            [ell],
+            [b[0] for b in run.bins_of(spectrum)],
+        )
+    stats = dict(run.stats)
+    if "amplitudes" in stats:
+        posterior["amplitudes"] = stats.pop("amplitudes")
+    conventional = {
+        "lp": -stats.pop("potential"),
+        "acceptance_rate": stats.pop("acceptance"),
+        "diverging": stats.pop("divergences") > 0,
+    }
+    groups = {"posterior": posterior, "sample_stats": stats | conventional}
+    arviz = _extra("arviz")
+    if arviz.__version__.startswith("0."):
+        data = arviz.from_dict(**groups, coords=coords, dims=dims)
+    else:
+        data = arviz.from_dict(groups, coords=coords, dims=dims)
+    for name, limits in zip(names, run.ranges.values(), strict=True):
+        data.posterior[name].attrs["range"] = list(limits)
+    return data
