@@ -1,0 +1,109 @@
+package chisquare
+
+import (
+	"math"
+	"math/rand/v2"
+	"strings"
+	"testing"
+
+	"gonum.org/v1/gonum/stat/distuv"
+
+	"github.com/hmcps/hmcps/internal/input/noise"
+	"github.com/hmcps/hmcps/internal/spectrum"
+	"github.com/hmcps/hmcps/pkg/sht"
+)
+
+const nside = 32
+
+// skyOverNoise is 3 at l = 40, and falls with a Gaussian beam.
+func skyOverNoise(l int) float64 {
+	return 3 * spectrum.DlFactor(40) / spectrum.DlFactor(l) * math.Exp(float64(40*40-l*l)/900)
+}
+
+// observed returns a full sky modelled to lmax, with the given true noise over the
+// assumed one. What is above lmax stays in the residual.
+func observed(seed uint64, lmax int, trueNoise func(l int) float64) Part {
+	field := Field{Field: sht.T, Dl: make([]float64, lmax+1), InverseNoise: make([]float64, lmax+1)}
+	for l := spectrum.Lmin; l <= lmax; l++ {
+		field.Dl[l], field.InverseNoise[l] = 1, skyOverNoise(l)*spectrum.DlFactor(l)
+	}
+	p := Part{NoiseKey: "data.noise", Fields: []Field{field}, Lmax: lmax, Nside: nside, Fsky: 1, SampledLmax: lmax, Bands: []Band{{}}}
+	source, edges := rand.NewPCG(seed, 0), []int{2, lmax / 4, lmax / 2, lmax + 1}
+	for last := lmax + 1; last < 2*nside; edges = append(edges, last) {
+		last += last / 5
+	}
+	for i, lo := range edges {
+		bin, hi := noise.Bin{Lo: lo}, 110
+		if i+1 < len(edges) {
+			hi = edges[i+1] - 1
+		}
+		modes, sum := float64(spectrum.Bin{Lo: lo, Hi: hi}.Modes()), 0.0
+		for l := lo; l <= hi; l++ {
+			expected := trueNoise(l) + skyOverNoise(l)
+			if l <= lmax {
+				expected = 1 + (trueNoise(l)-1)/(1+skyOverNoise(l))
+			}
+			sum += expected * distuv.ChiSquared{K: spectrum.Modes(l), Src: source}.Rand()
+		}
+		bin.Hi, bin.Value, bin.Error = hi, sum/modes, math.Sqrt(2/modes)
+		p.Bands[0].Residual[sht.T] = append(p.Bands[0].Residual[sht.T], bin)
+		p.Mean, p.Expected = p.Mean+sum, p.Expected+modes
+	}
+	return p
+}
+
+func flat(level float64) func(int) float64 { return func(int) float64 { return level } }
+
+func TestEachCauseIsToldApartAndNamesItsKey(t *testing.T) {
+	for name, c := range map[string]struct {
+		lmax       int
+		noise      func(l int) float64
+		cause, key string
+		factor     float64
+	}{
+		"a good fit":       {72, flat(1), "", "", 0},
+		"sky above lmax":   {36, flat(1), CausePower, "Raise model.lmax to about", 0},
+		"noisier":          {72, flat(1.44), CauseNoiseLow, "Check data.noise, its unit", 1.2},
+		"quieter":          {72, flat(0.64), CauseNoiseHigh, "Check data.noise, its unit", 0.8},
+		"far quieter":      {72, flat(0.1), CauseNoiseHigh, "Check data.noise, its unit", 0.316},
+		"1/f noise":        {60, func(l int) float64 { return 1 + math.Pow(60/float64(l), 3) }, CauseNotWhite, "data.noise.half_maps", 0},
+		"1/f, level tuned": {60, func(l int) float64 { return 0.7 * (1 + math.Pow(55/float64(l), 3)) }, CauseNotWhite, "data.noise.spectrum", 0},
+		"a smoothed map":   {56, func(l int) float64 { return 2 * math.Exp(-float64(l*l)/2000) }, CauseSmoothed, "data.noise.floor", 0},
+	} {
+		for seed := range uint64(30) {
+			r, warning := observed(seed, c.lmax, c.noise).Judge()
+			if r.Cause != c.cause || !strings.Contains(warning, c.key) || (warning == "") != (c.cause == "") ||
+				c.factor > 0 && math.Abs(float64(r.NoiseFactor)/c.factor-1) > 0.04 {
+				t.Errorf("%s, seed %d: got %+v: %s", name, seed, r, warning)
+				break
+			}
+		}
+	}
+}
+
+func TestPowerThatNoBandLimitCanHoldNeedsAFloor(t *testing.T) {
+	p := observed(1, 36, flat(1))
+	p.Nside, p.Bands = 12, nil
+	if r, warning := p.Judge(); r.Cause != CausePower || strings.Contains(warning, "Raise") || !strings.Contains(warning, "data.noise.floor") {
+		t.Errorf("got %+v: %s", r, warning)
+	}
+}
+
+func TestTheWarningNamesTheBandThatFitsWorst(t *testing.T) {
+	p, noisy := observed(1, 72, flat(1)), observed(2, 72, flat(1.44))
+	p.Mean, p.Expected = p.Mean+noisy.Mean, p.Expected+noisy.Expected
+	p.Bands = []Band{{"Q", p.Bands[0].Residual}, {"V", noisy.Bands[0].Residual}, {"W", p.Bands[0].Residual}}
+	if r, warning := p.Judge(); !strings.Contains(warning, "worst is V.") || math.Abs(float64(r.NoiseFactor)-1.2) > 0.04 {
+		t.Errorf("got %+v: %s", r, warning)
+	}
+}
+
+func TestTheWarningBeginsAtFourSigma(t *testing.T) {
+	for sigmas, warns := range map[float64]bool{-4.1: true, -3.9: false, 3.9: false, 4.1: true} {
+		p := observed(1, 72, flat(1))
+		p.Mean, p.Bands = p.Expected+sigmas*math.Sqrt(2*p.Expected), nil
+		if r, warning := p.Judge(); (warning != "") != warns || math.Abs(float64(r.Sigmas)-sigmas) > 1e-9 {
+			t.Errorf("%g sigma: got %+v: %s", sigmas, r, warning)
+		}
+	}
+}
