@@ -2,6 +2,7 @@ package sampler
 
 import (
 	"math"
+	"slices"
 	"testing"
 
 	"gonum.org/v1/gonum/floats"
@@ -9,6 +10,7 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/hmcps/hmcps/internal/rng"
+	"github.com/hmcps/hmcps/internal/sampler/method"
 	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/internal/testkit/mocksky"
 	"github.com/hmcps/hmcps/pkg/likelihood"
@@ -25,7 +27,7 @@ func wholeSky(lmax int) (like *likelihood.Likelihood, noise, power []float64) {
 	like.Layout().SumByL(power, like.Data(), like.Data())
 	for l := spectrum.Lmin; l <= lmax; l++ {
 		noise[l] = survey.Noise * math.Exp(2*survey.Smoothing*float64(l*(l+1)))
-		power[l] *= noise[l] * noise[l] / modes(l)
+		power[l] *= noise[l] * noise[l] / spectrum.Modes(l)
 	}
 	return like, noise, power
 }
@@ -59,23 +61,25 @@ func TestWholeSkyMatchesClosedForm(t *testing.T) {
 	const lmax = 12
 	like, noise, power := wholeSky(lmax)
 	sky := unbinned(lmax)
-	for _, method := range methods {
-		s := started(like, Options{Method: method, Scalar: sky, Seed: 1, Chain: 1, BurnIn: 300})
+	for _, name := range method.Names {
+		s := started(like, Options{Method: name, Model: sky, Seed: 1, Chain: 1, BurnIn: 300})
 		samples := run(s, 10_300)[300:]
-		checkQuantiles(t, method, samples, sky.Bins, func(b int, theta float64) float64 {
-			l := sky.Bins[b].Lo
-			total := distuv.InverseGamma{Alpha: modes(l)/2 - 1, Beta: modes(l) * power[l] / 2} // of C + N
+		checkQuantiles(t, name, samples, sky.Blocks[0].Bins, func(b int, theta float64) float64 {
+			l := spectrum.Lmin + b
+			total := distuv.InverseGamma{Alpha: spectrum.Modes(l)/2 - 1, Beta: spectrum.Modes(l) * power[l] / 2} // of C + N
 			return 1 - total.Survival(math.Exp(theta)/spectrum.DlFactor(l)+noise[l])/total.Survival(noise[l])
 		})
 
-		h := s.Hanson()
-		for _, ratios := range [][]float64{h.Spectrum[0], h.SkyByL[spectrum.Lmin:]} {
+		h, skyByL := s.Hanson(), make([]float64, lmax+1)
+		like.Layout().SumByL(skyByL, h.Sky, slices.Repeat([]float64{1}, len(h.Sky)))
+		floats.Div(skyByL, spectrum.ModesTable(lmax))
+		for _, ratios := range [][]float64{h.Spectrum[spectrum.TT], skyByL[spectrum.Lmin:]} {
 			if floats.Min(ratios) < 0.6 || floats.Max(ratios) > 1.4 || math.Abs(stat.Mean(ratios, nil)-1) > 0.1 {
-				t.Errorf("%s: Hanson's R is %.2f", method, ratios)
+				t.Errorf("%s: Hanson's R is %.2f", name, ratios)
 			}
 		}
-		if accepted := s.accepted / float64(len(samples)); method == JointHMC && (accepted < 0.7 || accepted > 0.9) {
-			t.Errorf("%s accepts %.2f", method, accepted)
+		if accepted := s.monitor.accepted / float64(len(samples)); name == method.JointHMC && (accepted < 0.7 || accepted > 0.9) {
+			t.Errorf("%s accepts %.2f", name, accepted)
 		}
 	}
 }
@@ -83,21 +87,20 @@ func TestWholeSkyMatchesClosedForm(t *testing.T) {
 func TestBinsPriorsAndFixedMultipoles(t *testing.T) {
 	const lmax = 16
 	like, noise, power := wholeSky(lmax)
-	for name, prior := range map[string]spectrum.ScalarPrior{"power": {Power: -0.5}, "inverse-gamma": {Power: -3, Scale: 2000}} {
-		sky := spectrum.Scalar{
-			Lmax: lmax, Prior: prior, Reference: mocksky.FlatSpectrum(lmax, 700),
-			Bins: []spectrum.Bin{{Lo: 3, Hi: 3}, {Lo: 4, Hi: 7}, {Lo: 8, Hi: 9}, {Lo: 10, Hi: 14}},
-		}
-		sky.Reference[lmax] = 0
+	for kind, prior := range map[string]spectrum.Prior{"power": {Power: -0.5}, "inverse-gamma": {Power: -3, Scale: [3]float64{2000}}} {
+		reference := mocksky.FlatSpectrum(lmax, 700)
+		reference[lmax] = 0
+		bins := []spectrum.Bin{{Lo: 3, Hi: 3}, {Lo: 4, Hi: 7}, {Lo: 8, Hi: 9}, {Lo: 10, Hi: 14}}
+		sky := temperature(lmax, bins, prior, reference)
 		grid := floats.Span(make([]float64, 20_000), -25, 25)
 		var cumulative [][]float64
-		for _, bin := range sky.Bins {
+		for _, bin := range bins {
 			density := make([]float64, len(grid))
 			for i, theta := range grid {
-				density[i] = (prior.Power+1)*theta - prior.Scale*math.Exp(-theta)
+				density[i] = (prior.Power+1)*theta - prior.Scale[0]*math.Exp(-theta)
 				for l := bin.Lo; l <= bin.Hi; l++ {
 					total := math.Exp(theta)/spectrum.DlFactor(l) + noise[l]
-					density[i] -= modes(l) / 2 * (math.Log(total) + power[l]/total)
+					density[i] -= spectrum.Modes(l) / 2 * (math.Log(total) + power[l]/total)
 				}
 			}
 			norm := floats.LogSumExp(density)
@@ -106,18 +109,18 @@ func TestBinsPriorsAndFixedMultipoles(t *testing.T) {
 			}
 			cumulative = append(cumulative, floats.CumSum(density, density))
 		}
-		for _, method := range methods {
-			length := map[string]int{SplitHMC: 2000, JointHMC: 6000, Gibbs: 6000}[method]
-			samples := run(started(like, Options{Method: method, Scalar: sky, Seed: 1, Chain: 2, BurnIn: 200}), 200+length)[200:]
-			checkQuantiles(t, name+" prior, "+method, samples, sky.Bins, func(b int, theta float64) float64 {
+		for _, name := range method.Names {
+			length := map[string]int{method.SplitHMC: 2000, method.JointHMC: 6000, method.Gibbs: 6000}[name]
+			samples := run(started(like, Options{Method: name, Model: sky, Seed: 1, Chain: 2, BurnIn: 200}), 200+length)[200:]
+			checkQuantiles(t, kind+" prior, "+name, samples, bins, func(b int, theta float64) float64 {
 				return cumulative[b][floats.Within(grid, theta)]
 			})
 			last := samples[len(samples)-1]
-			if last.cl[2] != sky.Reference[2] || last.cl[15] != sky.Reference[15] || last.sigma[lmax] > 1e-50 {
-				t.Errorf("%s moved a fixed multipole: C_l %v, sigma_l %v", method, last.cl, last.sigma)
+			if last.Cl[spectrum.TT][2] != reference[2] || last.Cl[spectrum.TT][15] != reference[15] || last.Sigma[spectrum.TT][lmax] > 1e-50 {
+				t.Errorf("%s moved a fixed multipole: C_l %v, sigma_l %v", name, last.Cl[spectrum.TT], last.Sigma[spectrum.TT])
 			}
-			if ratio := last.cl[4] * 4 * 5 / (last.cl[7] * 7 * 8); math.Abs(ratio-1) > 1e-14 {
-				t.Errorf("%s: D_4 / D_7 = %g within a bin", method, ratio)
+			if ratio := last.Cl[spectrum.TT][4] * 4 * 5 / (last.Cl[spectrum.TT][7] * 7 * 8); math.Abs(ratio-1) > 1e-14 {
+				t.Errorf("%s: D_4 / D_7 = %g within a bin", name, ratio)
 			}
 		}
 	}

@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/hmcps/hmcps/internal/rng"
+	"github.com/hmcps/hmcps/internal/sampler/method"
 	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/internal/testkit/mocksky"
 	"github.com/hmcps/hmcps/pkg/comm"
@@ -16,13 +17,48 @@ import (
 	"github.com/hmcps/hmcps/pkg/sht/distributed"
 )
 
-var (
-	alone   = distributed.Team{Comm: comm.Self()}
-	methods = []string{SplitHMC, JointHMC, Gibbs}
-)
+var alone = distributed.Team{Comm: comm.Self()}
 
-func unbinned(lmax int) spectrum.Scalar {
-	return spectrum.Scalar{Lmax: lmax, Bins: spectrum.Unbinned(spectrum.Lmin, lmax)}
+func temperature(lmax int, bins []spectrum.Bin, prior spectrum.Prior, reference []float64) spectrum.Description {
+	return spectrum.Description{
+		Lmax: lmax, Reference: spectrum.Set{spectrum.TT: reference},
+		Blocks: []spectrum.Block{{Fields: []sht.Field{sht.T}, Bins: bins, Prior: prior}},
+	}
+}
+
+func unbinned(lmax int) spectrum.Description {
+	return temperature(lmax, spectrum.Unbinned(spectrum.Lmin, lmax), spectrum.Prior{}, nil)
+}
+
+// problem is a model, with its likelihood on any team.
+type problem struct {
+	model spectrum.Description
+	like  func(distributed.Team) *likelihood.Likelihood
+}
+
+func (p problem) options(name string, burnIn int) Options {
+	return Options{Method: name, Model: p.model, Seed: 7, Chain: 2, BurnIn: burnIn}
+}
+
+var twoBandProblem = problem{unbinned(16), twoBands}
+
+// eachProblem runs a test on each kind of problem, with each method.
+func eachProblem(t *testing.T, test func(t *testing.T, p problem, method string)) {
+	t.Helper()
+	problems := map[string]problem{"two bands": twoBandProblem}
+	for name, e := range mocksky.Experiments() {
+		problems[name] = problem{e.Model, func(team distributed.Team) *likelihood.Likelihood { return e.Draw(team, rng.Seed(1)).Like }}
+	}
+	delete(problems, "temperature")
+	for kind, p := range problems {
+		for _, name := range method.Names {
+			t.Run(kind+"/"+name, func(t *testing.T) { test(t, p, name) })
+		}
+	}
+}
+
+func flatten(s Sample) []float64 {
+	return slices.Concat(slices.Concat(s.Cl[:]...), slices.Concat(s.Sigma[:]...), s.Parameters, s.Amplitudes, []float64{s.ChiSquare, s.ChiSquareI})
 }
 
 // twoBands has S/N from 100 to 0.1, two beams, masks, uneven noise and templates.
@@ -52,7 +88,8 @@ func run(s *Sampler, n int) []Sample {
 	samples := make([]Sample, n)
 	for i := range samples {
 		sample := *must(s.Step())
-		sample.cl, sample.sigma, sample.Amplitudes = slices.Clone(sample.cl), slices.Clone(sample.sigma), slices.Clone(sample.Amplitudes)
+		sample.Cl, sample.Sigma = sample.Cl.Clone(), sample.Sigma.Clone()
+		sample.Parameters, sample.Amplitudes = slices.Clone(sample.Parameters), slices.Clone(sample.Amplitudes)
 		samples[i] = sample
 	}
 	return samples
@@ -67,7 +104,7 @@ func column(samples []Sample, value func(Sample) float64) []float64 {
 }
 
 func thetaOf(samples []Sample, bin spectrum.Bin) []float64 {
-	return column(samples, func(s Sample) float64 { return math.Log(s.cl[bin.Lo] * spectrum.DlFactor(bin.Lo)) })
+	return column(samples, func(s Sample) float64 { return math.Log(s.Cl[spectrum.TT][bin.Lo] * spectrum.DlFactor(bin.Lo)) })
 }
 
 // correlationLength sums the autocorrelation until a pair of lags is negative. It is at least 1.

@@ -1,18 +1,22 @@
 package sampler
 
 import (
+	"errors"
 	"math"
 	"slices"
 	"strings"
 	"testing"
 
 	"gonum.org/v1/gonum/stat"
+	"gonum.org/v1/gonum/stat/distuv"
 	"pgregory.net/rapid"
 
 	"github.com/hmcps/hmcps/internal/rng"
+	"github.com/hmcps/hmcps/internal/sampler/method"
 	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/internal/testkit/mocksky"
 	"github.com/hmcps/hmcps/internal/testkit/testenv"
+	"github.com/hmcps/hmcps/pkg/likelihood"
 	"github.com/hmcps/hmcps/pkg/sht"
 )
 
@@ -47,21 +51,21 @@ func TestHardProblems(t *testing.T) {
 			}
 			key, sky := rng.Seed(8), unbinned(lmax)
 			like := mocksky.Likelihood(alone, key, mocksky.Sky(alone, key, truth), lmax, mocksky.Survey{
-				Grid: sht.HEALPix(16), Noise: truth[12] / test.ratio, Masked: test.masked, Depth: test.depth, Offsets: offsets[:4],
+				Grid: sht.HEALPix(16), Noise: truth[12] / test.ratio, Masked: test.masked, Depth: test.depth, Offsets: mocksky.Offsets[:4],
 			})
 			if test.guess > 0 {
-				sky.Reference = mocksky.FlatSpectrum(lmax, 1000*test.guess)
+				sky.Reference[spectrum.TT] = mocksky.FlatSpectrum(lmax, 1000*test.guess)
 			}
 			if test.width > 0 {
-				sky.Bins = []spectrum.Bin{{Lo: 2, Hi: test.width}, {Lo: test.width + 1, Hi: lmax}}
+				sky.Blocks[0].Bins = []spectrum.Bin{{Lo: 2, Hi: test.width}, {Lo: test.width + 1, Hi: lmax}}
 			}
 			var chains [2][]Sample
-			widening := make([]float64, len(sky.Bins))
+			widening := make([]float64, len(sky.Blocks[0].Bins))
 			for i := range chains {
-				s := started(like, Options{Method: SplitHMC, Scalar: sky, Seed: 1, Chain: i + 1, BurnIn: burnIn})
+				s := started(like, Options{Method: method.SplitHMC, Model: sky, Seed: 1, Chain: i + 1, BurnIn: burnIn})
 				chains[i] = run(s, burnIn+kept)[burnIn:]
 				for b := range widening {
-					widening[b] += s.widening(b) / 2
+					widening[b] += s.widening()[b] / 2
 				}
 				notes := strings.Join(s.Notes(), " ")
 				t.Log(s.Tuning(), notes)
@@ -72,7 +76,7 @@ func TestHardProblems(t *testing.T) {
 			}
 			var scores []float64
 			var longest float64
-			for i, bin := range sky.Bins {
+			for i, bin := range sky.Blocks[0].Bins {
 				a, b := thetaOf(chains[0], bin), thetaOf(chains[1], bin)
 				length := (correlationLength(a) + correlationLength(b)) / 2
 				if longest = max(longest, length); length > 5*(widening[i]+1) {
@@ -93,8 +97,8 @@ func TestUnbinnedPatchAsksForBins(t *testing.T) {
 	const lmax = 16
 	key := rng.Seed(8)
 	like := mocksky.Likelihood(alone, key, mocksky.Sky(alone, key, mocksky.FlatSpectrum(lmax, 1000)), lmax,
-		mocksky.Survey{Grid: sht.HEALPix(16), Noise: 1, Masked: 0.98, Offsets: offsets[:4]})
-	s := started(like, options(SplitHMC, 40))
+		mocksky.Survey{Grid: sht.HEALPix(16), Noise: 1, Masked: 0.98, Offsets: mocksky.Offsets[:4]})
+	s := started(like, twoBandProblem.options(method.SplitHMC, 40))
 	checkChiSquare(t, like, run(s, 100)[40:])
 	if notes := strings.Join(s.Notes(), " "); !strings.Contains(notes, "set model.bins to 11 or wider") {
 		t.Errorf("the notes are %q", notes)
@@ -103,20 +107,53 @@ func TestUnbinnedPatchAsksForBins(t *testing.T) {
 
 // With a white sky and even noise, all observed modes have one frequency.
 // At no ratio may they turn by pi on every trajectory, and so keep their energy.
-func TestFlowHasNoResonance(t *testing.T) {
+func TestSkyTrajectoryHasNoResonance(t *testing.T) {
 	const lmax = 24
 	key, white := rng.Seed(9), slices.Concat([]float64{0, 0}, slices.Repeat([]float64{1}, lmax-1))
 	for ratio := 3.0; ratio < 7; ratio *= 1.15 {
 		like := mocksky.Likelihood(alone, key, mocksky.Sky(alone, key, white), lmax,
 			mocksky.Survey{Grid: sht.HEALPix(16), Noise: 1 / ratio, Masked: 0.1})
-		sky := spectrum.Scalar{Lmax: lmax, Bins: spectrum.Unbinned(2, 2), Reference: white}
-		s := started(like, Options{Method: SplitHMC, Scalar: sky, Chain: 1})
-		*s.chain.levels[0].steps, *s.chain.levels[1].steps = 8, 0 // as if other multipoles needed them
+		sky := temperature(lmax, spectrum.Unbinned(2, 2), spectrum.Prior{}, white)
+		s := started(like, Options{Method: method.SplitHMC, Model: sky, Chain: 1})
+		levels := s.adaptation.Parts[0].Levels
+		*levels[0].Steps, *levels[1].Steps = 8, 0 // as if other multipoles needed them
 		samples := run(s, 400)[20:]
 		if length := correlationLength(column(samples, func(s Sample) float64 { return s.ChiSquare })); length > 12 {
 			t.Errorf("S/N %.1f: chi-square is correlated over %.0f iterations", ratio, length)
 		}
 	}
+}
+
+// An inverse-gamma prior is proper where the beam is zero, and must be returned there.
+func TestAPriorCarriesUnseenMultipoles(t *testing.T) {
+	const lmax, blindFrom, shape, scale = 12, 9, 3, 2000
+	key := rng.Seed(10)
+	o := mocksky.Survey{Grid: sht.HEALPix(8), Noise: 20, Masked: 0.2}.Observation(alone, key, mocksky.Sky(alone, key, mocksky.FlatSpectrum(lmax, 1000)), lmax)
+	clear(o.Beam[sht.T][blindFrom:])
+	builder := likelihood.NewBuilder(alone, lmax)
+	builder.KeepMaps = true
+	like := must(builder, builder.AddObservation(o)).Build()
+	model := temperature(lmax, spectrum.Unbinned(2, lmax), spectrum.Prior{Power: -shape - 1, Scale: [3]float64{scale}}, nil)
+	for _, name := range method.Names {
+		samples := run(started(like, Options{Method: name, Model: model, Chain: 1, BurnIn: 200}), 6200)[200:]
+		checkQuantiles(t, name, samples, spectrum.Unbinned(blindFrom, lmax), func(_ int, theta float64) float64 {
+			return distuv.InverseGamma{Alpha: shape, Beta: scale}.CDF(math.Exp(theta))
+		})
+	}
+	if _, err := New(like, Options{Method: method.SplitHMC, Model: unbinned(lmax)}); err == nil || !strings.Contains(err.Error(), "vanishes at l = 9") {
+		t.Errorf("under a flat prior: %v", err)
+	}
+}
+
+func drawPrior(t *rapid.T, fields []sht.Field) spectrum.Prior {
+	choice := rapid.SampledFrom([][2]float64{{0, 0}, {-0.9, 0}, {1, 0}, {-1, 1}, {-1000, 1e6}}).Draw(t, "prior")
+	prior := spectrum.Prior{Power: choice[0]}
+	for _, f := range fields {
+		if prior.Scale[f] = choice[1]; choice[1] > 0 {
+			prior.Power--
+		}
+	}
+	return prior
 }
 
 func TestAnyProperProblemRuns(t *testing.T) {
@@ -125,29 +162,50 @@ func TestAnyProperProblemRuns(t *testing.T) {
 			return math.Pow(10, float64(rapid.IntRange(lo, hi).Draw(t, name)))
 		}
 		lmax, key := rapid.IntRange(2, 17).Draw(t, "lmax"), rng.Seed(rapid.Uint64().Draw(t, "seed"))
-		like := mocksky.Likelihood(alone, key, mocksky.Sky(alone, key, mocksky.FlatSpectrum(lmax, 1000)), lmax, mocksky.Survey{
+		blocks := rapid.SampledFrom([][][]sht.Field{
+			{{sht.T}}, {{sht.E}, {sht.B}}, {{sht.T, sht.E}, {sht.B}}, {{sht.T, sht.E, sht.B}},
+		}).Draw(t, "blocks")
+		survey := mocksky.Survey{
 			Grid: sht.HEALPix(rapid.IntRange(lmax/3+2, 8).Draw(t, "nside")), Noise: power("noise", -1, 8), Depth: power("depth", 0, 2),
 			Masked: rapid.Float64Range(0, 0.6).Draw(t, "masked"), Smoothing: power("smoothing", -4, -1),
-			Offsets: offsets[:rapid.IntRange(0, 5).Draw(t, "templates")],
-		})
-		sky := spectrum.Scalar{
-			Lmax: lmax, Reference: mocksky.FlatSpectrum(lmax, power("guess", -3, 8)),
-			Prior: rapid.SampledFrom([]spectrum.ScalarPrior{{}, {Power: -0.9}, {Power: 1}, {Power: -2, Scale: 1}, {Power: -1000, Scale: 1e6}}).Draw(t, "prior"),
+			PolarisedNoise: power("polarised noise", -2, 6), Knee: float64(rapid.IntRange(0, 1).Draw(t, "knee") * lmax),
+			Correlation: rapid.SampledFrom([]float64{0, 0.9}).Draw(t, "correlation"),
 		}
-		for lo, end := rapid.IntRange(2, lmax).Draw(t, "lo"), false; lo <= lmax && !end; end = rapid.IntRange(0, 9).Draw(t, "end") == 9 {
-			hi := min(lmax, lo+rapid.IntRange(0, 4).Draw(t, "width"))
-			sky.Bins, lo = append(sky.Bins, spectrum.Bin{Lo: lo, Hi: hi}), hi+1
+		for _, f := range slices.Concat(blocks...) {
+			survey.Fields |= f.Part()
+		}
+		if survey.Fields.Has(sht.T) {
+			survey.Offsets = mocksky.Offsets[:rapid.IntRange(0, 5).Draw(t, "templates")]
+		}
+		truth, sky := spectrum.NewSet(lmax, spectrum.TT, spectrum.EE, spectrum.BB, spectrum.TE), spectrum.Description{Lmax: lmax}
+		mocksky.PowerLaw{}.Spectra(truth, []float64{1, 0, 0})
+		like := mocksky.Likelihood(alone, key, mocksky.SkyOf(alone, key, survey.Fields, truth), lmax, survey)
+		guess := power("guess", -3, 8)
+		for _, f := range survey.Fields.List() {
+			sky.Reference[f] = mocksky.FlatSpectrum(lmax, guess)
+		}
+		for _, fields := range blocks {
+			block := spectrum.Block{Fields: fields, Prior: drawPrior(t, fields)}
+			for lo, end := rapid.IntRange(2, lmax).Draw(t, "lo"), false; lo <= lmax && !end; end = rapid.IntRange(0, 9).Draw(t, "end") == 9 {
+				hi := min(lmax, lo+rapid.IntRange(0, 4).Draw(t, "width"))
+				block.Bins, lo = append(block.Bins, spectrum.Bin{Lo: lo, Hi: hi}), hi+1
+			}
+			sky.Blocks = append(sky.Blocks, block)
 		}
 		o := Options{
-			Method: rapid.SampledFrom(methods).Draw(t, "method"), Scalar: sky,
+			Method: rapid.SampledFrom(method.Names).Draw(t, "method"), Model: sky,
 			Chain: rapid.IntRange(1, 2).Draw(t, "chain"), BurnIn: rapid.IntRange(0, 12).Draw(t, "burn-in"),
 		}
-		s := started(like, o)
+		s, err := New(like, o)
+		if _, improper := errors.AsType[*spectrum.ImproperError](err); improper {
+			t.Skip(err)
+		}
+		must(s, errors.Join(err, s.Start()))
 		last := run(s, o.BurnIn+2)[o.BurnIn+1]
 		h := s.Hanson()
-		for _, x := range slices.Concat(last.cl, last.sigma, h.Spectrum[0], h.SkyByL, []float64{last.Gradients, last.Acceptance, last.EnergyError, last.StepSize}) {
+		for _, x := range slices.Concat(flatten(last), slices.Concat(h.Spectrum[:]...), h.Sky, []float64{last.Gradients, last.Acceptance, last.EnergyError, last.StepSize}) {
 			if math.IsNaN(x) || math.IsInf(x, 0) {
-				t.Fatalf("%+v, %v", last, h.Spectrum[0])
+				t.Fatalf("%+v, %v", last, h.Spectrum)
 			}
 		}
 		if text := s.Tuning() + strings.Join(s.Notes(), ""); strings.Contains(text, "NaN") || strings.Contains(text, "Inf") {

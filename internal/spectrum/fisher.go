@@ -3,6 +3,7 @@ package spectrum
 import (
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/hmcps/hmcps/pkg/lmatrix"
@@ -16,23 +17,13 @@ import (
 // of what is measured on a whole sky.
 func (m *Parameters) Fisher(theta []float64, inverseCovariance *lmatrix.Matrix) *mat.SymDense {
 	const step = 1e-4 // of the central difference: errors near 1e-8, far below what tuning needs
-	size, lmax := inverseCovariance.Size(), m.description.Lmax
-	slope, below, half := lmatrix.New(size, lmax), lmatrix.New(size, lmax), lmatrix.New(size, lmax)
-	weights := ModesTable(lmax)
-	fisher, row := mat.NewSymDense(m.Len(), nil), make([]float64, m.Len())
+	fisher := mat.NewSymDense(m.Len(), nil)
 	for k, p := range m.List() {
-		moved := slices.Clone(theta[:m.Len()])
-		moved[k] = theta[k] + step
-		slope.Clear()
-		m.Spectra(slope, moved)
-		moved[k] = theta[k] - step
-		m.Spectra(below, moved)
-		slope.AddScaled(-1, below)
-		slope.ScaleByL(weights)
-		slope.Scale(1 / (4 * step))
-		half.Mul(inverseCovariance, slope)
-		slope.Mul(half, inverseCovariance)
-		m.PullBack(row, theta, slope)
+		below, above := slices.Clone(theta[:m.Len()]), slices.Clone(theta[:m.Len()])
+		below[k] -= step
+		above[k] += step
+		row := m.Score(theta, below, above, inverseCovariance)
+		floats.Scale(1/(2*step), row)
 		if p.SD > 0 {
 			root := p.Slope(theta[k]) / p.SD
 			row[k] += root * root
@@ -42,6 +33,23 @@ func (m *Parameters) Fisher(theta []float64, inverseCovariance *lmatrix.Matrix) 
 		}
 	}
 	return fisher
+}
+
+// Score returns what a change of spectrum looks like to each coordinate at theta:
+//
+//	sum_l (n_l / 2) tr(A_l dC_l/dtheta_k A_l (C_l(to) - C_l(from))).
+func (m *Parameters) Score(theta, from, to []float64, inverseCovariance *lmatrix.Matrix) []float64 {
+	size, lmax := inverseCovariance.Size(), m.description.Lmax
+	change, work, score := lmatrix.New(size, lmax), lmatrix.New(size, lmax), make([]float64, m.Len())
+	m.Spectra(change, to)
+	m.Spectra(work, from)
+	change.AddScaled(-1, work)
+	change.ScaleByL(ModesTable(lmax))
+	change.Scale(0.5)
+	work.Mul(inverseCovariance, change)
+	change.Mul(work, inverseCovariance)
+	m.PullBack(score, theta, change)
+	return score
 }
 
 // ModesTable returns n_l up to lmax, and zero below Lmin.

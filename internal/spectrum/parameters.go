@@ -34,6 +34,9 @@ func (m *Parameters) Len() int { return len(m.values) }
 // Logistic returns the u of a coordinate theta.
 func Logistic(theta float64) float64 { return 1 / (1 + math.Exp(-theta)) }
 
+// Logit is the inverse of Logistic.
+func Logit(u float64) float64 { return math.Log(u / (1 - u)) }
+
 // FlatPrior returns -ln(du/dtheta), the potential of a parameter that is uniform over its range.
 func FlatPrior(theta float64) float64 {
 	return math.Abs(theta) + 2*math.Log1p(math.Exp(-math.Abs(theta)))

@@ -1,181 +1,240 @@
 package adapt
 
 import (
+	"cmp"
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/hmcps/hmcps/internal/sampler/moves"
 	"github.com/hmcps/hmcps/internal/spectrum"
+	"github.com/hmcps/hmcps/pkg/lmatrix"
 )
 
 const (
-	// uniformVariance is that of u when it is uniform between 0 and 1.
-	uniformVariance = 1.0 / 12
-	// fisherSamples is the weight of the Fisher matrix's variance beside the window's, in samples.
-	fisherSamples = 10
+	// mostGaps caps a parameter's fitted deviation, in distances from its mean to the nearer end
+	// of its range. A normal law that wide is already as good as flat, or exponential, within the range.
+	mostGaps = 5
+	// leastGap keeps the mean off the ends, in u.
+	leastGap = 1e-9
+	// bendStep is the step of the differences that measure the bend, in deviations.
+	bendStep = 0.5
 )
 
-// parameterGaussianiser fits each parameter's map to a normal density cut to its
-// range, with the mean and variance seen in burn-in. Far from the range's ends that
-// map is linear in the parameter, so it keeps degeneracies straight. At an end, as
-// for r, it turns the pile-up into a unit normal. A Fisher matrix then undoes the correlations.
+// parameterGaussianiser fits parameterMaps about the mean seen in burn-in, from the theory's derivatives there.
 type parameterGaussianiser struct {
 	parameterTuning
-	mean, variance []float64 // of each u, which runs from 0 to 1 over the range
-	sums, squares  []float64 // of u - mean, over the window
+	mean, sums []float64 // of each u, which runs from 0 to 1 over the range
 }
 
 func (t parameterTuning) newGaussianiser() Gaussianiser {
-	table := func(name string) []float64 { return t.registry.Table(name, t.parameters.Len()) }
-	return &parameterGaussianiser{
-		parameterTuning: t, mean: table("parameter_mean"), variance: table("parameter_variance"),
-		sums: table("window_parameters"), squares: table("window_parameter_squares"),
-	}
+	n := t.parameters.Len()
+	return &parameterGaussianiser{t, t.registry.Table("parameter_mean", n), t.registry.Table("window_parameters", n)}
 }
 
 // Observe implements Gaussianiser.
 func (g *parameterGaussianiser) Observe(s *moves.State) {
 	for k, theta := range s.Theta {
-		shift := spectrum.Logistic(theta) - g.mean[k]
-		g.sums[k] += shift
-		g.squares[k] += shift * shift
+		g.sums[k] += spectrum.Logistic(theta)
 	}
-}
-
-// slopes returns du/dtheta at the reference.
-func (g *parameterGaussianiser) slopes() []float64 {
-	slopes := make([]float64, len(g.mean))
-	for k, theta := range g.Reference.Theta {
-		slopes[k] = math.Exp(-spectrum.FlatPrior(theta))
-	}
-	return slopes
 }
 
 // Revise implements Gaussianiser.
 func (g *parameterGaussianiser) Revise() {
-	slopes, count := g.slopes(), *g.Window.Count
-	ranges := make([]float64, len(slopes)) // the information in knowing them
-	for k, slope := range slopes {
-		ranges[k] = slope * slope / uniformVariance
-	}
-	covariance := inverse(g.observed(), ranges)
-	for k, slope := range slopes {
-		expected := covariance.At(k, k) * slope * slope
-		if count == 0 {
-			g.mean[k], g.variance[k] = spectrum.Logistic(g.Reference.Theta[k]), expected
-			continue
+	for k, theta := range g.Reference.Theta {
+		mean := spectrum.Logistic(theta)
+		if count := *g.Window.Count; count > 0 {
+			mean = g.sums[k] / count
 		}
-		shift := g.sums[k] / count
-		g.mean[k] += shift
-		g.variance[k] = (max(0, g.squares[k]-count*shift*shift) + fisherSamples*expected) / (count + fisherSamples)
+		g.mean[k] = min(max(mean, leastGap), 1-leastGap)
 	}
 	clear(g.sums)
-	clear(g.squares)
 }
 
-// Coordinates implements Gaussianiser. In the maps' normal scores, the curvature is
-// the whole sky's Fisher matrix, plus as much as holds each score's variance to 1.
+func (g *parameterGaussianiser) gap(k int) float64   { return min(g.mean[k], 1-g.mean[k]) }
+func (g *parameterGaussianiser) slope(k int) float64 { return g.mean[k] * (1 - g.mean[k]) } // du/dtheta
+
+// Coordinates implements Gaussianiser. The parameters that press hardest on an end of their range go first.
 func (g *parameterGaussianiser) Coordinates() moves.Coordinates {
-	const tiny = 1e-3 // of a score's information; it keeps a degenerate matrix invertible
 	n := len(g.mean)
-	m := &parameterMaps{scores: make([]float64, n)}
-	slopes, added := g.slopes(), make([]float64, n)
+	m := newParameterMaps(g.mean)
+	weights := g.inverseCovariance(slices.Min(g.skyFraction))
+	fisher, caps := g.parameters.Fisher(m.theta(nil), weights), make([]float64, n)
 	for k := range n {
-		mean := min(max(g.mean[k], 1e-12), 1-1e-12)
-		fitted := cutNormalMap(mean, math.Sqrt(g.variance[k]))
-		median, logSlope, _ := fitted.at(0)
-		slopes[k] = math.Exp(logSlope-spectrum.FlatPrior(median)) / slopes[k] // so as to go from the reference by way of u
-		added[k] = tiny
-		m.moving, m.maps = append(m.moving, k), append(m.maps, fitted)
+		caps[k] = math.Pow(g.slope(k)/(mostGaps*g.gap(k)), 2)
 	}
-	curvature := g.wholeSky()
-	for j := range n {
-		for k := range j + 1 {
-			curvature.SetSym(j, k, curvature.At(j, k)*slopes[j]*slopes[k])
+	covariance := inverse(fisher, caps)
+	room := func(k int) float64 { return g.gap(k) / (g.slope(k) * math.Sqrt(covariance.At(k, k))) }
+	slices.SortStableFunc(m.order, func(j, k int) int { // coarsely, so that rounding errors change nothing
+		return cmp.Compare(math.Round(8*room(j)), math.Round(8*room(k)))
+	})
+
+	ordered := mat.NewSymDense(n, nil)
+	for i, j := range m.order {
+		for before, k := range m.order[:i+1] {
+			ordered.SetSym(i, before, covariance.At(j, k)*g.slope(j)*g.slope(k))
 		}
 	}
-	covariance := inverse(curvature, added)
-	for k := range n {
-		added[k] = max(tiny, 1-1/covariance.At(k, k))
+	factorise(ordered, make([]float64, n)).LTo(m.root)
+
+	// Taking the mean for the peak in theta, the prior's pull there is what balances the likelihood's.
+	pull := make([]float64, n)
+	for k, u := range g.mean {
+		pull[k] = 2*u - 1
 	}
-	var root, inverseRoot mat.TriDense
-	factorise(curvature, added).UTo(&root)
-	_ = inverseRoot.InverseTri(&root) // it reports only a poor condition, which a dozen rows bear
+	m.offset = g.whiten(m, pull)
+	g.measureBend(m, weights)
+	return m
+}
+
+// whiten turns derivatives in theta at the mean into derivatives in w.
+func (g *parameterGaussianiser) whiten(m *parameterMaps, byTheta []float64) []float64 {
+	byW := make([]float64, len(byTheta))
+	for i, k := range m.order {
+		for j := range i + 1 {
+			byW[j] += m.root.At(i, j) * byTheta[k] / g.slope(k)
+		}
+	}
+	return byW
+}
+
+// measureBend finds what the data would make of w. To first order the Score of the
+// spectrum at w is w itself. Its second-order term is the bend of the degeneracies.
+func (g *parameterGaussianiser) measureBend(m *parameterMaps, weights *lmatrix.Matrix) {
+	n, step, centre := len(g.mean), bendStep, m.theta(nil)
+	for i, k := range m.order {
+		for j := range i + 1 {
+			step = min(step, 0.4*g.gap(k)/math.Abs(m.root.At(i, j))) // two steps stay inside the range
+		}
+	}
+	// even returns the second derivative of the score along the sum of some axes of w.
+	even := func(axes ...int) []float64 {
+		sum := make([]float64, n)
+		for _, length := range []float64{-step, step} {
+			w := make([]float64, n)
+			for _, axis := range axes {
+				w[axis] = length
+			}
+			floats.AddScaled(sum, 1/(step*step), g.parameters.Score(centre, centre, m.theta(w), weights))
+		}
+		return g.whiten(m, sum)
+	}
+	single := make([][]float64, n)
+	for i := range n - 1 {
+		single[i] = even(i)
+		for k := i + 1; k < n; k++ {
+			m.bend[k].SetSym(i, i, single[i][k])
+		}
+		for j := range i {
+			both := even(i, j)
+			for k := i + 1; k < n; k++ {
+				m.bend[k].SetSym(i, j, (both[k]-single[i][k]-single[j][k])/2)
+			}
+		}
+	}
+}
+
+// parameterMaps is moves.Coordinates for parameters: a triangular map (Rosenblatt 1952).
+// With the parameters in some order, u = centre + L w for a lower-triangular L. Given the earlier ones,
+//
+//	w_k ~ N(offset_k - sum_ij bend_kij w_i w_j / 2, 1),   cut to the parameter's range,
+//
+// and x_k is its normal score. That straightens curved degeneracies, and it turns
+// the pile-up at the end of a range, as for r, into a unit normal.
+type parameterMaps struct {
+	centre []float64 // by parameter; the rest are in order
+	order  []int
+	root   *mat.TriDense // L
+	offset []float64
+	bend   []*mat.SymDense
+
+	w, byW []float64
+	points []cutPoint
+}
+
+func newParameterMaps(centre []float64) *parameterMaps {
+	n := len(centre)
+	m := &parameterMaps{
+		centre: slices.Clone(centre), root: mat.NewTriDense(n, mat.Lower, nil),
+		w: make([]float64, n), byW: make([]float64, n), points: make([]cutPoint, n),
+	}
 	for k := range n {
-		m.toX, m.toScores = append(m.toX, mat.Row(nil, k, &root)), append(m.toScores, mat.Row(nil, k, &inverseRoot))
+		m.order, m.bend = append(m.order, k), append(m.bend, mat.NewSymDense(n, nil))
 	}
 	return m
 }
 
-// cutNormalMap returns the map of theta for the density exp(a s - b s^2), b >= 0, of
-// s = (u - mean) / deviation between u = 0 and 1. Newton's method finds the a and b
-// that give s a mean of 0 and a variance of 1, or as near as an exponential comes.
-func cutNormalMap(mean, deviation float64) *gaussianMap {
-	const points, reach, rounds = 400, 12, 30
-	deviation = min(deviation, math.Sqrt(uniformVariance), mean, 1-mean)
-	lo, hi := max(-reach, -mean/deviation), min(reach, (1-mean)/deviation)
-	a, b := 0.0, 0.5
-	for range rounds {
-		var moments [5]float64
-		for i := range points {
-			s := lo + (hi-lo)*(float64(i)+0.5)/points
-			term := math.Exp(a*s - b*s*s)
-			for power := range moments {
-				moments[power] += term
-				term *= s
-			}
+// linear returns the k-th u with only the given leading entries of w.
+func (m *parameterMaps) linear(k int, w []float64) float64 {
+	u := m.centre[m.order[k]]
+	for j, value := range w {
+		u += m.root.At(k, j) * value
+	}
+	return u
+}
+
+// theta returns the coordinates at w, or at the centre for nil.
+func (m *parameterMaps) theta(w []float64) []float64 {
+	theta := make([]float64, len(m.order))
+	for k, parameter := range m.order {
+		theta[parameter] = spectrum.Logit(m.linear(k, w))
+	}
+	return theta
+}
+
+// tilt returns the sum over j of bend_kij w_j.
+func (m *parameterMaps) tilt(k, i int) (sum float64) {
+	for j, w := range m.w[:k] {
+		sum += m.bend[k].At(i, j) * w
+	}
+	return sum
+}
+
+// walk goes through the parameters in order. choose returns each u, given its law.
+func (m *parameterMaps) walk(choose func(k int, law cutNormal) float64) {
+	for k := range m.order {
+		straight, deviation, shift := m.linear(k, m.w[:k]), m.root.At(k, k), m.offset[k]
+		for i, w := range m.w[:k] {
+			shift -= m.tilt(k, i) * w / 2
 		}
-		floats.Scale(1/moments[0], moments[:])
-		first, second := moments[1], moments[2]
-		own, cross, squared := second-first*first, moments[3]-first*second, moments[4]-second*second
-		change := ((second-1)*own - first*cross) / (own*squared - cross*cross)
-		change = max(-b, change, -0.1)
-		a += min(1, max(-1, (cross*change-first)/own))
-		b += change
+		m.w[k] = (choose(k, newCutNormal(straight+deviation*shift, deviation)) - straight) / deviation
 	}
-	potential := func(theta float64) float64 {
-		s := (spectrum.Logistic(theta) - mean) / deviation
-		return b*s*s - a*s + spectrum.FlatPrior(theta)
-	}
-	return newGaussianMap(potential, math.Log(mean/(1-mean)), deviation/(mean*(1-mean)))
 }
 
-// parameterMaps is moves.Coordinates for parameters. A matrix takes x to normal
-// scores, and each parameter's map takes its score to theta.
-type parameterMaps struct {
-	moving        []int
-	maps          []*gaussianMap
-	toScores, toX [][]float64
-	scores        []float64
-}
+func (m *parameterMaps) Moving() []int { return m.order }
 
-func (m *parameterMaps) Moving() []int { return m.moving }
-
-// Map leaves out the matrix's determinant, which is a constant.
 func (m *parameterMaps) Map(theta, x []float64) (logJacobian float64) {
-	for k, own := range m.maps {
-		value, logSlope, _ := own.at(floats.Dot(m.toScores[k], x))
-		theta[k] = value
-		logJacobian += logSlope
+	m.walk(func(k int, law cutNormal) float64 {
+		m.points[k] = law.at(x[k])
+		return m.points[k].u
+	})
+	for k, point := range m.points {
+		theta[m.order[k]] = spectrum.Logit(point.u)
+		logJacobian += point.logSlope - math.Log(point.u*(1-point.u))
 	}
 	return logJacobian
 }
 
 func (m *parameterMaps) Invert(x, theta []float64) {
-	for k, own := range m.maps {
-		m.scores[k] = own.inverse(theta[k])
-	}
-	for k, row := range m.toX {
-		x[k] = floats.Dot(row, m.scores)
-	}
+	m.walk(func(k int, law cutNormal) float64 {
+		u := spectrum.Logistic(theta[m.order[k]])
+		x[k] = law.inverse(u)
+		return u
+	})
 }
 
-func (m *parameterMaps) PullBack(byX, byTheta, x, _ []float64) {
-	clear(byX)
-	for k, own := range m.maps {
-		_, logSlope, bend := own.at(floats.Dot(m.toScores[k], x))
-		floats.AddScaled(byX, byTheta[k]*math.Exp(logSlope)-bend, m.toScores[k])
+// PullBack is the chain rule through the last Map, from the last parameter back.
+func (m *parameterMaps) PullBack(byX, byTheta, _, _ []float64) {
+	clear(m.byW)
+	for k, point := range slices.Backward(m.points) {
+		deviation := m.root.At(k, k)
+		byU := (byTheta[m.order[k]]+1-2*point.u)/(point.u*(1-point.u)) + m.byW[k]/deviation
+		byX[k] = byU*point.uByX - point.logSlopeByX
+		byMean := byU*point.uByMean - point.logSlopeByMean
+		for i := range k {
+			m.byW[i] += (byMean-m.byW[k]/deviation)*m.root.At(k, i) - byMean*deviation*m.tilt(k, i)
+		}
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/hmcps/hmcps/internal/spectrum"
+	"github.com/hmcps/hmcps/pkg/lmatrix"
 )
 
 // flatCurvature is that of spectrum.FlatPrior at the middle of the range.
@@ -71,27 +72,22 @@ func (t parameterTuning) misfit(gradient, theta []float64, guess [][]float64, wi
 	return potential, fisher
 }
 
-// wholeSky returns the Fisher matrix of a whole sky with even noise, at the
-// reference. There (C + N)^-1 = t G P.
-func (t parameterTuning) wholeSky() *mat.SymDense {
+// inverseCovariance returns (C + N)^-1 = t G P at the reference, times the root of
+// the share of the sky that a Fisher matrix is to count.
+func (t parameterTuning) inverseCovariance(share float64) *lmatrix.Matrix {
 	p, r := t.Posterior, t.Reference
-	half, inverseCovariance := p.NewMatrix(), p.NewMatrix()
+	half, result := p.NewMatrix(), p.NewMatrix()
 	t.whitening.Set(r.Spectrum, r)
 	half.Mul(p.InverseNoise, t.whitening.Covariance)
-	inverseCovariance.Mul(half, r.Inverse)
-	return t.parameters.Fisher(r.Theta, inverseCovariance)
-}
-
-// observed returns the Fisher matrix of the sky as it is observed.
-func (t parameterTuning) observed() *mat.SymDense {
-	fisher := t.wholeSky()
-	fisher.ScaleSym(slices.Min(t.skyFraction), fisher)
-	return fisher
+	result.Mul(half, r.Inverse)
+	result.Scale(math.Sqrt(share))
+	return result
 }
 
 func (t parameterTuning) scales() []Scale {
 	flat := slices.Repeat([]float64{flatCurvature}, t.parameters.Len())
-	marginal, wholeSky := inverse(t.observed(), flat), inverse(t.wholeSky(), flat)
+	marginal := inverse(t.parameters.Fisher(t.Reference.Theta, t.inverseCovariance(slices.Min(t.skyFraction))), flat)
+	wholeSky := inverse(t.parameters.Fisher(t.Reference.Theta, t.inverseCovariance(1)), flat)
 	conditional := t.parameters.Fisher(t.Reference.Theta, t.Reference.Inverse)
 	scales := make([]Scale, len(flat))
 	for k := range scales {

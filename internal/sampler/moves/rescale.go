@@ -21,7 +21,8 @@ type Coordinates interface {
 	Map(theta, x []float64) float64
 	// Invert sets x from theta.
 	Invert(x, theta []float64)
-	// PullBack sets byX to the gradient of U - ln det dtheta/dx, given that of U in theta. It may change byTheta.
+	// PullBack follows Map. It sets byX to the gradient of U - ln det dtheta/dx, given that
+	// of U in theta. It may change byTheta.
 	PullBack(byX, byTheta, x, theta []float64)
 }
 

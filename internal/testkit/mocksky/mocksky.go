@@ -3,11 +3,16 @@
 package mocksky
 
 import (
+	"cmp"
 	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/hmcps/hmcps/internal/rng"
 	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/pkg/likelihood"
+	"github.com/hmcps/hmcps/pkg/lmatrix"
 	"github.com/hmcps/hmcps/pkg/sht"
 	"github.com/hmcps/hmcps/pkg/sht/distributed"
 )
@@ -15,11 +20,16 @@ import (
 // Survey describes one band.
 type Survey struct {
 	Grid      sht.Grid
-	Noise     float64   // power, in uK^2 sr, where the hit count is least
-	Depth     float64   // the largest hit count over the least; zero means even noise
-	Masked    float64   // the share of the sky in a tilted belt
-	Smoothing float64   // the beam is exp(-Smoothing l(l+1))
-	Offsets   []float64 // true amplitudes of the first templates: monopole, dipole, then a blob
+	Fields    sht.Fields // zero means temperature
+	Noise     float64    // power in I, in uK^2 sr, where the hit count is least
+	Depth     float64    // the largest hit count over the least; zero means even noise
+	Masked    float64    // the share of the sky in a tilted belt
+	Smoothing float64    // the beam is exp(-Smoothing l(l+1))
+	Offsets   []float64  // true amplitudes of the first templates of I: monopole, dipole, then a blob
+
+	PolarisedNoise, PolarisedMasked float64 // for Q and U; zero means as for I
+	Correlation                     float64 // of the noise between a pixel's Stokes values, where it is largest
+	Knee                            float64 // adds isotropic noise with N_l = (Knee / l)^2 times the white power
 }
 
 var templateNames = []string{"monopole", "dipole_x", "dipole_y", "dipole_z", "blob"}
@@ -33,16 +43,31 @@ func FlatSpectrum(lmax int, bandpower float64) []float64 {
 	return cl
 }
 
-// Sky draws this rank's coefficients.
+// Sky draws this rank's coefficients of T.
 func Sky(team distributed.Team, key rng.Key, cl []float64) []float64 {
-	layout := distributed.Modes(team.Comm, len(cl)-1)
-	alm, rms := make([]float64, layout.Len()), make([]float64, len(cl))
-	for l := range cl {
-		rms[l] = math.Sqrt(cl[l])
+	return SkyOf(team, key, sht.Temperature, spectrum.Set{spectrum.TT: cl})
+}
+
+// SkyOf draws this rank's coefficients of the fields, one after another.
+func SkyOf(team distributed.Team, key rng.Key, fields sht.Fields, cl spectrum.Set) []float64 {
+	lmax := len(cl[fields.List()[0]]) - 1
+	layout := distributed.Modes(team.Comm, lmax)
+	covariance, root := lmatrix.New(fields.Count(), lmax), lmatrix.New(fields.Count(), lmax)
+	white := make([][]float64, fields.Count())
+	for i, a := range fields.List() {
+		for j, b := range fields.List() {
+			covariance.Share(i, j, cl[spectrum.NameOf(a, b)])
+		}
+		white[i] = make([]float64, layout.Len())
+		key.For("sky").With(slices.Repeat([]int{0}, i)...).Alm(white[i], layout)
 	}
-	key.For("sky").Alm(alm, layout)
-	layout.Scale(alm, alm, rms)
-	return alm
+	root.Cholesky(covariance)
+	sky, term := make([]float64, fields.Count()*layout.Len()), make([]float64, layout.Len())
+	root.Each(func(i, j int, entry []float64) {
+		layout.Scale(term, white[j], entry)
+		floats.Add(sky[i*layout.Len():][:layout.Len()], term)
+	})
+	return sky
 }
 
 func direction(ring distributed.LocalRing, pixel int) (x, y, z float64) {
@@ -59,40 +84,113 @@ func template(j int, ring distributed.LocalRing, dst []float64) {
 	}
 }
 
-// Observe returns this rank's share of a noisy map of the sky.
+func (s Survey) fields() sht.Fields { return cmp.Or(s.Fields, sht.Temperature) }
+
+func (s Survey) noiseAndMask(f sht.Field) (noise, masked float64) {
+	if f == sht.T {
+		return s.Noise, s.Masked
+	}
+	return cmp.Or(s.PolarisedNoise, s.Noise), cmp.Or(s.PolarisedMasked, s.Masked)
+}
+
+// Observe is Observation for temperature, in the form of a Band.
 func (s Survey) Observe(team distributed.Team, key rng.Key, sky []float64, lmax int) likelihood.Band {
-	rings := distributed.NewRings(team.Comm, s.Grid)
-	band := likelihood.Band{
-		Name: "mock", Rings: rings, Beam: make([]float64, lmax+1),
-		Data: make([]float64, rings.Len()), Weights: make([]float64, rings.Len()),
+	o := s.Observation(team, key, sky, lmax)
+	return likelihood.Band{
+		Name: o.Name, Rings: o.Rings, Data: o.Data[sht.T], Weights: o.Weights.II, Beam: o.Beam[sht.T],
 		TemplateNames: templateNames[:len(s.Offsets)], Template: template,
 	}
-	for l := range band.Beam {
-		band.Beam[l] = math.Exp(-s.Smoothing * float64(l*(l+1)))
+}
+
+// Observation returns this rank's share of noisy maps of a sky that has the survey's fields.
+func (s Survey) Observation(team distributed.Team, key rng.Key, sky []float64, lmax int) likelihood.Observation {
+	rings, fields := distributed.NewRings(team.Comm, s.Grid), s.fields()
+	o := likelihood.Observation{Name: "mock", Rings: rings, Fields: fields}
+	transform := distributed.NewTransformOf(team, rings, lmax, fields)
+	layout, seen, maps := transform.Layout(), make([]float64, len(sky)), make([]float64, fields.Count()*rings.Len())
+	for i, f := range fields.List() {
+		o.Data[f], o.Beam[f] = maps[i*rings.Len():][:rings.Len()], make([]float64, lmax+1)
+		for l := range o.Beam[f] {
+			o.Beam[f][l] = math.Exp(-s.Smoothing * float64(l*(l+1)))
+		}
+		own := seen[i*layout.Len():][:layout.Len()]
+		layout.Scale(own, sky[i*layout.Len():][:layout.Len()], o.Beam[f])
+		if s.Knee > 0 {
+			white, _ := s.noiseAndMask(f)
+			o.NoiseSpectrum[f] = make([]float64, lmax+1)
+			for l := spectrum.Lmin; l <= lmax; l++ {
+				o.NoiseSpectrum[f][l] = white * math.Pow(s.Knee/float64(l), 2)
+			}
+			floats.Add(own, Sky(team, key.For("knee").With(i), o.NoiseSpectrum[f]))
+		}
 	}
-	transform, smoothed := distributed.NewTransform(team, rings, lmax), make([]float64, len(sky))
-	transform.Layout().Scale(smoothed, sky, band.Beam)
-	transform.Synthesis(band.Data, smoothed)
-	for _, ring := range rings.Local() {
-		data, weights, values := ring.Of(band.Data), ring.Of(band.Weights), make([]float64, ring.Pixels)
-		for j, amplitude := range s.Offsets {
-			template(j, ring, values)
-			for i := range data {
-				data[i] += amplitude * values[i]
+	transform.Synthesis(maps, seen)
+	for j, amplitude := range s.Offsets {
+		fill := func(ring distributed.LocalRing, dst []float64) { template(j, ring, dst) }
+		o.Templates = append(o.Templates, likelihood.Template{Name: templateNames[j], Part: sht.Temperature, Fill: fill})
+		for _, ring := range rings.Local() {
+			values := make([]float64, ring.Pixels)
+			fill(ring, values)
+			floats.AddScaled(ring.Of(o.Data[sht.T]), amplitude, values)
+		}
+	}
+	s.addPixelNoise(&o, key.For("noise"))
+	return o
+}
+
+// addPixelNoise sets each pixel's weights to K K^T, for a lower-triangular K with zero
+// rows and columns where masked, and adds the noise K^-T z.
+func (s Survey) addPixelNoise(o *likelihood.Observation, key rng.Key) {
+	fields := o.Fields.List()
+	w := &o.Weights
+	entries := [3][3]*[]float64{{&w.II}, {&w.IQ, &w.QQ}, {&w.IU, &w.QU, &w.UU}}
+	for i, a := range fields {
+		for _, b := range fields[:i+1] {
+			if a == b || s.Correlation != 0 {
+				*entries[a][b] = make([]float64, o.Rings.Len())
 			}
 		}
-		key.For("noise").Normals(ring.Index, values)
-		for i := range data {
-			x, y, z := direction(ring, i)
-			toPole := 0.6*y + 0.8*z
-			weights[i] = ring.Area / s.Noise * math.Pow(max(1, s.Depth), toPole*toPole)
-			data[i] += values[i] / math.Sqrt(weights[i])
-			if math.Abs(0.28*x+0.96*z) < s.Masked {
-				data[i], weights[i] = 0, 0
+	}
+	for _, ring := range o.Rings.Local() {
+		normals := make([]float64, len(fields)*ring.Pixels)
+		key.Normals(ring.Index, normals)
+		for p := range ring.Pixels {
+			root := s.pixelRoot(ring, p)
+			var noise [3]float64
+			for i, a := range slices.Backward(fields) {
+				data := &ring.Of(o.Data[a])[p]
+				if root[a][a] == 0 {
+					*data = 0
+					continue
+				}
+				noise[a] = (normals[i*ring.Pixels+p] - root[1][a]*noise[1] - root[2][a]*noise[2]) / root[a][a]
+				*data += noise[a]
+				for _, b := range fields[:i+1] {
+					if entry := *entries[a][b]; entry != nil {
+						ring.Of(entry)[p] = floats.Dot(root[a][:], root[b][:])
+					}
+				}
 			}
 		}
 	}
-	return band
+}
+
+func (s Survey) pixelRoot(ring distributed.LocalRing, p int) (root [3][3]float64) {
+	x, y, z := direction(ring, p)
+	toPole := 0.6*y + 0.8*z
+	for _, a := range s.fields().List() {
+		noise, masked := s.noiseAndMask(a)
+		if math.Abs(0.28*x+0.96*z) < masked {
+			continue
+		}
+		root[a][a] = math.Sqrt(ring.Area / noise * math.Pow(max(1, s.Depth), toPole*toPole))
+		for b := range a {
+			if root[b][b] > 0 {
+				root[a][b] = s.Correlation * [...]float64{x, y, z}[a+b-1] * root[a][a]
+			}
+		}
+	}
+	return root
 }
 
 // Likelihood returns the likelihood of the surveys' maps of one sky. It keeps the maps.
@@ -100,7 +198,7 @@ func Likelihood(team distributed.Team, key rng.Key, sky []float64, lmax int, sur
 	builder := likelihood.NewBuilder(team, lmax)
 	builder.KeepMaps = true
 	for i, survey := range surveys {
-		if err := builder.Add(survey.Observe(team, key.With(i), sky, lmax)); err != nil {
+		if err := builder.AddObservation(survey.Observation(team, key.With(i), sky, lmax)); err != nil {
 			panic(err)
 		}
 	}

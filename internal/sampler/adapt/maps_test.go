@@ -1,0 +1,89 @@
+package adapt
+
+import (
+	"math"
+	"slices"
+	"testing"
+
+	"gonum.org/v1/gonum/diff/fd"
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/integrate/quad"
+	"gonum.org/v1/gonum/mat"
+	"gonum.org/v1/gonum/stat/distuv"
+	"pgregory.net/rapid"
+
+	"github.com/hmcps/hmcps/internal/rng"
+	"github.com/hmcps/hmcps/internal/sampler/moves"
+	"github.com/hmcps/hmcps/internal/sampler/saved"
+	"github.com/hmcps/hmcps/internal/spectrum"
+	"github.com/hmcps/hmcps/internal/testkit/mocksky"
+	"github.com/hmcps/hmcps/pkg/comm"
+	"github.com/hmcps/hmcps/pkg/sht/distributed"
+)
+
+func TestGaussianMap(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		law := distuv.Gamma{Alpha: rapid.Float64Range(0.5, 500).Draw(t, "shape"), Beta: 1}
+		centre := math.Log(law.Alpha) + rapid.Float64Range(-1, 1).Draw(t, "offset")/math.Sqrt(law.Alpha)
+		c := newGaussianMap(func(theta float64) float64 { return math.Exp(theta) - law.Alpha*theta }, centre, 1/math.Sqrt(1+law.Alpha))
+		x := rapid.Float64Range(-7, 7).Draw(t, "x")
+		theta, logSlope, _ := c.at(x)
+		next, _, _ := c.at(x + 1e-6)
+		if math.Abs(c.inverse(theta)-x) > 1e-10 || math.Abs(math.Log((next-theta)/1e-6)-logSlope) > 1e-5 {
+			t.Fatalf("inverse %g, log slope %g", c.inverse(theta), logSlope)
+		}
+		if score := distuv.UnitNormal.Quantile(law.CDF(math.Exp(theta))); math.Abs(x) < 3 && math.Abs(score-x) > 0.05 {
+			t.Fatalf("x maps to the quantile of %g", score)
+		}
+	})
+}
+
+func TestCutNormal(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		mean, deviation := rapid.Float64Range(-1, 2).Draw(t, "mean"), rapid.Float64Range(0.05, 3).Draw(t, "deviation")
+		c, x := newCutNormal(mean, deviation), rapid.Float64Range(-4, 4).Draw(t, "x")
+		u := c.at(x).u
+		density := func(v float64) float64 {
+			return math.Exp((math.Pow(u-mean, 2) - math.Pow(v-mean, 2)) / (2 * deviation * deviation))
+		}
+		below, above := quad.Fixed(density, 0, u, 200, nil, 0), quad.Fixed(density, u, 1, 200, nil, 0)
+		if score := distuv.UnitNormal.Quantile(below / (below + above)); math.Abs(score-x) > 1e-6 || math.Abs(c.inverse(u)-x) > 1e-6 {
+			t.Fatalf("x maps to the quantile of %g, and back to %g", score, c.inverse(u))
+		}
+	})
+}
+
+// The Jacobian that Map reports may leave out a constant, and nothing else.
+func TestCoordinatesInvertAndKnowTheirJacobian(t *testing.T) {
+	for name, e := range mocksky.Experiments() {
+		model, err := spectrum.NewModel(e.Model)
+		if err != nil {
+			t.Fatal(err)
+		}
+		a := New(moves.NewPosterior(e.Draw(distributed.Team{Comm: comm.Self()}, rng.Seed(1)).Like, model), saved.NewRegistry(), false)
+		a.Start(spectrum.Set{})
+		gaussianiser := a.model.newGaussianiser()
+		gaussianiser.Revise()
+		c, theta := gaussianiser.Coordinates(), slices.Clone(a.Reference.Theta)
+		n := len(c.Moving())
+		var leftOut []float64
+		for trial := range 4 {
+			x, back, jacobian := make([]float64, n), make([]float64, n), mat.NewDense(n, n, nil)
+			rng.Seed(2).Normals(trial, x)
+			fd.Jacobian(jacobian, func(moving, x []float64) {
+				c.Map(theta, x)
+				for i, k := range c.Moving() {
+					moving[i] = theta[k]
+				}
+			}, x, &fd.JacobianSettings{Formula: fd.Central})
+			logDet, _ := mat.LogDet(jacobian)
+			leftOut = append(leftOut, logDet-c.Map(theta, x))
+			if c.Invert(back, theta); !floats.EqualApprox(back, x, 1e-9) {
+				t.Errorf("%s: %v came back as %v", name, x, back)
+			}
+		}
+		if !(floats.Max(leftOut)-floats.Min(leftOut) < 1e-6) {
+			t.Errorf("%s: the Jacobian is off by %v", name, leftOut)
+		}
+	}
+}

@@ -1,0 +1,135 @@
+package moves_test
+
+import (
+	"math"
+	"slices"
+
+	"github.com/hmcps/hmcps/internal/sampler/adapt"
+	"github.com/hmcps/hmcps/internal/sampler/moves"
+	"github.com/hmcps/hmcps/internal/sampler/saved"
+	"github.com/hmcps/hmcps/internal/spectrum"
+	"github.com/hmcps/hmcps/internal/testkit/mocksky"
+	"github.com/hmcps/hmcps/pkg/comm"
+	"github.com/hmcps/hmcps/pkg/sht/distributed"
+)
+
+var alone = distributed.Team{Comm: comm.Self()}
+
+// bench is a world with every move, tuned from the data alone.
+type bench struct {
+	mocksky.World
+	*moves.Posterior
+	description spectrum.Description
+	adaptation  *adapt.Adaptation
+	state       *moves.State
+
+	rescale *moves.Rescale
+	joint   *moves.JointTrajectory
+	step    float64 // of the latter
+}
+
+func newBench(e mocksky.Experiment, w mocksky.World) *bench {
+	model, err := spectrum.NewModel(e.Model)
+	if err != nil {
+		panic(err)
+	}
+	p := moves.NewPosterior(w.Like, model)
+	a := adapt.New(p, saved.NewRegistry(), false)
+	a.Start(spectrum.Set{})
+	b := &bench{
+		World: w, Posterior: p, description: e.Model, adaptation: a, state: p.NewState(),
+		rescale: p.NewRescale(a.Reference), joint: p.NewJointTrajectory(a.Reference),
+	}
+	rescaling, joint := a.NewRescaleTuning(b.rescale), a.NewJointTuning(b.joint)
+	rescaling.Revise()
+	rescaling.Apply()
+	joint.Revise()
+	joint.Apply()
+	b.step = joint.Tuner.Final()
+	return b
+}
+
+// reset puts the chain at the world's exact draw.
+func (b *bench) reset() {
+	copy(b.state.Theta, b.Theta)
+	copy(b.state.Sky, b.Sky)
+	b.state.Update()
+	b.World.Like.Gradient(b.state.Gradient, b.state.Sky)
+}
+
+// trajectory returns the sky's move on one band limit.
+func (b *bench) trajectory(lmax int) *moves.SkyTrajectory {
+	var parts []moves.Part
+	for _, fields := range b.World.Like.SkyFields().Parts() {
+		none, steps := 0.0, 3.0
+		levels := []moves.Level{{Level: b.World.Like.LevelOf(lmax, fields), Steps: &steps}}
+		if lmax < b.Lmax {
+			levels = slices.Insert(levels, 0, moves.Level{Level: b.World.Like.LevelOf(b.Lmax, fields), Steps: &none})
+		}
+		parts = append(parts, moves.Part{Fields: fields, Levels: levels})
+	}
+	return b.NewSkyTrajectory(parts)
+}
+
+// crooked is moves.Coordinates with theta = centre + width (exp(x) - exp(-x / 3)) / 2
+// in every entry. Fitted maps are too straight for a missing Jacobian to show.
+type crooked struct {
+	centre, width []float64
+	extra         func(theta []float64, logJacobian float64) float64 // is added to the Jacobian
+}
+
+func (b *bench) crookedRescale(extra func(theta []float64, logJacobian float64) float64) *moves.Rescale {
+	c := crooked{centre: b.adaptation.Reference.Theta, extra: extra}
+	for _, scale := range b.adaptation.Scales() {
+		c.width = append(c.width, scale.Width)
+	}
+	move := b.NewRescale(b.adaptation.Reference)
+	move.Choose(c, slices.Repeat([]float64{1}, len(c.width)))
+	return move
+}
+
+func curve(x float64) (value, slope, bend float64) {
+	up, down := math.Exp(x), math.Exp(-x/3)
+	return (up - down) / 2, (up + down/3) / 2, (up - down/9) / 2
+}
+
+func (c crooked) Moving() []int {
+	moving := make([]int, len(c.centre))
+	for k := range moving {
+		moving[k] = k
+	}
+	return moving
+}
+
+func (c crooked) Map(theta, x []float64) (logJacobian float64) {
+	for k := range x {
+		value, slope, _ := curve(x[k])
+		theta[k] = c.centre[k] + c.width[k]*value
+		logJacobian += math.Log(slope)
+	}
+	if c.extra != nil {
+		logJacobian += c.extra(theta, logJacobian)
+	}
+	return logJacobian
+}
+
+func (c crooked) Invert(x, theta []float64) {
+	for k := range x {
+		lo, hi := -60.0, 20.0
+		for range 60 {
+			x[k] = (lo + hi) / 2
+			if value, _, _ := curve(x[k]); c.centre[k]+c.width[k]*value < theta[k] {
+				lo = x[k]
+			} else {
+				hi = x[k]
+			}
+		}
+	}
+}
+
+func (c crooked) PullBack(byX, byTheta, x, _ []float64) {
+	for k := range x {
+		_, slope, bend := curve(x[k])
+		byX[k] = byTheta[k]*c.width[k]*slope - bend/slope
+	}
+}

@@ -1,0 +1,208 @@
+package moves_test
+
+import (
+	"math"
+	"slices"
+	"testing"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
+
+	"github.com/hmcps/hmcps/internal/rng"
+	"github.com/hmcps/hmcps/internal/sampler/moves"
+	"github.com/hmcps/hmcps/internal/spectrum"
+	"github.com/hmcps/hmcps/internal/testkit/mocksky"
+	"github.com/hmcps/hmcps/internal/testkit/testenv"
+)
+
+// statistics are functions of the state and the data, whose means a move must keep.
+func (b *bench) statistics() []float64 {
+	s, like := b.state, b.World.Like
+	gradient, power, whitened := b.NewVector(), b.NewPower(), b.NewMatrix()
+	like.Gradient(gradient, s.Sky)
+	if !floats.EqualApprox(gradient, s.Gradient, 1e-8) {
+		panic("the move left a stale gradient")
+	}
+	power.Measure(s.Sky)
+	whitened.Mul(s.Inverse, power.Matrix)
+	values := []float64{s.Theta[0], s.Theta[len(s.Theta)-1], floats.Sum(s.Theta), like.ChiSquare(s.Sky, gradient)}
+	spread := 0.0
+	for k, scale := range b.adaptation.Scales() {
+		spread += math.Log1p(math.Pow((s.Theta[k]-b.adaptation.Reference.Theta[k])/scale.Width, 2))
+	}
+	values = append(values, spread)
+	whitened.Each(func(i, j int, entry []float64) {
+		if values = append(values, floats.Sum(entry)); i == j {
+			values = append(values, floats.Sum(entry[:6]))
+		}
+	})
+	return values
+}
+
+// flatInTheta is a model that has lost the Jacobian of its coordinates.
+type flatInTheta struct{ spectrum.Model }
+
+func (m flatInTheta) Prior(gradient, theta []float64) float64 {
+	potential := m.Model.Prior(gradient, theta)
+	switch model := m.Model.(type) {
+	case *spectrum.Bandpowers:
+		for _, c := range model.Cells() {
+			for i := range c.Rows {
+				potential += float64(len(c.Rows)-i) * theta[c.Index(i, i)]
+				gradient[c.Index(i, i)] += float64(len(c.Rows) - i)
+			}
+		}
+	case *spectrum.Parameters:
+		for k := range model.Len() {
+			potential -= spectrum.FlatPrior(theta[k])
+			gradient[k] -= math.Tanh(theta[k] / 2)
+		}
+	}
+	return potential
+}
+
+type move func(s *moves.State, key rng.Key)
+
+func (b *bench) withoutModelJacobian(m move) move {
+	return func(s *moves.State, key rng.Key) {
+		sound := b.Model
+		b.Model = flatInTheta{sound}
+		m(s, key)
+		b.Model = sound
+	}
+}
+
+// withoutJacobianOfZ cancels the term ln det S of the rescaling's target.
+func (b *bench) withoutJacobianOfZ() func([]float64, float64) float64 {
+	trial, whitening, root := b.NewSpectrum(make([]float64, b.Model.Len())), b.NewWhitening(), b.NewMatrix()
+	return func(theta []float64, _ float64) float64 {
+		copy(trial.Theta, theta)
+		trial.Update()
+		whitening.Set(trial, b.adaptation.Reference)
+		root.Cholesky(whitening.Covariance)
+		return -spectrum.LogVolume(root)
+	}
+}
+
+// draw returns the spectrum's draw under a prior that is tilted by det(D)^power.
+func (b *bench) draw(correlation, power float64) move {
+	d := b.description
+	d.Blocks = slices.Clone(d.Blocks)
+	for i := range d.Blocks {
+		d.Blocks[i].Prior.Power += power
+	}
+	model, _ := spectrum.NewModel(d)
+	var correlations []float64
+	if correlation != 0 {
+		correlations = slices.Repeat([]float64{correlation}, model.Len())
+	}
+	draw := b.NewSpectrumDraw()
+	draw.Draw = model.Conditional(b.adaptation.Reference.Theta, correlations)
+	return draw.Move
+}
+
+func rescaling(r *moves.Rescale, step float64) move {
+	return func(s *moves.State, key rng.Key) { r.Move(s, key, step, 3) }
+}
+
+func (b *bench) jointTrajectory(s *moves.State, key rng.Key) { b.joint.Move(s, key, b.step) }
+
+// roughTolerance leaves a solve wrong enough that about half are rejected.
+const roughTolerance = 2
+
+type moveCase struct {
+	name           string
+	sound          bool
+	bandpowersOnly bool
+	build          func(b *bench) move
+}
+
+var moveCases = []moveCase{
+	{name: "sky trajectory", sound: true, build: func(b *bench) move { return b.trajectory(b.Lmax).Move }},
+	{name: "sky trajectory without the slack", build: func(b *bench) move { return b.trajectory(b.Lmax).MoveWithoutSlack }},
+	{name: "lower level", sound: true, build: func(b *bench) move { return b.trajectory(b.Lmax / 2).Move }},
+	{name: "lower level without the slack", build: func(b *bench) move { return b.trajectory(b.Lmax / 2).MoveWithoutSlack }},
+	{name: "spectrum draw", sound: true, build: func(b *bench) move { return b.draw(0, 0) }},
+	{name: "over-relaxed draw", sound: true, bandpowersOnly: true, build: func(b *bench) move { return b.draw(-0.7, 0) }},
+	{name: "draw without the Jacobian det D", bandpowersOnly: true, build: func(b *bench) move { return b.draw(-0.7, -1) }},
+	{name: "rescaling", sound: true, build: func(b *bench) move { return rescaling(b.rescale, 0.5) }},
+	{name: "rescaling without the model's Jacobian", build: func(b *bench) move { return b.withoutModelJacobian(rescaling(b.rescale, 0.5)) }},
+	{name: "rescaling on crooked maps", sound: true, build: func(b *bench) move { return rescaling(b.crookedRescale(nil), 0.15) }},
+	{name: "rescaling without the maps' Jacobian", build: func(b *bench) move {
+		return rescaling(b.crookedRescale(func(_ []float64, logJacobian float64) float64 { return -logJacobian }), 0.15)
+	}},
+	{name: "rescaling without the Jacobian of z", build: func(b *bench) move { return rescaling(b.crookedRescale(b.withoutJacobianOfZ()), 0.15) }},
+	{name: "joint trajectory", sound: true, build: func(b *bench) move { return b.jointTrajectory }},
+	{name: "joint trajectory without the model's Jacobian", build: func(b *bench) move { return b.withoutModelJacobian(b.jointTrajectory) }},
+	{name: "rough solve", sound: true, build: func(b *bench) move {
+		solve := b.NewSkySolve(b.adaptation.Reference)
+		return func(s *moves.State, key rng.Key) {
+			for i := range 3 {
+				solve.Move(s, key.With(i), roughTolerance)
+			}
+		}
+	}},
+	{name: "rough solve without its test", build: func(b *bench) move {
+		solve := b.NewSkySolve(b.adaptation.Reference)
+		return func(s *moves.State, key rng.Key) {
+			for i := range 3 {
+				solve.MoveWithoutTest(s, key.With(i), roughTolerance)
+			}
+		}
+	}},
+}
+
+// Each move starts from exact draws. A sound one leaves the mean of every
+// statistic alone, and one that has lost a term must be caught.
+func TestMovesLeaveThePosteriorInvariant(t *testing.T) {
+	const worlds, repeats = 400, 3
+	for name, experiment := range mocksky.Experiments() {
+		t.Run(name, func(t *testing.T) {
+			if name != "temperature" && name != "TE and B" {
+				testenv.Long(t)
+			}
+			cases := slices.DeleteFunc(slices.Clone(moveCases), func(c moveCase) bool {
+				return c.bandpowersOnly && experiment.Model.Theory != nil
+			})
+			changes := make([][][]float64, len(cases)) // by case, world and statistic
+			for n := range worlds {
+				key := rng.Seed(3).With(n)
+				b := newBench(experiment, experiment.Draw(alone, key))
+				b.reset()
+				before := b.statistics()
+				for i, c := range cases {
+					b.reset()
+					move := c.build(b)
+					for repeat := range repeats {
+						move(b.state, key.For("move").With(repeat))
+					}
+					after := b.statistics()
+					changes[i] = append(changes[i], floats.SubTo(after, after, before))
+				}
+			}
+			for i, c := range cases {
+				largest, moved := largestDrift(changes[i])
+				t.Logf("%s: %.1f sigma, moved in %.0f%% of worlds", c.name, largest, 100*moved)
+				if invariant := largest < 4; invariant != c.sound || c.sound && moved < 0.4 {
+					t.Errorf("%s: a mean changed by %.1f sigma, and %.0f%% of worlds moved", c.name, largest, 100*moved)
+				}
+			}
+		})
+	}
+}
+
+// largestDrift returns the most significant mean among the columns, and the largest share of a column that is not zero.
+func largestDrift(changes [][]float64) (sigmas, moved float64) {
+	n := float64(len(changes))
+	values := make([]float64, len(changes))
+	for k := range changes[0] {
+		for i := range values {
+			values[i] = changes[i][k]
+		}
+		if mean, deviation := stat.MeanStdDev(values, nil); deviation != 0 {
+			sigmas = max(sigmas, math.Abs(mean)/deviation*math.Sqrt(n))
+			moved = max(moved, float64(floats.Count(func(x float64) bool { return x != 0 }, values))/n)
+		}
+	}
+	return sigmas, moved
+}
