@@ -40,7 +40,7 @@ type (
 	synthesisFunc = func(tiles, state, rings, steps, coefs []float64, ahead []uintptr, gap int)
 	foldFunc      = func(folded, rings, tiles []float64, gap int)
 	adjointFunc   = func(sums, state, rings, steps, folded []float64, ahead []uintptr)
-	mixFunc       = func(re, im []float64, weights *Matrix, at, gap int)
+	coupleFunc    = func(re, im []float64, weights *Matrix, at, gap int)
 	slackFunc     = func(re, im, ceiling []float64, weights *Matrix, at, gap int)
 )
 
@@ -50,14 +50,15 @@ type Set struct {
 
 	// Legendre loops. The arrays are indexed by the number of fields less one, and
 	// by the number of vectors less one, up to Width.
-	Width     int
-	SumStride int // values that Adjoint and Squares keep in sums for each step and field
-	Advance   [MaxWidth]advanceFunc
-	Synthesis [MaxFields][MaxWidth]synthesisFunc
-	Fold      [MaxFields]foldFunc
-	Adjoint   [MaxFields][MaxWidth]adjointFunc
-	Squares   func(sums, state, rings, steps, weights []float64)
-	Reduce    func(coefs, sums []float64)
+	Width           int
+	SumStride       int // values that Adjoint and Squares keep in sums for each step and field
+	Advance         [MaxWidth]advanceFunc
+	Synthesis       [MaxFields][MaxWidth]synthesisFunc
+	Fold            [MaxFields]foldFunc
+	Adjoint         [MaxFields][MaxWidth]adjointFunc
+	Squares         func(sums, state, rings, steps, weights []float64)
+	Reduce          func(coefs, sums []float64)
+	BandIn, BandOut bandFunc
 
 	// FFT passes. The arrays are indexed by radix: 2, 3, 4, 5, 7, 11 and 13.
 	Split [MaxRadix + 1]Pass
@@ -66,10 +67,10 @@ type Set struct {
 	Weigh func(re, im, weights []float64)
 	Shift func(re, im, before, matrix, after []float64)
 
-	// Products in each pixel, indexed by the number of fields. Mix takes two or
-	// three, since Weigh has the product for one, and Slack takes one or two.
-	Mix   [MaxFields + 1]mixFunc
-	Slack [MaxFields]slackFunc
+	// Products in each pixel, indexed by the number of fields. Couple is Weigh for
+	// two or three, and Slack takes one or two.
+	Couple [MaxFields + 1]coupleFunc
+	Slack  [MaxFields]slackFunc
 
 	// Moves between tiles and the sequences that the FFTs take.
 	ToCircle   func(re, im, even, odd []float64, skew int)
@@ -137,9 +138,9 @@ var plain = Set{
 	Synthesis: [MaxFields][MaxWidth]synthesisFunc{{synthesis(1)}, {synthesis(2)}, {synthesis(3)}},
 	Fold:      [MaxFields]foldFunc{fold(1), fold(2), fold(3)},
 	Adjoint:   [MaxFields][MaxWidth]adjointFunc{{adjoint(1)}, {adjoint(2)}, {adjoint(3)}},
-	Squares:   squares, Reduce: reduce,
+	Squares:   squares, Reduce: reduce, BandIn: bandIn, BandOut: bandOut,
 	Split: passes(false), Merge: passes(true), Leaf: leaf, Weigh: weigh, Shift: shift,
-	Mix: [MaxFields + 1]mixFunc{2: mix(2), 3: mix(3)}, Slack: [MaxFields]slackFunc{1: slack1, 2: slack2},
+	Couple: [MaxFields + 1]coupleFunc{2: couple(2), 3: couple(3)}, Slack: [MaxFields]slackFunc{1: slack1, 2: slack2},
 	ToCircle: toCircle, FromCircle: fromCircle, Expand: expand, Contract: contract,
 	Scatter: scatter, GatherAdd: gatherAdd,
 	MultiplyAdds: multiplyAdds, RoundFlops: 20,

@@ -153,10 +153,10 @@ func leafAVX512(re []float64, im []float64)
 func weighAVX512(re []float64, im []float64, weights []float64)
 
 //go:noescape
-func mix2AVX512(re []float64, im []float64, weights *[6][]float64, at int, gap int)
+func couple2AVX512(re []float64, im []float64, weights *[6][]float64, at int, gap int)
 
 //go:noescape
-func mix3AVX512(re []float64, im []float64, weights *[6][]float64, at int, gap int)
+func couple3AVX512(re []float64, im []float64, weights *[6][]float64, at int, gap int)
 
 //go:noescape
 func slack1AVX512(re []float64, im []float64, ceiling []float64, weights *[6][]float64, at int, gap int)
@@ -273,10 +273,10 @@ func leafAVX2(re []float64, im []float64)
 func weighAVX2(re []float64, im []float64, weights []float64)
 
 //go:noescape
-func mix2AVX2(re []float64, im []float64, weights *[6][]float64, at int, gap int)
+func couple2AVX2(re []float64, im []float64, weights *[6][]float64, at int, gap int)
 
 //go:noescape
-func mix3AVX2(re []float64, im []float64, weights *[6][]float64, at int, gap int)
+func couple3AVX2(re []float64, im []float64, weights *[6][]float64, at int, gap int)
 
 //go:noescape
 func slack1AVX2(re []float64, im []float64, ceiling []float64, weights *[6][]float64, at int, gap int)
@@ -304,3 +304,9 @@ func scatterAVX2(phases []float64, tiles []float64, slots []int32)
 
 //go:noescape
 func gatherAddAVX2(phases []float64, tiles []float64, slots []int32)
+
+//go:noescape
+func bandInAVX2(coefs []float64, shares []float64, eRe []float64, eIm []float64, bRe []float64, bIm []float64, stride int)
+
+//go:noescape
+func bandOutAVX2(coefs []float64, shares []float64, eRe []float64, eIm []float64, bRe []float64, bIm []float64, stride int)

@@ -39,13 +39,13 @@ func calls() map[string]func(s *Set, a *arena) {
 		s.Reduce(a.take(4*fields*steps), sums)
 		s.Reduce(a.take(4*fields*steps), sums)
 	}
-	// pixels returns three elements of three fields that are 50 apart, and tables for them.
+	// pixels returns four elements of three fields that are 50 apart, and tables for them.
 	pixels := func(a *arena) (re, im []float64, weights *Matrix) {
 		weights = new(Matrix)
 		for i := range weights {
-			weights[i] = a.take(64)
+			weights[i] = a.take(80)
 		}
-		return a.take(124)[:24], a.take(124)[:24], weights
+		return a.take(132)[:32], a.take(132)[:32], weights
 	}
 	all := map[string]func(s *Set, a *arena){
 		"squares": func(s *Set, a *arena) {
@@ -66,10 +66,18 @@ func calls() map[string]func(s *Set, a *arena) {
 		all[fmt.Sprint("split", radix)] = func(s *Set, a *arena) { s.Split[radix](a.take(n), a.take(n), a.take(6*(radix-1)), 3, nil) }
 		all[fmt.Sprint("merge", radix)] = func(s *Set, a *arena) { s.Merge[radix](a.take(n), a.take(n), a.take(6*(radix-1)), 3, nil) }
 	}
+	for n := 1; n <= 9; n++ {
+		band := func(run bandFunc, a *arena) {
+			count := (n + 3) / 2
+			run(a.take(12*count), a.take(Shares*count), a.take(n), a.take(n), a.take(n), a.take(n), 12)
+		}
+		all[fmt.Sprint("bandIn", n)] = func(s *Set, a *arena) { band(s.BandIn, a) }
+		all[fmt.Sprint("bandOut", n)] = func(s *Set, a *arena) { band(s.BandOut, a) }
+	}
 	for fields := 1; fields < MaxFields; fields++ {
-		all[fmt.Sprint("mix", fields+1)] = func(s *Set, a *arena) {
+		all[fmt.Sprint("couple", fields+1)] = func(s *Set, a *arena) {
 			re, im, weights := pixels(a)
-			s.Mix[fields+1](re, im, weights, 16, 50)
+			s.Couple[fields+1](re, im, weights, 16, 50)
 		}
 		all[fmt.Sprint("slack", fields)] = func(s *Set, a *arena) {
 			re, im, weights := pixels(a)

@@ -22,9 +22,16 @@ func forPixels(re, im []float64, visit func(x []float64, i, w int)) {
 	}
 }
 
-// mix multiplies the fields in each pixel by its matrix.
-func mix(fields int) mixFunc {
+// couple is weigh for several fields: between the leaves, it multiplies the fields
+// in each pixel by its matrix.
+func couple(fields int) coupleFunc {
 	return func(re, im []float64, weights *Matrix, at, gap int) {
+		leaves := func(re, im []float64) {
+			for first := 0; first < fields*gap; first += gap {
+				leaf(re[first:first+len(re)], im[first:first+len(re)])
+			}
+		}
+		leaves(re, im)
 		forPixels(re, im, func(x []float64, i, w int) {
 			var y [MaxFields]float64
 			for a := range fields {
@@ -36,6 +43,7 @@ func mix(fields int) mixFunc {
 				x[i+a*gap] = y[a]
 			}
 		})
+		leaves(im, re)
 	}
 }
 

@@ -153,14 +153,8 @@ func (w *walk) weigh(re, im []float64) {
 	w.At += 2 * len(re)
 	if w.Fields == 1 {
 		w.set.Weigh(re, im, w.Matrix[0][at:w.At])
-		return
-	}
-	for field := range w.Fields {
-		w.set.Leaf(w.of(field, re), w.of(field, im))
-	}
-	w.set.Mix[w.Fields](re, im, w.Matrix, at, w.Gap)
-	for field := range w.Fields {
-		w.set.Leaf(w.of(field, im), w.of(field, re))
+	} else {
+		w.set.Couple[w.Fields](re, im, w.Matrix, at, w.Gap)
 	}
 }
 

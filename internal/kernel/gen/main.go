@@ -26,8 +26,8 @@ func main() {
 		}
 		e.leaf()
 		e.weigh()
-		e.mix(2)
-		e.mix(3)
+		e.couple(2)
+		e.couple(3)
 		e.slack1()
 		e.slack2()
 		e.shift()
@@ -38,5 +38,7 @@ func main() {
 		e.moveTiles(true)
 		e.moveTiles(false)
 	}
+	avx2().bandIn()
+	avx2().bandOut()
 	build.Generate()
 }

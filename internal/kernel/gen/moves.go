@@ -104,8 +104,12 @@ func (e *emitter) orders(body func(tile mem, up, down [4]mem, twiddle mem)) {
 const ringParameters = "work, phases, twiddles []float64, slots []int32, plane, length int"
 
 func (e *emitter) expand() {
+	const fetchAhead = 24 * tile // slots mostly rise evenly, by one, two or three
 	e.function("expand", ringParameters, func() {
 		e.orders(func(tile mem, up, down [4]mem, twiddle mem) {
+			for i := 0; i < 4 && tile.Disp == 0; i++ {
+				asm.PREFETCHT0(tile.Offset(fetchAhead + i*line))
+			}
 			var plus, minus complexVec
 			minus.re, plus.re = e.sumAndDifference(e.load(tile), e.load(tile.Offset(3*vector)))
 			plus.im, minus.im = e.sumAndDifference(e.load(tile.Offset(2*vector)), e.load(tile.Offset(vector)))

@@ -14,16 +14,22 @@ const matrixParameters = "weights *[6][]float64, at, gap int"
 // entry is kernel.Entry.
 func entry(a, b int) int { return max(a, b)*(max(a, b)+1)/2 + min(a, b) }
 
+// tables returns the place in each table of the matrix, and the offset that they share.
+func tables(fields int) (places []mem, at mem) {
+	const sliceHeader = 3 * word
+	matrix, offset := mem{Base: asm.Load(asm.Param("weights"), asm.GP64())}, scaled("at", word)
+	for i := range entry(fields, 0) {
+		table := mem{Base: asm.GP64()}
+		asm.MOVQ(matrix.Offset(i*sliceHeader), table.Base)
+		places = append(places, table.Idx(offset, 1))
+	}
+	return places, mem{Base: offset}
+}
+
 // pixels loops over the pixels of some fields. body gets one register's worth of
 // each field and of each entry of the matrix, and their offset in an element.
 func (e *emitter) pixels(fields int, body func(x, weights []mem, offset int)) {
-	const sliceHeader = 3 * word
-	matrix, at := mem{Base: asm.Load(asm.Param("weights"), asm.GP64())}, scaled("at", word)
-	tables := make([]mem, entry(fields, 0))
-	for i := range tables {
-		tables[i] = mem{Base: asm.GP64()}
-		asm.MOVQ(matrix.Offset(i*sliceHeader), tables[i].Base)
-	}
+	matrix, at := tables(fields)
 	re, end := extent("re", word)
 	im, gap := base("im"), scaled("gap", word)
 	e.until(re, end, func() {
@@ -33,14 +39,14 @@ func (e *emitter) pixels(fields int, body func(x, weights []mem, offset int)) {
 				for field := range fields {
 					x = append(x, ofField(plane, gap, field).Offset(part))
 				}
-				for _, table := range tables {
-					weights = append(weights, table.Idx(at, 1).Offset(i*vector+part))
+				for _, table := range matrix {
+					weights = append(weights, table.Offset(i*vector+part))
 				}
 				body(x, weights, i*vector+part)
 			}
 		}
 		move(vector, re, im)
-		move(2*vector, mem{Base: at})
+		move(2*vector, at)
 	})
 }
 
@@ -51,20 +57,77 @@ func (e *emitter) loadAll(places []mem) (values []vec) {
 	return values
 }
 
-func (e *emitter) mix(fields int) {
-	e.function(fmt.Sprint("mix", fields), "re, im []float64, "+matrixParameters, func() {
-		e.pixels(fields, func(x, weights []mem, _ int) {
-			in, w := e.loadAll(x), e.loadAll(weights)
-			for a := range fields {
-				sum := e.mul(in[0], w[entry(a, 0)])
-				for b := 1; b < fields; b++ {
-					asm.VFMADD231PD(in[b], w[entry(a, b)], sum)
+// couple takes four elements of all fields at a time. If the registers cannot hold
+// their pixels, those wait in the elements' places.
+func (e *emitter) couple(fields int) {
+	const fetchAhead = 32 * 2 * vector // in the tables that the FFT passes do not fetch
+	e.function(fmt.Sprint("couple", fields), "re, im []float64, "+matrixParameters, func() {
+		matrix, at := tables(fields)
+		re, end := extent("re", word)
+		planes, gap := [2]mem{re, base("im")}, scaled("gap", word)
+		roomy := 8*fields+fields+1 <= len(e.all)
+		e.until(re, end, func() {
+			for _, part := range e.parts() {
+				// Value i is the real or imaginary part of element i / 2.
+				place := func(field, i int) mem { return ofField(planes[i%2], gap, field).Offset(i/2*vector + part) }
+				pixels := make([][8]vec, fields)
+				put := func(field, i int, v vec) {
+					if pixels[field][i] = v; !roomy {
+						e.store(v, place(field, i))
+					}
 				}
-				e.store(sum, x[a])
+				get := func(field, i int) vec {
+					if roomy {
+						return pixels[field][i]
+					}
+					return e.load(place(field, i))
+				}
+				for field := range fields {
+					for r, z := range e.dft4(func(r int) complexVec { return e.loadComplex(place(field, 2*r), place(field, 2*r+1)) }) {
+						put(field, 2*r, z.re)
+						put(field, 2*r+1, z.im)
+					}
+				}
+				for i := range 8 {
+					var in []vec
+					for field := range fields {
+						in = append(in, get(field, i))
+					}
+					for field, v := range e.product(in, matrix, i*vector+part) {
+						put(field, i, v)
+					}
+					for _, table := range matrix[fields:] {
+						if part == 0 {
+							asm.PREFETCHT1(table.Offset(fetchAhead + i*vector))
+						}
+					}
+				}
+				for field := range fields {
+					for r, z := range e.dft4(func(r int) complexVec { return complexVec{get(field, 2*r), get(field, 2*r+1)} }) {
+						back := (4 - r) % 4 // the other sign of the exponent
+						e.storeComplex(z, place(field, 2*back), place(field, 2*back+1))
+					}
+				}
 			}
-			e.idle = append(append(e.idle, in...), w...)
+			move(4*vector, planes[:]...)
+			move(8*vector, at)
 		})
 	})
+}
+
+// product returns the symmetric matrix at an offset times in. It uses up in.
+func (e *emitter) product(in []vec, matrix []mem, offset int) (out []vec) {
+	for a, x := range in {
+		out = append(out, e.mul(x, matrix[entry(a, a)].Offset(offset)))
+		for b := range a {
+			w := e.load(matrix[entry(a, b)].Offset(offset))
+			asm.VFMADD231PD(w, in[b], out[a])
+			asm.VFMADD231PD(w, x, out[b])
+			e.free(w)
+		}
+	}
+	e.idle = append(e.idle, in...)
+	return out
 }
 
 // headroom returns max(ceiling - weight, 0).

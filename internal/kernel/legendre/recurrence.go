@@ -30,7 +30,7 @@ type Order struct {
 	m      int
 	scalar recurrence
 	mix    []float64 // for each step k: the share of p_k in P_(m+2k), P_(m+2k+1) / x and P_(m+2k+2)
-	band   []float64 // for each l: the five shares of band.go
+	band   []float64 // for each step: the shares of E and B in Q and U
 	wigner [2]recurrence
 	scales []float64 // for each step of wigner: the harmonic over p_k
 }
@@ -78,7 +78,9 @@ func (o *Order) Queue(ahead *kernel.Ahead, fields int) {
 	if fields > 1 {
 		ahead.Add(o.band)
 	}
-	ahead.Add(o.mix)
+	if fields != 2 {
+		ahead.Add(o.mix)
+	}
 	ahead.Add(o.scalar.steps)
 	ahead.Add(o.scalar.seeds)
 }

@@ -26,7 +26,7 @@ func (s Spins) Fields() int {
 // TableLen returns about how many values an Order holds for each l, without its seeds.
 func (s Spins) TableLen() float64 {
 	const scalar = 2.5 // steps and mix
-	return scalar + bandWidth*float64(min(s.Pair, 1))
+	return scalar + kernel.Shares/2*float64(min(s.Pair, 1))
 }
 
 // Row is one field's coefficients for l = m to lmax. Im is nil for m = 0.
@@ -38,7 +38,7 @@ func (r Row) Head(n int) Row { return Row{r.Re[:n], r.Im[:min(n, len(r.Im))]} }
 // Stage is one goroutine's scratch space for a set of rings and a band limit.
 //
 // A transform takes one row, which is the scalar, or two, which are E and B of
-// the pair, or all three. Its phases hold one field after another, each with a
+// the pair, or all three. It points a nil Im at its own memory. Its phases hold one field after another, each with a
 // kernel.Tile for each vector of rings.
 type Stage struct {
 	// Ahead is fetched during the next transforms.
@@ -52,19 +52,16 @@ type Stage struct {
 	coefs, sums   []float64
 	state, folded []float64
 	zeros, unused []float64 // stand in for the imaginary parts of m = 0
-	scalars       [2]Row    // of sin^2 Q and sin^2 U
 	climb, saved  climb
 }
 
 // NewStage returns a stage that runs on the given loops.
 func NewStage(set *kernel.Set, rings *Rings, lmax int, spins Spins) *Stage {
-	row := func() []float64 { return make([]float64, lmax+1+2*reach) }
-	fields := spins.Fields()
 	return &Stage{
 		set: set, rings: rings, lmax: lmax, spins: spins, highest: rings.HighestOrders(lmax, spins.Pair),
-		coefs: kernel.Aligned(pairStride * (lmax + 2*bandWidth)), sums: kernel.Aligned(chunk * set.SumStride),
-		folded: kernel.Aligned(fields * rings.Vectors() * kernel.Tile),
-		zeros:  row(), unused: row(), scalars: [2]Row{{row(), row()}, {row(), row()}},
+		coefs: kernel.Aligned(4 * spins.Fields() * (lmax + 2 + reach)), sums: kernel.Aligned(chunk * set.SumStride),
+		folded: kernel.Aligned(spins.Fields() * rings.Vectors() * kernel.Tile),
+		zeros:  make([]float64, lmax+1), unused: make([]float64, lmax+1),
 	}
 }
 
@@ -78,7 +75,6 @@ func (s *Stage) prepare(o *Order, m int, rides bool) {
 	o.wigner[1].reset(s.rings.wigner)
 	top := s.lmax
 	if rides {
-		o.tabulateBand(s.lmax)
 		top += reach
 	} else if s.spins.Pair > 0 {
 		s.prepareWigner(o)
@@ -87,14 +83,16 @@ func (s *Stage) prepare(o *Order, m int, rides bool) {
 		first := o.tabulate(top)
 		s.seed(&o.scalar, m, start{m, func(int) float64 { return first }})
 	}
+	if rides {
+		o.tabulateBand(s.lmax)
+	}
 }
 
-// orElse fills in the imaginary parts that m = 0 lacks.
-func (r Row) orElse(im []float64) Row {
-	if r.Im == nil {
-		r.Im = im[:len(r.Re)]
+// fillIn lends the rows of m = 0 the imaginary parts that they lack.
+func fillIn(rows []Row, im []float64) {
+	for i := 0; i < len(rows) && rows[i].Im == nil; i++ {
+		rows[i].Im = im[:len(rows[i].Re)]
 	}
-	return r
 }
 
 // Synthesis sets the phases. Those of a scalar are sum_l (re_l + i im_l) P_l.
@@ -102,16 +100,17 @@ func (s *Stage) Synthesis(phases []float64, o *Order, rows ...Row) {
 	fields, riders := len(rows), o.riders(len(rows))
 	gap, scalars := s.rings.Vectors()*kernel.Tile, fields%2
 	clear(phases[:fields*gap])
-	e, b := rows[max(fields-2, 0)].orElse(s.zeros), rows[fields-1].orElse(s.zeros)
+	fillIn(rows, s.zeros)
+	e, b := &rows[max(fields-2, 0)], &rows[fields-1]
 	if riders > 0 {
 		stride := 4 * riders
 		coefs := s.coefs[:stride*len(o.scalar.steps)/2]
 		clear(coefs[stride*((len(rows[0].Re)-1)/2):]) // the steps that some row may not reach
 		if scalars > 0 {
-			o.mixIn(coefs, stride, rows[0].orElse(s.zeros))
+			o.mixIn(coefs, stride, rows[0])
 		}
 		if riders > 1 {
-			s.bandIn(coefs[4*scalars:], stride, o, e, b)
+			s.set.BandIn(coefs[4*scalars:], o.band, e.Re, e.Im, b.Re, b.Im, stride)
 		}
 		s.synthesise(phases, &o.scalar, riders)
 	}
@@ -139,14 +138,15 @@ func (s *Stage) synthesise(phases []float64, r *recurrence, fields int) {
 func (s *Stage) Adjoint(phases []float64, o *Order, rows ...Row) {
 	fields, riders := len(rows), o.riders(len(rows))
 	gap, scalars := s.rings.Vectors()*kernel.Tile, fields%2
-	e, b := rows[max(fields-2, 0)].orElse(s.unused), rows[fields-1].orElse(s.unused)
+	fillIn(rows, s.unused)
+	e, b := &rows[max(fields-2, 0)], &rows[fields-1]
 	if riders > 0 {
 		s.project(phases, &o.scalar, riders)
 		if scalars > 0 {
-			o.mixOut(rows[0].orElse(s.unused), s.coefs, 4*riders)
+			o.mixOut(rows[0], s.coefs, 4*riders)
 		}
 		if riders > 1 {
-			s.bandOut(e, b, o, s.coefs[4*scalars:], 4*riders)
+			s.set.BandOut(s.coefs[4*scalars:], o.band, e.Re, e.Im, b.Re, b.Im, 4*riders)
 		}
 	}
 	if riders < fields {

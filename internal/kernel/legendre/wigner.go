@@ -69,7 +69,7 @@ func (o *Order) forDegrees(rowLen int, visit func(i int, half float64, like, unl
 
 // wignerIn writes the coefficients of one helicity: Q gets -(E + i h B) / 2, and
 // U gets -(B - i h E) / 2.
-func (o *Order) wignerIn(coefs []float64, h float64, e, b Row) {
+func (o *Order) wignerIn(coefs []float64, h float64, e, b *Row) {
 	o.forDegrees(len(e.Re), func(i int, half float64, like, unlike int) {
 		coefs[like], coefs[like+1] = -half*e.Re[i], -half*e.Im[i]
 		coefs[like+4], coefs[like+5] = -half*b.Re[i], -half*b.Im[i]
@@ -79,7 +79,7 @@ func (o *Order) wignerIn(coefs []float64, h float64, e, b Row) {
 }
 
 // wignerOut adds the transpose of wignerIn to the rows.
-func (o *Order) wignerOut(e, b Row, h float64, coefs []float64) {
+func (o *Order) wignerOut(e, b *Row, h float64, coefs []float64) {
 	o.forDegrees(len(e.Re), func(i int, half float64, like, unlike int) {
 		e.Re[i] -= half * (coefs[like] - h*coefs[unlike+5])
 		e.Im[i] -= half * (coefs[like+1] + h*coefs[unlike+4])

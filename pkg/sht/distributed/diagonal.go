@@ -1,6 +1,9 @@
 package distributed
 
-import "github.com/hmcps/hmcps/pkg/sht"
+import (
+	"github.com/hmcps/hmcps/internal/kernel/legendre"
+	"github.com/hmcps/hmcps/pkg/sht"
+)
 
 // Diagonal is DiagonalOf for one weight map, which every Stokes value shares.
 func (t *Transform) Diagonal(dst, weights []float64) {
@@ -23,15 +26,14 @@ func (t *Transform) DiagonalOf(dst []float64, weights sht.Weights) {
 		t.addRingTotals(pair, 0.5, weights.UU)
 	}
 	t.transpose.comm.Sum(totals)
-	t.forOrders(func(w *transformWorker, m int, _ []int32) {
-		rows := rowsOf(t.layout, dst, m, fields)
+	t.forOrders(dst, func(w *transformWorker, m int, rows []legendre.Row, _ []int32) {
 		var e []float64
 		if fields > 1 {
 			e = rows[fields-2].Re
 		}
 		w.legendre.Squares(rows[0].Re, e, &w.order, m, scalar, pair)
 		copy(rows[fields-1].Re, e)
-		for _, row := range rows[:fields] {
+		for _, row := range rows {
 			for i := range row.Im {
 				row.Re[i] /= 2 // the mean of cos^2 and sin^2
 				row.Im[i] = row.Re[i]

@@ -20,12 +20,22 @@ func spinsOf(fields sht.Fields) legendre.Spins {
 	return spins
 }
 
-// rowsOf returns order m of each field in a vector.
-func rowsOf(layout *sht.Layout, alm []float64, m, fields int) (rows [kernel.MaxFields]legendre.Row) {
+// rowBuffer is room for the result of rowsOf.
+type rowBuffer = [kernel.MaxFields]legendre.Row
+
+// rowsOf returns the order at index i of the layout's, for each field in a vector.
+// It keeps the result in buffer.
+func rowsOf(buffer *rowBuffer, layout *sht.Layout, alm []float64, i, fields int) []legendre.Row {
+	lacking := 1 - min(layout.Orders()[0], 1) // m = 0 has one row, and the others two
+	row := layout.Rows()[max(2*i-lacking, 0)]
 	for field := range fields {
-		rows[field].Re, rows[field].Im = layout.Order(alm[field*layout.Len():], m)
+		both := alm[field*layout.Len()+row.Offset:]
+		buffer[field].Re, buffer[field].Im = both[:row.Len], nil
+		if row.M > 0 {
+			buffer[field].Im = both[row.Len:][:row.Len]
+		}
 	}
-	return rows
+	return buffer[:fields]
 }
 
 func checkLen(x []float64, want int) {

@@ -128,9 +128,9 @@ func (h *HarmonicWeights) Add(other *HarmonicWeights) {
 		if h.wlm[term] == nil {
 			h.wlm[term] = make([]float64, fields*h.layout.Len())
 		}
-		for _, m := range h.layout.Orders() {
-			from := rowsOf(other.layout, wlm, m, fields)
-			for field, row := range rowsOf(h.layout, h.wlm[term], m, fields) {
+		for i := range h.layout.Orders() {
+			from := rowsOf(new(rowBuffer), other.layout, wlm, i, fields)
+			for field, row := range rowsOf(new(rowBuffer), h.layout, h.wlm[term], i, fields) {
 				head := from[field].Head(len(row.Re))
 				floats.Add(row.Re, head.Re)
 				floats.Add(row.Im, head.Im)

@@ -39,7 +39,7 @@ func (w *Weighted) queue(worker, tiles int, alm []float64) {
 	next, _ := w.loop.Peek(worker)
 	for i := 2 * next; i < min(2*next+2, len(w.orders)); i++ {
 		w.orders[i].Queue(ahead, fields)
-		for _, row := range rowsOf(w.layout, alm, w.layout.Orders()[i], fields) {
+		for _, row := range rowsOf(new(rowBuffer), w.layout, alm, i, fields) {
 			ahead.Add(row.Re)
 			ahead.Add(row.Im)
 		}
@@ -63,8 +63,8 @@ func (w *Weighted) synthesisePair(worker, i int) {
 	start := now()
 	w.queue(worker, i, w.src)
 	for j, m := range orders {
-		rows := rowsOf(w.layout, w.src, m, fields)
-		s.legendre.Synthesis(s.tiles[m%2], w.orders[first+j], rows[:fields]...)
+		rows := rowsOf(new(rowBuffer), w.layout, w.src, first+j, fields)
+		s.legendre.Synthesis(s.tiles[m%2], w.orders[first+j], rows...)
 	}
 	between := now()
 	if len(orders) == 1 {
@@ -106,8 +106,8 @@ func (w *Weighted) projectPair(worker, i int) {
 	next, _ := w.loop.Peek(worker)
 	w.queue(worker, next, w.dst)
 	for j, m := range orders {
-		rows := rowsOf(w.layout, w.dst, m, fields)
-		s.legendre.Adjoint(s.tiles[m%2], w.orders[first+j], rows[:fields]...)
+		rows := rowsOf(new(rowBuffer), w.layout, w.dst, first+j, fields)
+		s.legendre.Adjoint(s.tiles[m%2], w.orders[first+j], rows...)
 	}
 	s.meridianTime += between - start
 	s.legendreTime += now() - between

@@ -30,6 +30,7 @@ type Transform struct {
 type transformWorker struct {
 	legendre *legendre.Stage
 	order    legendre.Order
+	rows     rowBuffer
 	tiles    []float64
 	ring     *ring.Pixels
 	block    pixelBlock
@@ -101,10 +102,9 @@ func (t *Transform) Synthesis(pixels, alm []float64) {
 func (t *Transform) SynthesisRings(alm []float64, visit func(ring LocalRing, pixels []float64)) {
 	fields := t.spins.Fields()
 	checkLen(alm, fields*t.layout.Len())
-	t.forOrders(func(w *transformWorker, m int, slots []int32) {
-		rows := rowsOf(t.layout, alm, m, fields)
+	t.forOrders(alm, func(w *transformWorker, m int, rows []legendre.Row, slots []int32) {
 		w.legendre.Prepare(&w.order, m)
-		w.legendre.Synthesis(w.tiles, &w.order, rows[:fields]...)
+		w.legendre.Synthesis(w.tiles, &w.order, rows...)
 		for field := range fields {
 			t.set.Scatter(t.transpose.of(field), w.tiles[field*len(slots)*kernel.Tile:], slots)
 		}
@@ -141,20 +141,23 @@ func (t *Transform) AdjointRings(alm []float64, fill func(ring LocalRing, pixels
 		}
 	})
 	t.transpose.toOrders()
-	t.forOrders(func(w *transformWorker, m int, slots []int32) {
+	t.forOrders(alm, func(w *transformWorker, m int, rows []legendre.Row, slots []int32) {
 		clear(w.tiles)
 		for field := range fields {
 			t.set.GatherAdd(t.transpose.of(field), w.tiles[field*len(slots)*kernel.Tile:], slots)
 		}
-		rows := rowsOf(t.layout, alm, m, fields)
 		w.legendre.Prepare(&w.order, m)
-		w.legendre.Adjoint(w.tiles, &w.order, rows[:fields]...)
+		w.legendre.Adjoint(w.tiles, &w.order, rows...)
 	})
 }
 
-func (t *Transform) forOrders(body func(w *transformWorker, m int, slots []int32)) {
+// forOrders gives body each of this rank's orders, with its rows in alm.
+func (t *Transform) forOrders(alm []float64, body func(w *transformWorker, m int, rows []legendre.Row, slots []int32)) {
 	orders := t.layout.Orders()
-	t.loop.Run(len(orders), func(worker, i int) { body(&t.workers[worker], orders[i], t.transpose.byOrder[i]) })
+	t.loop.Run(len(orders), func(worker, i int) {
+		w := &t.workers[worker]
+		body(w, orders[i], rowsOf(&w.rows, t.layout, alm, i, t.spins.Fields()), t.transpose.byOrder[i])
+	})
 }
 
 // forBlocks gives body each of this rank's blocks, with w.block set up for it.

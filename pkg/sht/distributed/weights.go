@@ -167,12 +167,12 @@ func (w *Weighted) weightPhases(transpose *transpose, spins legendre.Spins, wlm 
 		mine := orders[first:min(first+batch, len(orders))]
 		s.quadrature.Clear()
 		for i, m := range mine {
-			rows := rowsOf(layout, wlm, m, fields)
+			rows := rowsOf(new(rowBuffer), layout, wlm, first+i, fields)
 			for field := range fields {
 				rows[field] = rows[field].Head(lmax - m + 1)
 			}
 			s.legendre.Prepare(&s.order, m)
-			s.legendre.Synthesis(s.dense, &s.order, rows[:fields]...)
+			s.legendre.Synthesis(s.dense, &s.order, rows...)
 			for field := range fields {
 				s.quadrature.Load(i*fields+field, m, s.dense[field*size:])
 			}
