@@ -1,5 +1,40 @@
 package kernel
 
+type (
+	mixFunc  = func(coefs, shares, re, im []float64, stride int)
+	bandFunc = func(coefs, shares, eRe, eIm, bRe, bIm []float64, stride int)
+)
+
+// mixIn sets a scalar's four coefs in each step from its row z = re + i im, which
+// is zero past its end. Step k starts at coefs[k stride], and has three shares:
+//
+//	even:  shares[k][0] z[2k] + shares[k][2] z[2k + 2]
+//	odd:   shares[k][1] z[2k + 1]
+//
+// There are (len(re) + 1) / 2 steps.
+func mixIn(coefs, shares, re, im []float64, stride int) {
+	for part, z := range [2][]float64{re, im} {
+		for k := range len(shares) / 3 {
+			var next [3]float64
+			copy(next[:], z[2*k:])
+			s, c := shares[3*k:], coefs[k*stride+part:]
+			c[0], c[2] = s[0]*next[0]+s[2]*next[2], s[1]*next[1]
+		}
+	}
+}
+
+// mixOut is the transpose of mixIn.
+func mixOut(coefs, shares, re, im []float64, stride int) {
+	for part, z := range [2][]float64{re, im} {
+		carried := 0.0
+		for k := range len(shares) / 3 {
+			s, c := shares[3*k:], coefs[k*stride+part:]
+			copy(z[2*k:], []float64{s[0]*c[0] + carried, s[1] * c[2]})
+			carried = s[2] * c[0]
+		}
+	}
+}
+
 // The band loops go between the rows of E and B and the coefs of Q and U.
 //
 // Let v[i] be (Re E, Im E, Re B, Im B) at index i of the rows, and zero outside
@@ -18,8 +53,6 @@ const (
 	EvenShares = 7
 	Shares     = EvenShares + 5
 )
-
-type bandFunc = func(coefs, shares, eRe, eIm, bRe, bIm []float64, stride int)
 
 // forShares visits each term of the sums, as a coef, a value in a row and their factor.
 func forShares(coefs, shares []float64, rows [4][]float64, stride int, visit func(coef, value *float64, factor float64)) {

@@ -50,14 +50,17 @@ type Set struct {
 
 	// Legendre loops. The arrays are indexed by the number of fields less one, and
 	// by the number of vectors less one, up to Width.
-	Width           int
-	SumStride       int // values that Adjoint and Squares keep in sums for each step and field
-	Advance         [MaxWidth]advanceFunc
-	Synthesis       [MaxFields][MaxWidth]synthesisFunc
-	Fold            [MaxFields]foldFunc
-	Adjoint         [MaxFields][MaxWidth]adjointFunc
-	Squares         func(sums, state, rings, steps, weights []float64)
-	Reduce          func(coefs, sums []float64)
+	Width     int
+	SumStride int // values that Adjoint and Squares keep in sums for each step and field
+	Advance   [MaxWidth]advanceFunc
+	Synthesis [MaxFields][MaxWidth]synthesisFunc
+	Fold      [MaxFields]foldFunc
+	Adjoint   [MaxFields][MaxWidth]adjointFunc
+	Squares   func(sums, state, rings, steps, weights []float64)
+	Reduce    func(coefs, sums []float64)
+
+	// Between rows of coefficients and the steps of a recurrence.
+	MixIn, MixOut   mixFunc
 	BandIn, BandOut bandFunc
 
 	// FFT passes. The arrays are indexed by radix: 2, 3, 4, 5, 7, 11 and 13.
@@ -138,7 +141,8 @@ var plain = Set{
 	Synthesis: [MaxFields][MaxWidth]synthesisFunc{{synthesis(1)}, {synthesis(2)}, {synthesis(3)}},
 	Fold:      [MaxFields]foldFunc{fold(1), fold(2), fold(3)},
 	Adjoint:   [MaxFields][MaxWidth]adjointFunc{{adjoint(1)}, {adjoint(2)}, {adjoint(3)}},
-	Squares:   squares, Reduce: reduce, BandIn: bandIn, BandOut: bandOut,
+	Squares:   squares, Reduce: reduce,
+	MixIn: mixIn, MixOut: mixOut, BandIn: bandIn, BandOut: bandOut,
 	Split: passes(false), Merge: passes(true), Leaf: leaf, Weigh: weigh, Shift: shift,
 	Couple: [MaxFields + 1]coupleFunc{2: couple(2), 3: couple(3)}, Slack: [MaxFields]slackFunc{1: slack1, 2: slack2},
 	ToCircle: toCircle, FromCircle: fromCircle, Expand: expand, Contract: contract,

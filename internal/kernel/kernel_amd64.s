@@ -17822,6 +17822,142 @@ skip:
 	VZEROUPPER
 	RET
 
+// func mixInAVX2(coefs []float64, shares []float64, re []float64, im []float64, stride int)
+// Requires: AVX, FMA3
+TEXT ·mixInAVX2(SB), $0-104
+	MOVQ    shares_base+24(FP), AX
+	MOVQ    shares_len+32(FP), CX
+	LEAQ    (AX)(CX*8), CX
+	MOVQ    coefs_base+0(FP), DX
+	MOVQ    stride+96(FP), BX
+	IMUL3Q  $0x00000008, BX, BX
+	MOVQ    re_len+56(FP), DI
+	MOVQ    $+0, SI
+	MOVQ    re_base+48(FP), R8
+	MOVQ    im_base+72(FP), R9
+	VXORPD  Y0, Y0, Y0
+	VXORPD  Y1, Y1, Y1
+	VXORPD  Y2, Y2, Y2
+	VXORPD  Y3, Y3, Y3
+	VMOVAPD Y2, Y0
+	VMOVAPD Y3, Y1
+	VXORPD  Y2, Y2, Y2
+	VXORPD  Y3, Y3, Y3
+	CMPQ    SI, DI
+	JCC     loop2
+	LEAQ    1(SI), R10
+	CMPQ    R10, DI
+	JEQ     loop1
+	VMOVUPD (R8)(SI*8), X2
+	VMOVUPD (R9)(SI*8), X3
+	JMP     loop2
+
+loop1:
+	VMOVSD (R8)(SI*8), X2
+	VMOVSD (R9)(SI*8), X3
+
+loop2:
+	ADDQ      $0x02, SI
+	VUNPCKLPD Y3, Y2, Y4
+	VUNPCKHPD Y3, Y2, Y3
+	VMOVAPD   Y4, Y2
+
+loop3:
+	VMOVAPD Y2, Y0
+	VMOVAPD Y3, Y1
+	VXORPD  Y2, Y2, Y2
+	VXORPD  Y3, Y3, Y3
+	CMPQ    SI, DI
+	JCC     loop5
+	LEAQ    1(SI), R10
+	CMPQ    R10, DI
+	JEQ     loop4
+	VMOVUPD (R8)(SI*8), X2
+	VMOVUPD (R9)(SI*8), X3
+	JMP     loop5
+
+loop4:
+	VMOVSD (R8)(SI*8), X2
+	VMOVSD (R9)(SI*8), X3
+
+loop5:
+	ADDQ         $0x02, SI
+	VUNPCKLPD    Y3, Y2, Y5
+	VUNPCKHPD    Y3, Y2, Y3
+	VMOVAPD      Y5, Y2
+	VXORPD       Y6, Y6, Y6
+	VXORPD       Y7, Y7, Y7
+	VBROADCASTSD (AX), Y8
+	VFMADD231PD  Y8, Y0, Y6
+	VBROADCASTSD 8(AX), Y9
+	VFMADD231PD  Y9, Y1, Y7
+	VBROADCASTSD 16(AX), Y10
+	VFMADD231PD  Y10, Y2, Y6
+	VPERM2F128   $0x20, Y7, Y6, Y11
+	VMOVUPD      Y11, (DX)
+	ADDQ         BX, DX
+	ADDQ         $+24, AX
+	CMPQ         AX, CX
+	JCS          loop3
+	VZEROUPPER
+	RET
+
+// func mixOutAVX2(coefs []float64, shares []float64, re []float64, im []float64, stride int)
+// Requires: AVX, FMA3
+TEXT ·mixOutAVX2(SB), $0-104
+	MOVQ   shares_base+24(FP), AX
+	MOVQ   shares_len+32(FP), CX
+	LEAQ   (AX)(CX*8), CX
+	MOVQ   coefs_base+0(FP), DX
+	MOVQ   stride+96(FP), BX
+	IMUL3Q $0x00000008, BX, BX
+	MOVQ   re_len+56(FP), DI
+	MOVQ   $+0, SI
+	MOVQ   re_base+48(FP), R8
+	MOVQ   im_base+72(FP), R9
+	VXORPD Y0, Y0, Y0
+	VXORPD Y1, Y1, Y1
+	VXORPD Y2, Y2, Y2
+	VXORPD Y3, Y3, Y3
+
+loop1:
+	VMOVUPD      (DX), X4
+	VMOVUPD      16(DX), X5
+	VBROADCASTSD (AX), Y6
+	VFMADD231PD  Y6, Y4, Y0
+	VBROADCASTSD 8(AX), Y7
+	VFMADD231PD  Y7, Y5, Y1
+	VBROADCASTSD 16(AX), Y8
+	VFMADD231PD  Y8, Y4, Y2
+	VUNPCKLPD    Y1, Y0, Y9
+	VUNPCKHPD    Y1, Y0, Y1
+	VMOVAPD      Y9, Y0
+	CMPQ         SI, DI
+	JCC          loop3
+	LEAQ         1(SI), R10
+	CMPQ         R10, DI
+	JEQ          loop2
+	VMOVUPD      X0, (R8)(SI*8)
+	VMOVUPD      X1, (R9)(SI*8)
+	JMP          loop3
+
+loop2:
+	VMOVSD X0, (R8)(SI*8)
+	VMOVSD X1, (R9)(SI*8)
+
+loop3:
+	ADDQ    $0x02, SI
+	VMOVAPD Y2, Y0
+	VMOVAPD Y3, Y1
+	VXORPD  Y2, Y2, Y2
+	VXORPD  Y3, Y3, Y3
+	ADDQ    BX, DX
+	ADDQ    $+24, AX
+	CMPQ    AX, CX
+	JCS     loop1
+	VZEROUPPER
+	RET
+
 // func bandInAVX2(coefs []float64, shares []float64, eRe []float64, eIm []float64, bRe []float64, bIm []float64, stride int)
 // Requires: AVX, AVX2, FMA3
 TEXT ·bandInAVX2(SB), $0-152

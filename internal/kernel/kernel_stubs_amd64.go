@@ -306,6 +306,12 @@ func scatterAVX2(phases []float64, tiles []float64, slots []int32)
 func gatherAddAVX2(phases []float64, tiles []float64, slots []int32)
 
 //go:noescape
+func mixInAVX2(coefs []float64, shares []float64, re []float64, im []float64, stride int)
+
+//go:noescape
+func mixOutAVX2(coefs []float64, shares []float64, re []float64, im []float64, stride int)
+
+//go:noescape
 func bandInAVX2(coefs []float64, shares []float64, eRe []float64, eIm []float64, bRe []float64, bIm []float64, stride int)
 
 //go:noescape

@@ -71,6 +71,9 @@ func calls() map[string]func(s *Set, a *arena) {
 			count := (n + 3) / 2
 			run(a.take(12*count), a.take(Shares*count), a.take(n), a.take(n), a.take(n), a.take(n), 12)
 		}
+		mix := func(run mixFunc, a *arena) { run(a.take(12*n), a.take((n+1)/2*3), a.take(n), a.take(n), 12) }
+		all[fmt.Sprint("mixIn", n)] = func(s *Set, a *arena) { mix(s.MixIn, a) }
+		all[fmt.Sprint("mixOut", n)] = func(s *Set, a *arena) { mix(s.MixOut, a) }
 		all[fmt.Sprint("bandIn", n)] = func(s *Set, a *arena) { band(s.BandIn, a) }
 		all[fmt.Sprint("bandOut", n)] = func(s *Set, a *arena) { band(s.BandOut, a) }
 	}

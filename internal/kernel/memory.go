@@ -25,21 +25,23 @@ func (a *Ahead) Reset() { a.entries, a.taken = a.entries[:0], 0 }
 
 // Add queues x.
 func (a *Ahead) Add(x []float64) {
-	at := uintptr(unsafe.Pointer(unsafe.SliceData(x)))
+	at, entries := uintptr(unsafe.Pointer(unsafe.SliceData(x))), a.entries
 	for end := at + 8*uintptr(len(x)); at < end; at += entryBytes {
-		a.entries = append(a.entries, at)
+		entries = append(entries, at)
 	}
+	a.entries = entries
 }
 
 // AddTiles queues the tiles that slots name in phases, for so many fields.
 func (a *Ahead) AddTiles(phases []float64, slots []int32, fields int) {
-	base := uintptr(unsafe.Pointer(unsafe.SliceData(phases)))
+	base, entries := uintptr(unsafe.Pointer(unsafe.SliceData(phases))), a.entries
 	for _, slot := range slots {
 		for field := 0; slot >= 0 && field < fields; field++ {
 			at := base + uintptr(int(slot)+field)*Tile*8
-			a.entries = append(a.entries, at, at+entryBytes)
+			entries = append(entries, at, at+entryBytes)
 		}
 	}
+	a.entries = entries
 }
 
 // Take returns the entries for a loop of so many steps, summed over its fields.

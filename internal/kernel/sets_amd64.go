@@ -27,7 +27,8 @@ var avx512 = Set{
 		{adjoint2x1AVX512, adjoint2x2AVX512, adjoint2x3AVX512, adjoint2x4AVX512},
 		{adjoint3x1AVX512, adjoint3x2AVX512, adjoint3x3AVX512, adjoint3x4AVX512},
 	},
-	Squares: squaresAVX512, Reduce: reduceAVX512, BandIn: bandInAVX2, BandOut: bandOutAVX2,
+	Squares: squaresAVX512, Reduce: reduceAVX512,
+	MixIn: mixInAVX2, MixOut: mixOutAVX2, BandIn: bandInAVX2, BandOut: bandOutAVX2,
 	Split: [MaxRadix + 1]Pass{
 		2: split2AVX512, 3: split3AVX512, 4: split4AVX512, 5: split5AVX512,
 		7: split7AVX512, 11: split11AVX512, 13: split13AVX512,
@@ -58,7 +59,8 @@ var avx2 = Set{
 		{adjoint2x1AVX2},
 		{adjoint3x1AVX2},
 	},
-	Squares: squaresAVX2, Reduce: reduceAVX2, BandIn: bandInAVX2, BandOut: bandOutAVX2,
+	Squares: squaresAVX2, Reduce: reduceAVX2,
+	MixIn: mixInAVX2, MixOut: mixOutAVX2, BandIn: bandInAVX2, BandOut: bandOutAVX2,
 	Split: [MaxRadix + 1]Pass{
 		2: split2AVX2, 3: split3AVX2, 4: split4AVX2, 5: split5AVX2,
 		7: split7AVX2, 11: split11AVX2, 13: split13AVX2,

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"strings"
 	"sync"
 
 	asm "github.com/mmcloughlin/avo/build"
@@ -11,10 +12,30 @@ import (
 // The band loops work on four values at a time, so the AVX2 code serves both
 // instruction sets.
 
-const (
-	evenShares, shares = 7, 12 // as in package kernel
-	bandParameters     = "coefs, shares, eRe, eIm, bRe, bIm []float64, stride int"
-)
+// band describes the sums between some rows and the coefs.
+type band struct {
+	name  string
+	rows  []string // two for a scalar, and four for a pair, which also turns
+	below int      // the window of step k starts at index 2k - below
+	size  int      // of the window, which is even
+	terms []term   // one for each share of a step
+}
+
+// term adds a place in the window to the even (0) or odd (1) coefs.
+type term struct{ odd, place int }
+
+var bands = []band{
+	{"mix", []string{"re", "im"}, 0, 4, []term{{0, 0}, {1, 1}, {0, 2}}},
+	{"band", []string{"eRe", "eIm", "bRe", "bIm"}, 2, 8, []term{
+		{0, 0}, {0, 1}, {0, 2}, {0, 3}, {0, 4}, {0, 5}, {0, 6}, {1, 1}, {1, 2}, {1, 3}, {1, 4}, {1, 5},
+	}},
+}
+
+func (b band) isPair() bool { return len(b.rows) == 4 }
+
+func (b band) parameters() string {
+	return "coefs, shares, " + strings.Join(b.rows, ", ") + " []float64, stride int"
+}
 
 var turnSigns = sync.OnceValue(func() mem {
 	table := asm.GLOBL("turnSigns", asm.RODATA|asm.NOPTR)
@@ -24,24 +45,26 @@ var turnSigns = sync.OnceValue(func() mem {
 	return table
 })
 
-func turn(v vec) {
-	asm.VPERMPD(operand.U8(0b00011011), v, v)
-	asm.VXORPD(turnSigns(), v, v)
+func (b band) turn(v vec) {
+	if b.isPair() {
+		asm.VPERMPD(operand.U8(0b00011011), v, v)
+		asm.VXORPD(turnSigns(), v, v)
+	}
 }
 
 func xmm(v vec) vec { return reg.Vector.Lookup(v.(reg.Physical).PhysicalIndex(), reg.S128) }
 
-// bandRows is a place in the four rows.
+// bandRows is a place in the rows.
 type bandRows struct {
-	rows      [4]mem
+	rows      []mem
 	at, count reg.Register
 }
 
-func newBandRows(first int) bandRows {
-	r := bandRows{at: asm.GP64(), count: asm.Load(asm.Param("eRe").Len(), asm.GP64())}
+func (b band) rowsFrom(first int) bandRows {
+	r := bandRows{at: asm.GP64(), count: asm.Load(asm.Param(b.rows[0]).Len(), asm.GP64())}
 	asm.MOVQ(operand.I32(first), r.at)
-	for i, name := range []string{"eRe", "eIm", "bRe", "bIm"} {
-		r.rows[i] = base(name).Idx(r.at, word)
+	for _, name := range b.rows {
+		r.rows = append(r.rows, base(name).Idx(r.at, word))
 	}
 	return r
 }
@@ -71,9 +94,9 @@ func (e *emitter) interleave(x, y vec) {
 	e.free(t)
 }
 
-// window returns registers of zeros for z[2k - 2] onwards.
-func (e *emitter) window() (z []vec) {
-	for range evenShares + 1 {
+// window returns registers of zeros for the values that a step reaches.
+func (e *emitter) window(b band) (z []vec) {
+	for range b.size {
 		z = append(z, e.zero())
 	}
 	return z
@@ -90,78 +113,83 @@ func slide(z []vec) {
 	}
 }
 
-// forShares broadcasts each share of a step, and gives it with its parity and its place in the window.
-func (e *emitter) forShares(table mem, use func(share vec, odd, place int)) {
-	for j := range shares {
+// forShares broadcasts each share of a step.
+func (e *emitter) forShares(b band, table mem, use func(share vec, t term)) {
+	for j, t := range b.terms {
 		share := e.broadcast(table.Offset(j * word))
-		use(share, j/evenShares, j/evenShares+j%evenShares)
+		use(share, t)
 		e.free(share)
 	}
 }
 
-func (e *emitter) bandIn() {
-	e.function("bandIn", bandParameters, func() {
+func (e *emitter) bandIn(b band) {
+	e.function(b.name+"In", b.parameters(), func() {
 		table, end := extent("shares", word)
-		coefs, stride, r, z := base("coefs"), scaled("stride", word), newBandRows(0), e.window()
+		coefs, stride, r, z := base("coefs"), scaled("stride", word), b.rowsFrom(0), e.window(b)
 		read := func() {
 			slide(z)
 			last := z[len(z)-2:]
 			e.eachRow(r, func(move func(x, y op)) {
 				for part, v := range last {
-					t := e.take()
 					move(r.rows[part], xmm(v))
-					move(r.rows[2+part], xmm(t))
-					asm.VINSERTF128(operand.U8(1), xmm(t), v, v)
-					e.free(t)
+					if b.isPair() {
+						t := e.take()
+						move(r.rows[2+part], xmm(t))
+						asm.VINSERTF128(operand.U8(1), xmm(t), v, v)
+						e.free(t)
+					}
 				}
 			})
 			e.interleave(last[0], last[1])
-			turn(last[1])
+			b.turn(last[1])
 		}
-		read()
-		read()
+		for range (b.size-b.below)/2 - 1 {
+			read()
+		}
 		e.until(table, end, func() {
 			read()
 			sums := [2]vec{e.zero(), e.zero()}
-			e.forShares(table, func(share vec, odd, place int) { asm.VFMADD231PD(share, z[place], sums[odd]) })
-			turn(sums[1])
-			for field, halves := range []operand.U8{0x20, 0x31} {
+			e.forShares(b, table, func(share vec, t term) { asm.VFMADD231PD(share, z[t.place], sums[t.odd]) })
+			b.turn(sums[1])
+			for field, halves := range []operand.U8{0x20, 0x31}[:len(b.rows)/2] {
 				v := e.take()
 				asm.VPERM2F128(halves, sums[1], sums[0], v)
 				e.store(v, coefs.Offset(4*field*word))
 			}
-			e.free(sums[0], sums[1])
 			asm.ADDQ(stride, coefs.Base)
-			move(shares*word, table)
+			move(len(b.terms)*word, table)
 		})
 	})
 }
 
-func (e *emitter) bandOut() {
-	e.function("bandOut", bandParameters, func() {
+func (e *emitter) bandOut(b band) {
+	e.function(b.name+"Out", b.parameters(), func() {
 		table, end := extent("shares", word)
-		coefs, stride, r, z := base("coefs"), scaled("stride", word), newBandRows(-2), e.window()
+		coefs, stride, r, z := base("coefs"), scaled("stride", word), b.rowsFrom(-b.below), e.window(b)
 		e.until(table, end, func() {
-			var x [2]vec
-			for odd := range x {
-				x[odd] = e.take()
-				asm.VMOVUPD(coefs.Offset(2*odd*word), xmm(x[odd]))
-				asm.VINSERTF128(operand.U8(1), coefs.Offset((4+2*odd)*word), x[odd], x[odd])
+			x := [2]vec{e.take(), e.take()}
+			for odd, v := range x {
+				asm.VMOVUPD(coefs.Offset(2*odd*word), xmm(v))
+				if b.isPair() {
+					asm.VINSERTF128(operand.U8(1), coefs.Offset((4+2*odd)*word), v, v)
+				}
 			}
-			turn(x[1])
-			e.forShares(table, func(share vec, odd, place int) { asm.VFMADD231PD(share, x[odd], z[place]) })
-			turn(z[1])
+			b.turn(x[1])
+			e.forShares(b, table, func(share vec, t term) { asm.VFMADD231PD(share, x[t.odd], z[t.place]) })
+			b.turn(z[1])
 			e.interleave(z[0], z[1])
 			e.eachRow(r, func(move func(x, y op)) {
 				for part, v := range z[:2] {
 					move(xmm(v), r.rows[part])
-					asm.VEXTRACTF128(operand.U8(1), v, xmm(x[part]))
-					move(xmm(x[part]), r.rows[2+part])
+					if b.isPair() {
+						asm.VEXTRACTF128(operand.U8(1), v, xmm(x[part]))
+						move(xmm(x[part]), r.rows[2+part])
+					}
 				}
 			})
 			slide(z)
 			asm.ADDQ(stride, coefs.Base)
-			move(shares*word, table)
+			move(len(b.terms)*word, table)
 		})
 	})
 }

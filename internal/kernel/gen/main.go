@@ -38,7 +38,9 @@ func main() {
 		e.moveTiles(true)
 		e.moveTiles(false)
 	}
-	avx2().bandIn()
-	avx2().bandOut()
+	for _, b := range bands {
+		avx2().bandIn(b)
+		avx2().bandOut(b)
+	}
 	build.Generate()
 }

@@ -57,7 +57,7 @@ func (o *Order) tabulateBand(lmax int) {
 }
 
 // addShares follows index i of the rows into the scalars' indices i - 2 to i + 2,
-// and from there into the steps as mixIn does.
+// and from there into the steps as kernel.Set.MixIn does.
 func (o *Order) addShares(i int, scale float64, column [2*reach + 1]float64) {
 	for j := max(i-reach, 0); j <= i+reach; j++ {
 		k, x := j/2, scale*column[j-i+reach]

@@ -142,34 +142,5 @@ func lowestHarmonic(m, spin int) float64 {
 	return math.Sqrt(square)
 }
 
-// mixIn writes one field's row as the even and odd coefficients of each step, to
-// coefs[stride k:]. It leaves the steps past the row's end as they are.
-func (o *Order) mixIn(coefs []float64, stride int, row Row) {
-	re, im, mix := row.Re, row.Im[:len(row.Re)], o.mix
-	at := 0
-	for ; len(re) >= 3 && len(im) >= 3 && len(mix) >= 3; re, im, mix, at = re[2:], im[2:], mix[3:], at+stride {
-		c := coefs[at : at+4]
-		c[0], c[1] = mix[0]*re[0]+mix[2]*re[2], mix[0]*im[0]+mix[2]*im[2]
-		c[2], c[3] = mix[1]*re[1], mix[1]*im[1]
-	}
-	c := coefs[at : at+4]
-	c[0], c[1], c[2], c[3] = mix[0]*re[0], mix[0]*im[0], 0, 0
-	if len(re) == 2 {
-		c[2], c[3] = mix[1]*re[1], mix[1]*im[1]
-	}
-}
-
-// mixOut is the transpose of mixIn.
-func (o *Order) mixOut(row Row, coefs []float64, stride int) {
-	re, im, mix := row.Re, row.Im[:len(row.Re)], o.mix
-	at, carriedRe, carriedIm := 0, 0.0, 0.0
-	for ; len(re) >= 2 && len(im) >= 2 && len(mix) >= 3; re, im, mix, at = re[2:], im[2:], mix[3:], at+stride {
-		c := coefs[at : at+4]
-		re[0], im[0] = mix[0]*c[0]+carriedRe, mix[0]*c[1]+carriedIm
-		re[1], im[1] = mix[1]*c[2], mix[1]*c[3]
-		carriedRe, carriedIm = mix[2]*c[0], mix[2]*c[1]
-	}
-	if len(re) == 1 {
-		re[0], im[0] = mix[0]*coefs[at]+carriedRe, mix[0]*coefs[at+1]+carriedIm
-	}
-}
+// mixOf returns the part of the mix that a scalar's row needs.
+func (o *Order) mixOf(row *Row) []float64 { return o.mix[:(len(row.Re)+1)/2*3] }

@@ -107,7 +107,7 @@ func (s *Stage) Synthesis(phases []float64, o *Order, rows ...Row) {
 		coefs := s.coefs[:stride*len(o.scalar.steps)/2]
 		clear(coefs[stride*((len(rows[0].Re)-1)/2):]) // the steps that some row may not reach
 		if scalars > 0 {
-			o.mixIn(coefs, stride, rows[0])
+			s.set.MixIn(coefs, o.mixOf(&rows[0]), rows[0].Re, rows[0].Im, stride)
 		}
 		if riders > 1 {
 			s.set.BandIn(coefs[4*scalars:], o.band, e.Re, e.Im, b.Re, b.Im, stride)
@@ -143,7 +143,7 @@ func (s *Stage) Adjoint(phases []float64, o *Order, rows ...Row) {
 	if riders > 0 {
 		s.project(phases, &o.scalar, riders)
 		if scalars > 0 {
-			o.mixOut(rows[0], s.coefs, 4*riders)
+			s.set.MixOut(s.coefs, o.mixOf(&rows[0]), rows[0].Re, rows[0].Im, 4*riders)
 		}
 		if riders > 1 {
 			s.set.BandOut(s.coefs[4*scalars:], o.band, e.Re, e.Im, b.Re, b.Im, 4*riders)
