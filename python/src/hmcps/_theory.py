@@ -95,7 +95,9 @@ def _limits(ranges: Mapping[str, Sequence[float]]) -> dict[str, tuple[float, flo
     return limits
 
 
-def _design(limits: Mapping[str, tuple[float, float]], grid: int | Mapping[str, int] | None, points: int | None) -> Array:
+def _design(
+    limits: Mapping[str, tuple[float, float]], grid: int | Mapping[str, int] | None, points: int | None
+) -> Array:
     """The points, with a column for each parameter."""
     if grid is not None and points is not None:
         raise ValueError("give grid or points, not both")
