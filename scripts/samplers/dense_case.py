@@ -31,6 +31,7 @@ model:
   theory_table: table.fits
   parameters:
     tau: {{range: [{lo}, {hi}]}}
+sampler: {{target_ess: 1000}}
 output: {{dir: {name}}}
 """
 
@@ -57,7 +58,11 @@ def main() -> None:
     ell, order = hp.Alm.getlm(LMAX)
     beam = hp.gauss_beam(np.radians(FWHM_ARCMIN / 60), LMAX, pol=True)[ell, 1]
     white = random.normal(size=(2, ell.size)) + 1j * random.normal(size=(2, ell.size))
-    alm = np.where(order == 0, white.real, white / np.sqrt(2)) * beam * np.sqrt([truth["CL_EE"][ell], truth["CL_BB"][ell]])
+    alm = (
+        np.where(order == 0, white.real, white / np.sqrt(2))
+        * beam
+        * np.sqrt([truth["CL_EE"][ell], truth["CL_BB"][ell]])
+    )
     sky = hp.reorder(hp.alm2map_spin(list(alm), NSIDE, 2, LMAX), r2n=True)
 
     directions = np.array(hp.pix2vec(NSIDE, np.arange(PIXELS), nest=True))
@@ -73,13 +78,17 @@ def main() -> None:
     ignored = np.tile(directions[0], 2)
     weighted = inverse @ ignored
     inverse -= np.outer(weighted, weighted / (weighted @ ignored))
-    fits.writeto(folder / "inverse.fits", (1e6 * inverse).astype(np.float32), fits.Header({"ORDERING": "NESTED"}), overwrite=True)
+    fits.writeto(
+        folder / "inverse.fits", (1e6 * inverse).astype(np.float32), fits.Header({"ORDERING": "NESTED"}), overwrite=True
+    )
 
     for name, key in [
         ("covariance", "{covariance_matrix: {file: covariance.bin, ordering: nested, unit: K^2}}"),
         ("inverse", "{inverse_covariance_matrix: {file: inverse.fits, unit: mK^-2}}"),
     ]:
-        text = CONFIG.format(noise=key, fwhm=FWHM_ARCMIN, lmax=LMAX, lo=table["tau"].min(), hi=table["tau"].max(), name=name)
+        text = CONFIG.format(
+            noise=key, fwhm=FWHM_ARCMIN, lmax=LMAX, lo=table["tau"].min(), hi=table["tau"].max(), name=name
+        )
         (folder / f"{name}.yaml").write_text(text)
     print(f"The true tau is {truth['tau']:g}.")
 

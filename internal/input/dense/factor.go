@@ -80,7 +80,8 @@ func reordered[T any](x []T, order []int) []T {
 // others, and adds white noise of the given rms. With N = U^T U, R = U^-T.
 func (m *matrix) rootOfCovariance(kept []int, white [3]float64) (root, error) {
 	for _, i := range kept {
-		m.entries.Set(i, i, m.entries.At(i, i)+math.Pow(white[m.values[i].field], 2))
+		rms := white[m.values[i].field]
+		m.entries.Set(i, i, m.entries.At(i, i)+rms*rms)
 	}
 	c, err := factorise(m.scaled(kept, kept), m.negligible())
 	if err != nil {

@@ -66,7 +66,7 @@ func TestHarmonicsAreOrthonormalWithHEALPixSigns(t *testing.T) {
 	if !mat.EqualApprox(New(lmax, sht.AllFields, band).F, mat.NewDiagDense(len(seen), seen), 1e-12) {
 		t.Error("Y^T W Y is not the identity from l = 2")
 	}
-	y, want := Synthesis(band.Grid, lmax, sht.Polarisation), -math.Sqrt(15/(32*math.Pi))*math.Pow(band.Grid[0].Sin, 2)
+	y, want := Synthesis(band.Grid, lmax, sht.Polarisation), -math.Sqrt(15/(32*math.Pi))*band.Grid[0].Sin*band.Grid[0].Sin
 	if q, u := y.At(0, 2), y.At(band.Grid.Pixels(), len(seen)/3+2); math.Abs(q-want)+math.Abs(u-want) > 1e-14 {
 		t.Errorf("E_20 gives Q = %g and B_20 gives U = %g, want %g", q, u, want)
 	}

@@ -75,7 +75,8 @@ func (k *Likelihood) Parameters(model spectrum.Description, cells int) []Margina
 		sum := logLikelihood(cl)
 		for i, parameter := range model.Parameters {
 			if parameter.SD > 0 {
-				sum -= math.Pow((values[i]-parameter.Mean)/parameter.SD, 2) / 2
+				z := (values[i] - parameter.Mean) / parameter.SD
+				sum -= z * z / 2
 			}
 		}
 		return sum
