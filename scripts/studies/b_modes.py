@@ -94,10 +94,12 @@ def sample(survey: Survey, seed: int, args: argparse.Namespace) -> Array:
     if not (folder / "config.yaml").exists():
         folder.mkdir(exist_ok=True)
         maps, names = np.add(*survey.draw(seed)), ["Q_STOKES", "U_STOKES"]
-        hp.write_map(folder / "map.fits", maps, column_names=names, column_units="uK", overwrite=True)
+        hp.write_map(folder / "map.fits", maps, column_names=names, column_units="uK", dtype=float, overwrite=True)
         (folder / "config.yaml").write_text(CONFIG)
     sets = [f"--set=sampler.{s}" for s in (f"burn_in={args.burn_in}", f"samples={args.samples}", f"seed={seed}")]
-    subprocess.run([args.binary, "run", "--threads=1", folder / "config.yaml", *sets], check=True, stdout=subprocess.DEVNULL)
+    subprocess.run(
+        [args.binary, "run", "--threads=1", folder / "config.yaml", *sets], check=True, stdout=subprocess.DEVNULL
+    )
     first = np.array(EDGES[:-1])
     return np.asarray(fits.getdata(folder / "out" / "chain_1.fits", 1)["CL_BB"][:, first] * dl_factor(first))
 
@@ -168,7 +170,9 @@ class Findings:
         text += f"\n{len(median)} skies were sampled, and NaMaster was given {self.estimates.shape[1]}.\n"
         for rate, hits in ((0.68, in68), (0.95, in95)):
             expected = f"{100 * rate:.0f} +- {100 * np.sqrt(rate * (1 - rate) / hits.size):.1f}% is expected"
-            text += f"{hits.sum()} of {hits.size} intervals ({100 * hits.mean():.1f}%) hold the truth, where {expected}.\n"
+            text += (
+                f"{hits.sum()} of {hits.size} intervals ({100 * hits.mean():.1f}%) hold the truth, where {expected}.\n"
+            )
         return text + f"The least number of effective samples is {self.effective.min():.0f}.\n"
 
     def figure(self) -> Figure:

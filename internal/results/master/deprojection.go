@@ -80,7 +80,9 @@ func (a *analyser) addNoiseTimes(maps [3][]float64, part sht.Fields, template te
 			pixel := ring.Offset + i
 			noise := a.noiseAt(pixel)
 			for _, f := range part.List() {
-				maps[f][pixel] *= a.windowAt(maskWindow, f, pixel)
+				if noise[f][f] == 0 {
+					maps[f][pixel] = 0
+				}
 				for k, g := range fields {
 					maps[f][pixel] += noise[f][g] * values[k*ring.Pixels+i]
 				}

@@ -92,7 +92,7 @@ func (e ensemble) measure(t *testing.T, name spectrum.Name, bin int) (mean, scat
 	dl, variance := make([]float64, len(e)), 0.0
 	for i, estimate := range e {
 		dl[i] = estimate[name].Dl[bin]
-		variance += math.Pow(estimate[name].Error[bin], 2) / float64(len(e))
+		variance += estimate[name].Error[bin] * estimate[name].Error[bin] / float64(len(e))
 	}
 	mean, scatter = stat.MeanStdDev(dl, nil)
 	ratio = math.Sqrt(variance) / scatter

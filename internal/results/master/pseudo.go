@@ -49,11 +49,14 @@ func (a *analyser) analyse(dst *coefficients, part sht.Fields, fill templatefit.
 	a.transforms[part].AdjointRings(alm, func(ring distributed.LocalRing, pixels []float64) {
 		fill(ring, pixels)
 		for k, f := range part.List() {
-			for i := range ring.Pixels {
-				pixels[k*ring.Pixels+i] *= a.area * a.windowAt(maskWindow, f, ring.Offset+i)
+			for i, w := range ring.Of(a.band.Weights.At(f, f)) {
+				if w == 0 {
+					pixels[k*ring.Pixels+i] = 0
+				}
 			}
 		}
 	})
+	floats.Scale(a.area, alm)
 	for k, f := range part.List() {
 		dst[f] = alm[k*n:][:n]
 	}

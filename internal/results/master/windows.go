@@ -29,14 +29,18 @@ func (e *estimator) noiseAt(pixel int) (n [3][3]float64) {
 	w := &e.band.Weights
 	if e.kept(sht.E, pixel) {
 		qq, uu, qu := w.QQ[pixel], w.UU[pixel], at(w.QU)
-		determinant := qq*uu - qu*qu
-		n[1][1], n[2][2], n[1][2], n[2][1] = uu/determinant, qq/determinant, -qu/determinant, -qu/determinant
+		scale := 1 / (qq*uu - qu*qu)
+		n[1][1], n[2][2], n[1][2], n[2][1] = uu*scale, qq*scale, -qu*scale, -qu*scale
 	}
 	if !e.kept(sht.T, pixel) {
 		return n
 	}
-	// Add I by the formula for the inverse of a bordered matrix.
 	iq, iu := at(w.IQ), at(w.IU)
+	if iq == 0 && iu == 0 {
+		n[0][0] = 1 / w.II[pixel]
+		return n
+	}
+	// Add I by the formula for the inverse of a bordered matrix.
 	border := [3]float64{1, -n[1][1]*iq - n[1][2]*iu, -n[2][1]*iq - n[2][2]*iu}
 	variance := 1 / (w.II[pixel] + iq*border[1] + iu*border[2])
 	for a := range n {

@@ -39,17 +39,31 @@ def bandpowers(
     lmax, area = beams.shape[1] - 1, 4 * np.pi / len(maps["I"])
     masks, variances = [maps["mask_I"], maps["mask_P"]], [maps["II"], (maps["QQ"] + maps["UU"]) / 2]
     fields = [
-        nmt.NmtField(masks[i], data, templates=templates[i] or None, beam=beams[i], n_iter=0, n_iter_mask=0, lmax=lmax, lmax_mask=2 * lmax)
+        nmt.NmtField(
+            masks[i],
+            data,
+            templates=templates[i] or None,
+            beam=beams[i],
+            n_iter=0,
+            n_iter_mask=0,
+            lmax=lmax,
+            lmax_mask=2 * lmax,
+        )
         for i, data in enumerate([[maps["I"]], [maps["Q"], maps["U"]]])
     ]
     bins, result = nmt.NmtBin.from_edges(edges[:-1], edges[1:], is_Dell=True), {}
     for (i, j), names in ORDER.items():
         auto = np.array([name[0] == name[1] for name in names])
         noise = np.array([isotropic["TEB".index(name[0])] for name in names]) * auto[:, None]
-        pseudo = nmt.compute_coupled_cell(fields[i], fields[j]) - auto[:, None] * np.mean(masks[i] * variances[i]) * area
+        pseudo = (
+            nmt.compute_coupled_cell(fields[i], fields[j]) - auto[:, None] * np.mean(masks[i] * variances[i]) * area
+        )
         if templates[0]:
             scaled = pseudo / np.mean(masks[i] * masks[j])
-            guess = [rough(p, n, beams[i] * beams[j], edges, signed=not a) for p, n, a in zip(scaled, noise, auto, strict=True)]
+            guess = [
+                rough(p, n, beams[i] * beams[j], edges, signed=not a)
+                for p, n, a in zip(scaled, noise, auto, strict=True)
+            ]
             pseudo -= nmt.deprojection_bias(fields[i], fields[j], np.array(guess), n_iter=0)
             if i == j:
                 pseudo -= nmt.uncorr_noise_deprojection_bias(fields[i], variances[i] * area, n_iter=0)

@@ -17,7 +17,9 @@ COLUMNS = ["TEMPERATURE", "Q_POLARISATION", "U_POLARISATION", "E_MODE", "B_MODE"
 
 def sample(k: int) -> NDArray[np.complex128]:
     ell, m = hp.Alm.getlm(LMAX)
-    real, imaginary = (1 + 3 * np.sin(k * k + 7 * ell + k * row + np.c_[:3]) for row in (np.maximum(2 * m - 1, 0), 2 * m))
+    real, imaginary = (
+        1 + 3 * np.sin(k * k + 7 * ell + k * row + np.c_[:3]) for row in (np.maximum(2 * m - 1, 0), 2 * m)
+    )
     return np.asarray(np.where(m == 0, real, (real + 1j * imaginary) / np.sqrt(2)) * (ell > 1))
 
 
@@ -47,7 +49,9 @@ def check() -> None:
 
     data = np.zeros((3, observed.shape[1]))
     data[stokes] = observed
-    masks = np.vstack([read("../mask.fits")[0], *2 * [read("../pol_mask.fits" if len(stokes) == 3 else "../mask.fits")[0]]])
+    masks = np.vstack(
+        [read("../mask.fits")[0], *2 * [read("../pol_mask.fits" if len(stokes) == 3 else "../mask.fits")[0]]]
+    )
     modes = np.c_[np.ones(data.shape[1]), np.transpose(hp.pix2vec(nside, np.arange(data.shape[1])))]
     root = np.sqrt(read("../nobs.fits")[0][0] * masks[0])
 
