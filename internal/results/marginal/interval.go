@@ -35,13 +35,18 @@ func (v Interval) HalfWidth() float64 { return (v.Hi68 - v.Lo68) / 2 }
 type Samples struct {
 	sorted []float64
 	lo, hi float64
+	ess    float64
 }
 
 // New takes at least one sample of a quantity that lies from lo to hi, which may be infinite.
-func New(values []float64, lo, hi float64) Samples {
+// ess is how many of the samples are independent, or NaN if that is not known.
+func New(values []float64, ess, lo, hi float64) Samples {
 	sorted := slices.Clone(values)
 	slices.Sort(sorted)
-	return Samples{sorted, lo, hi}
+	if !(ess < float64(len(values))) {
+		ess = float64(len(values))
+	}
+	return Samples{sorted, lo, hi, ess}
 }
 
 // Quantile interpolates between the sorted samples.
@@ -51,10 +56,15 @@ func (s Samples) Quantile(share float64) float64 {
 	return s.sorted[i] + (at-float64(i))*(s.sorted[min(i+1, len(s.sorted)-1)]-s.sorted[i])
 }
 
-// Interval takes its peak from Density.
+// Interval takes its peak from a parabola through the highest points of Density.
 func (s Samples) Interval() Interval {
 	x, density := s.Density()
-	return NewInterval(x[floats.MaxIdx(density)], s.Quantile)
+	i := floats.MaxIdx(density)
+	peak := x[i]
+	if i > 0 && i < len(x)-1 {
+		peak += (x[1] - x[0]) * (density[i+1] - density[i-1]) / (2 * (2*density[i] - density[i-1] - density[i+1]))
+	}
+	return NewInterval(peak, s.Quantile)
 }
 
 // Edges reports whether the posterior is cut off by the lower and by the upper end of its range.

@@ -81,7 +81,7 @@ func (s Samples) Density() (x, density []float64) {
 		}
 	}
 	density = make([]float64, len(g))
-	mat.NewVecDense(len(g), density).MulVec(g.smoother(1.06*s.spread()*math.Pow(n, -0.2)), mat.NewVecDense(len(g), counts))
+	mat.NewVecDense(len(g), density).MulVec(g.smoother(1.06*s.spread()*math.Pow(s.ess, -0.2)), mat.NewVecDense(len(g), counts))
 	for i, p := range density {
 		density[i] = max(p, 0)
 	}
@@ -97,7 +97,8 @@ type Pair struct {
 }
 
 // NewPair returns the density of x and y, whose Samples are sx and sy. It is nil if
-// one did not move. The kernel narrows with the correlation, so as not to widen a ridge.
+// one did not move. The bandwidth is the best for a Gaussian with their correlation
+// (Scott 1992, Multivariate Density Estimation).
 func NewPair(x, y []float64, sx, sy Samples) *Pair {
 	gx, gy := sx.grid(), sy.grid()
 	r := stat.Correlation(x, y, nil)
@@ -115,7 +116,7 @@ func NewPair(x, y []float64, sx, sy Samples) *Pair {
 		}
 	}
 	each(func(i, j int) { counts.Set(i, j, counts.At(i, j)+1) })
-	factor := math.Pow(float64(len(x)), -1.0/6) * math.Sqrt(max(1-math.Abs(r), 0))
+	factor := math.Pow(min(sx.ess, sy.ess)*(1+r*r/2), -1.0/6) * math.Pow(max(1-r*r, 0), 5.0/12)
 	p := &Pair{X: gx, Y: gy, Density: new(mat.Dense)}
 	p.Density.Product(gx.smoother(factor*sx.spread()), counts, gy.smoother(factor*sy.spread()).T())
 	each(func(i, j int) { p.at = append(p.at, p.Density.At(i, j)) })

@@ -21,7 +21,7 @@ func cut(mean float64, n int) (x []float64) {
 // The estimate at the edge has a Monte Carlo error of about 1%.
 func TestTheDensityIsRightUpToTheEdge(t *testing.T) {
 	for _, mean := range []float64{0, 1.6, 2.4, 6} {
-		s, normal := New(cut(mean, 400000), 0, 50), distuv.Normal{Mu: mean, Sigma: 1}
+		s, normal := New(cut(mean, 400000), math.NaN(), 0, 50), distuv.Normal{Mu: mean, Sigma: 1}
 		x, density := s.Density()
 		for i := range x {
 			if want := normal.Prob(x[i]) / normal.Survival(0); math.Abs(density[i]-want) > 0.05*normal.Prob(max(mean, 0))/normal.Survival(0) {
@@ -42,7 +42,7 @@ func TestContoursHaveTheAreaOfAGaussians(t *testing.T) {
 			x[i] = random.NormFloat64()
 			y[i] = rho*x[i] + math.Sqrt(1-rho*rho)*random.NormFloat64()
 		}
-		p := NewPair(x, y, New(x, -9, 9), New(y, -9, 9))
+		p := NewPair(x, y, New(x, 1e4, -9, 9), New(y, 1e4, -9, 9))
 		for _, share := range []float64{0.68, 0.95} {
 			area := 0.0
 			for _, density := range p.Density.RawMatrix().Data {

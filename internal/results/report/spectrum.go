@@ -165,7 +165,7 @@ func (s *source) powerAxis(rows []summary.Row, refs []reference) axis {
 	lo, hi := extent(all...)
 	if name == spectrum.EE || name == spectrum.BB {
 		floor, _ := extent(each(rows, func(r summary.Row) float64 { return r.Dl.Lo68 })...)
-		return logAxis(label, max(lo, floor/30, hi*1e-9)/1.5, 2*hi)
+		return logAxis(label, max(lo, floor/30, hi*1e-9)/2, 2*hi)
 	}
 	if least, most := extent(constrained...); len(constrained) > len(all)/4 {
 		lo, hi = max(lo, least-max(most-least, most)), min(hi, most+max(most-least, most))

@@ -22,12 +22,12 @@ func (s *source) trianglePlot() figure {
 	values, samples, axes := make([][]float64, n), make([]marginal.Samples, n), make([]axis, n)
 	for k, p := range parameters {
 		values[k] = s.ParameterSamples(k)
-		samples[k] = marginal.New(values[k], p.Min, p.Max)
+		samples[k] = marginal.New(values[k], float64(p.BulkESS), p.Min, p.Max)
 		lo, hi := samples[k].Span()
 		axes[k] = linearAxis(verbatim(p.Name), lo, hi, max(2, 5-n/2))
 	}
 	const margin, gap = 62, 6
-	side := max((pageWidth-margin)/vg.Length(max(n, 2)), 95)
+	side := min(max((pageWidth-margin)/vg.Length(n), 95), 190)
 	width := max(margin+side*vg.Length(n)+gap, pageWidth)
 	left := (width - side*vg.Length(n) + margin - gap) / 2
 	svg := render(width, side*vg.Length(n)+margin-16, func(c draw.Canvas) {

@@ -79,7 +79,7 @@ func (r *Result) analyseParameters() {
 func (r *Result) describeParameter(k int) Parameter {
 	values := r.pool.parameter(k)
 	p := Parameter{Parameter: r.model.Parameters[k], Diagnostics: r.diagnoseParameter(k), Limit68: words.Unknown, Limit95: words.Unknown}
-	samples := marginal.New(values, p.Min, p.Max)
+	samples := marginal.New(values, float64(p.BulkESS), p.Min, p.Max)
 	p.PosteriorMean, p.PosteriorSD, p.Interval = stat.Mean(values, nil), words.Number(stat.StdDev(values, nil)), samples.Interval()
 	ratio, _ := r.samplerRatio(func(s chain.Status) []float64 { return s.HansonParameters }, k)
 	p.Hanson = words.Number(ratio)
@@ -134,7 +134,7 @@ func (r *Result) impliedRow(name spectrum.Name, bin spectrum.Bin) Row {
 		lowest = math.Inf(-1)
 	}
 	row := Row{Diagnostics: Diagnostics{BulkESS: u, TailESS: u, SkyESS: u, Rhat: u, CorrelationLength: u}}
-	r.describe(&row, name, bin, marginal.New(r.pool.bandpower(name, bin), lowest, math.Inf(1)).Interval())
+	r.describe(&row, name, bin, marginal.New(r.pool.bandpower(name, bin), float64(r.Summary.Parameters[0].BulkESS), lowest, math.Inf(1)).Interval())
 	r.setHanson(&row, diagnostics.NoHanson)
 	return row
 }

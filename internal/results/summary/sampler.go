@@ -69,7 +69,7 @@ func (info SamplerInfo) warnings() []string {
 	if info.Divergences == 0 {
 		return nil
 	}
-	return []string{words.Count(info.Divergences, "divergent proposal") + " after burn-in. They were rejected, but the chain may avoid " +
+	return []string{words.Count(info.Divergences, "divergent proposal") + " after burn-in. Such proposals are rejected, but the chain may avoid " +
 		"part of the posterior: a longer sampler.burn_in usually removes them."}
 }
 

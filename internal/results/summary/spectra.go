@@ -40,7 +40,7 @@ func (r *Result) sampledRow(b spectrum.Block, name spectrum.Name, i int) Row {
 	x, rates := r.pool.coordinate(name, bin), r.pool.rates(b, name, bin)
 	row, hanson := Row{Diagnostics: r.diagnose(x, rates)}, diagnostics.NoHanson
 	if name.Cross() {
-		r.describe(&row, name, bin, marginal.New(x, math.Inf(-1), math.Inf(1)).Interval())
+		r.describe(&row, name, bin, marginal.New(x, float64(row.BulkESS), math.Inf(-1), math.Inf(1)).Interval())
 	} else {
 		skies, c := float64(len(rates)), blackwellrao.NewConditional(b, bin, name)
 		if row.SkyESS.Known() {

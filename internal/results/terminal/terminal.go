@@ -28,7 +28,7 @@ func Print(w io.Writer, s *summary.Summary) {
 	}
 	out.WriteByte('\n')
 	if c := s.ChiSquare; c.I != nil && c.QU != nil {
-		fmt.Fprintf(&out, "%s%s\n", chiSquare(" of I", *c.I), chiSquare(" of Q, U", *c.QU))
+		fmt.Fprintf(&out, "%s\n%s", strings.TrimSpace(chiSquare(" of I", *c.I)), chiSquare(" of Q, U", *c.QU))
 	} else {
 		out.WriteString(chiSquare("", c.Result))
 	}
