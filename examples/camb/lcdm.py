@@ -7,9 +7,8 @@ The ranges suit data like WMAP's. Narrow them for better data, to about five sta
 import argparse
 from pathlib import Path
 
-from cosmology import spectra
-
 import hmcps
+from cosmology import spectra
 
 RANGES = {
     "ombh2": (0.018, 0.028),

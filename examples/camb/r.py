@@ -11,12 +11,11 @@ import shlex
 import subprocess
 from pathlib import Path
 
+import hmcps
 import numpy as np
 from cosmology import spectra
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
-
-import hmcps
 
 DEPTH = 3  # of Q and of U, in uK arcmin
 

@@ -7,11 +7,10 @@ A_s exp(-2 tau) is held at Planck's value, since the temperature on small scales
 import argparse
 from pathlib import Path
 
+import hmcps
 import numpy as np
 from cosmology import PLANCK, spectra
 from numpy.typing import NDArray
-
-import hmcps
 
 RANGE = (0.01, 0.17)
 

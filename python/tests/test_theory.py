@@ -4,11 +4,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+import hmcps
 import numpy as np
 import pytest
 from astropy.io import fits
-
-import hmcps
 
 ELL = np.arange(17)
 RANGES = {"A": (0.1, 2.3), "tilt": (-0.7, 0.7), "bend": (-0.3, 0.3)}
