@@ -131,14 +131,14 @@ func (e *emitter) synthesis(fields, width int) {
 			}
 			e.recur(chains, func(step func()) {
 				for k := range 2 {
+					step() // first, since the next step waits for it
 					for i := range columns {
 						coef := e.broadcast(coefs.Offset((k*columns + i) * word))
 						for _, c := range chains {
-							asm.VFMADD231PD(coef, c.p, c.phases[i])
+							asm.VFMADD231PD(coef, c.prev, c.phases[i])
 						}
 						e.free(coef)
 					}
-					step()
 				}
 				fetch((fields + len(groups) - 1) / len(groups))
 				move(2*columns*word, coefs)

@@ -83,6 +83,7 @@ func myModes(layout *sht.Layout, whole []float64) (share []float64) {
 }
 
 func myPixels(rings *distributed.Rings, whole []float64) (share []float64) {
+	share = slices.Grow(share, len(whole)/rings.Grid().Pixels()*rings.Len())
 	for field := range slices.Chunk(whole, rings.Grid().Pixels()) {
 		for _, r := range rings.Local() {
 			share = append(share, field[r.First:][:r.Pixels]...)

@@ -1,6 +1,8 @@
 package distributed
 
 import (
+	"time"
+
 	"github.com/hmcps/hmcps/internal/kernel"
 	"github.com/hmcps/hmcps/internal/kernel/ring"
 )
@@ -20,6 +22,14 @@ func (w *Weighted) weighBlock(worker, i int) {
 		}
 		b.weigher.Apply(transpose.of(first), transpose.byBlock[b.number], &groups[first], next, w.workers[worker].work)
 	}
+}
+
+// runPairs runs a stage over all pairs of orders, and times it from start.
+func (w *Weighted) runPairs(stage func(worker, item int), start time.Duration) {
+	for i := range w.workers {
+		w.workers[i].mark = start
+	}
+	w.loop.Run((len(w.orders)+1)/2, stage)
 }
 
 // pair returns the range of this rank's orders that make up pair i. OrderOwner
@@ -60,13 +70,12 @@ func (w *Weighted) synthesisePair(worker, i int) {
 	s, vectors := &w.workers[worker], w.grid.midpoints.Vectors()
 	transpose, fields := w.part.transpose, w.part.fields.Count()
 	first, orders := w.pair(i)
-	start := now()
 	w.queue(worker, i, w.src)
 	for j, m := range orders {
 		rows := rowsOf(new(rowBuffer), w.layout, w.src, first+j, fields)
 		s.legendre.Synthesis(s.tiles[m%2], w.orders[first+j], rows...)
 	}
-	between := now()
+	s.lap(&s.legendreTime)
 	if len(orders) == 1 {
 		clear(s.tiles[1-orders[0]%2])
 	}
@@ -80,8 +89,7 @@ func (w *Weighted) synthesisePair(worker, i int) {
 			w.set.Scatter(phases, tiles[m%2], transpose.byOrder[first+j][vectors:])
 		}
 	}
-	s.legendreTime += between - start
-	s.meridianTime += now() - between
+	s.lap(&s.meridianTime)
 }
 
 // projectPair is the transpose of synthesisePair.
@@ -89,7 +97,6 @@ func (w *Weighted) projectPair(worker, i int) {
 	s, vectors := &w.workers[worker], w.grid.midpoints.Vectors()
 	transpose, fields := w.part.transpose, w.part.fields.Count()
 	first, orders := w.pair(i)
-	start := now()
 	for field := range fields {
 		tiles, phases := s.tilesOf(field, vectors), transpose.of(field)
 		clear(tiles[0])
@@ -102,13 +109,12 @@ func (w *Weighted) projectPair(worker, i int) {
 			w.set.GatherAdd(phases, tiles[m%2], transpose.byOrder[first+j][:vectors])
 		}
 	}
-	between := now()
+	s.lap(&s.meridianTime)
 	next, _ := w.loop.Peek(worker)
 	w.queue(worker, next, w.dst)
 	for j, m := range orders {
 		rows := rowsOf(new(rowBuffer), w.layout, w.dst, first+j, fields)
 		s.legendre.Adjoint(s.tiles[m%2], w.orders[first+j], rows...)
 	}
-	s.meridianTime += between - start
-	s.legendreTime += now() - between
+	s.lap(&s.legendreTime)
 }

@@ -3,7 +3,6 @@ package distributed
 import (
 	"fmt"
 	"slices"
-	"time"
 
 	"github.com/hmcps/hmcps/internal/kernel"
 	"github.com/hmcps/hmcps/internal/kernel/legendre"
@@ -52,21 +51,11 @@ type partPlan struct {
 }
 
 type weightedWorker struct {
-	legendre     *legendre.Stage
-	tiles        [2][]float64 // of an even and an odd order, for one field after another
-	circle       ring.Circle
-	work         []float64
-	meridianTime time.Duration
-	legendreTime time.Duration
-}
-
-// Timing is where one rank's time in a Weighted has gone. Legendre and Meridian
-// are averaged over its threads.
-type Timing struct {
-	Legendre  time.Duration
-	Meridian  time.Duration // resampling in colatitude, and moving phases to and from the messages
-	Transpose time.Duration // with the wait for other ranks
-	Rings     time.Duration
+	legendre *legendre.Stage
+	tiles    [2][]float64 // of an even and an odd order, for one field after another
+	circle   ring.Circle
+	work     []float64
+	stopwatch
 }
 
 // NewWeighted plans A for temperature up to lmax. wlm is Y^T W, the adjoint
@@ -166,16 +155,6 @@ func (w *Weighted) LegendreFlops() (flops float64) {
 	return flops
 }
 
-// Timing returns the time spent so far.
-func (w *Weighted) Timing() Timing {
-	t := w.timing
-	for _, worker := range w.workers {
-		t.Legendre += worker.legendreTime / time.Duration(len(w.workers))
-		t.Meridian += worker.meridianTime / time.Duration(len(w.workers))
-	}
-	return t
-}
-
 // Apply sets dst to A alm. dst may be alm. It allocates nothing.
 func (w *Weighted) Apply(dst, alm []float64) { w.ApplyTo(w.fields, dst, alm) }
 
@@ -184,7 +163,7 @@ func (w *Weighted) Apply(dst, alm []float64) { w.ApplyTo(w.fields, dst, alm) }
 func (w *Weighted) ApplyTo(part sht.Fields, dst, alm []float64) {
 	w.part, w.src = w.planOf(part), alm
 	checkLen(alm, part.Count()*w.layout.Len())
-	w.loop.Run((len(w.orders)+1)/2, w.synthesise)
+	w.runPairs(w.synthesise, now())
 	w.src = nil
 	start := now()
 	w.part.transpose.toRings()
@@ -228,14 +207,10 @@ func (w *Weighted) finish(dst []float64, ringStage func(worker, item int)) {
 	w.loop.Run(len(w.blocks), ringStage)
 	weighed := now()
 	w.part.transpose.toOrders()
+	arrived := now()
 	w.timing.Rings += weighed - start
-	w.timing.Transpose += now() - weighed
+	w.timing.Transpose += arrived - weighed
 	w.dst = dst
-	w.loop.Run((len(w.orders)+1)/2, w.project)
+	w.runPairs(w.project, arrived)
 	w.dst = nil
 }
-
-var epoch = time.Now()
-
-// now reads the monotonic clock alone, at half the cost of time.Now.
-func now() time.Duration { return time.Since(epoch) }
