@@ -23,6 +23,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/hmcps/hmcps/internal/input/noise"
+	"github.com/hmcps/hmcps/internal/results/chisquare"
 	"github.com/hmcps/hmcps/internal/results/master"
 	"github.com/hmcps/hmcps/internal/results/resultstest"
 	"github.com/hmcps/hmcps/internal/results/summary"
@@ -147,6 +148,17 @@ func TestEachSpectrumAndTheNoiseHaveAPanel(t *testing.T) {
 		if !strings.Contains(page, phrase) {
 			t.Errorf("the page lacks %q", phrase)
 		}
+	}
+}
+
+func TestTheResidualSpectrumReachesTheWarning(t *testing.T) {
+	dir := saved(t, simulated(2, 30, 0, 60))
+	bins := []noise.Bin{{Lo: 2, Hi: 30, Value: 1, Error: 0.05}, {Lo: 31, Hi: 39, Value: 3, Error: 0.05}, {Lo: 40, Hi: 52, Value: 1, Error: 0.04}}
+	if err := noise.WriteResiduals(dir, []noise.Residual{{bins}}); err != nil {
+		t.Fatal(err)
+	}
+	if s, err := Summarize(dir); err != nil || s.ChiSquare.Cause != chisquare.CauseNotWhite || len(s.Warnings) != 1 {
+		t.Errorf("got %+v, %v", s, err)
 	}
 }
 
