@@ -46,6 +46,11 @@ func (j *job) buildLikelihood(watcher *stop.Watcher) (*likelihood.Likelihood, er
 			return nil, config.Errorf("%v", err)
 		}
 	}
+	if ranks.Any(team.Comm, ours) {
+		if err := ranks.OnFirst(team.Comm, j.writeEstimates); err != nil {
+			return nil, err
+		}
+	}
 	if wantMaster {
 		if err := ranks.OnFirst(team.Comm, func() error { return master.Write(dir, estimates) }); err != nil {
 			return nil, err

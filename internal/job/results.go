@@ -32,6 +32,9 @@ func (j *job) writeResults() error {
 		}
 		release()
 	}
+	if err := j.writeResiduals(); err != nil {
+		return err
+	}
 	if err := ranks.OnFirst(world, func() error { return j.summarise(lengths) }); err != nil {
 		return err
 	}

@@ -56,7 +56,8 @@ func signalToNoise(out *strings.Builder, in *observation.Inputs, field sht.Field
 	for _, l := range slices.Compact(shown) {
 		fmt.Fprintf(out, "%7d %10.3g %18.3g\n", l, cl(l)*inverseNoise[l], spectrum.DlFactor(l)/inverseNoise[l])
 	}
-	if cl(lmax)*inverseNoise[lmax] > 1 {
+	bandLimited := !slices.ContainsFunc(in.Config.Data, func(b config.Band) bool { return b.Degrade.Key == "" })
+	if cl(lmax)*inverseNoise[lmax] > 1 && !bandLimited {
 		fmt.Fprintln(out, "The sky is still above the noise at lmax. Unless the map has no power beyond, raise model.lmax.")
 		if in.Model.Parameters == nil {
 			fmt.Fprintln(out, "model.sample_lmax keeps the sampled range as it is.")

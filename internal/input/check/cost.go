@@ -12,6 +12,7 @@ import (
 	"github.com/hmcps/hmcps/internal/sampler/method"
 	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/pkg/healpix"
+	"github.com/hmcps/hmcps/pkg/likelihood"
 	"github.com/hmcps/hmcps/pkg/sht"
 	"github.com/hmcps/hmcps/pkg/sht/distributed"
 )
@@ -64,11 +65,13 @@ func flops(lmax int, fields sht.Fields) float64 {
 	return distributed.LoadsOf(lmax, 1, fields)[0].Flops()
 }
 
-// distinctBeams counts the operators: bands that share their beams share one.
+// distinctBeams counts the operators: bands that share their beams share one,
+// unless they have correlated noise.
 func distinctBeams(in *observation.Inputs) (count int) {
 	for i, band := range in.Bands {
 		same := func(b observation.BandInfo) bool {
-			return slices.EqualFunc(b.Transfer[:], band.Transfer[:], slices.Equal)
+			return slices.EqualFunc(b.Transfer[:], band.Transfer[:], slices.Equal) &&
+				b.NoiseFields() == 0 && band.NoiseFields() == 0 && b.DenseFields == band.DenseFields
 		}
 		if !slices.ContainsFunc(in.Bands[:i], same) {
 			count++
@@ -81,18 +84,26 @@ func memory(in *observation.Inputs, ranks int) (cost Cost) {
 	run := in.Config.Sampler
 	size := sampler.Size{Lmax: in.Model.Lmax, Fields: in.Model.Fields(), Beams: distinctBeams(in)}
 	fields, vector := size.Fields.Count(), 8*float64(size.Lmax+1)*float64(size.Lmax+1)
-	var largest, kept float64
+	var largest, kept, matrices float64
+	everyRank := float64(rankBytes)
 	finest := 0
 	for _, band := range in.Bands {
-		pixels, maps := 8*float64(healpix.Pixels(band.Nside)), band.StoredMaps
+		pixels, maps := 8*float64(healpix.Pixels(band.FileNside)), band.StoredMaps
 		// The Fourier coefficients of one map's rings, to lmax. Start-up holds those of the
 		// data, or those of one or two maps of weights, which go to 2 lmax.
-		phases := 16 * float64(4*band.Nside) * float64(size.Lmax+1)
+		phases := 16 * float64(4*band.FileNside) * float64(size.Lmax+1)
 		largest = max(largest, float64(maps.Total())*pixels+2*float64(min(fields, 2))*phases)
 		finest = max(finest, band.Nside)
 		size.Amplitudes += len(band.TemplateNames)
-		if sampler.NeedsMaps(run.Method) {
-			kept += float64(maps.Weights+maps.Templates)*pixels + float64(fields)*phases
+		size.NoiseFields += band.NoiseFields()
+		if shrink := float64(band.Nside) / float64(band.FileNside); sampler.NeedsMaps(run.Method) {
+			kept += float64(maps.Weights+maps.Templates)*pixels*shrink*shrink + float64(fields)*phases*shrink
+		}
+		if band.DenseFields != 0 {
+			shared, whileBuilt := likelihood.DenseMemoryEstimate(size.Lmax, band.DenseFields)
+			matrices += shared
+			largest = max(largest, band.MatrixBytes.OneRank, whileBuilt)
+			everyRank += band.MatrixBytes.EveryRank
 		}
 	}
 	if in.Config.Output.Maps {
@@ -100,8 +111,8 @@ func memory(in *observation.Inputs, ranks int) (cost Cost) {
 	}
 	// The builder's vectors: four for each map of weights, six for each field and one for each amplitude.
 	built := 4*size.Beams*in.Bands[0].StoredMaps.Weights + 6*fields + size.Amplitudes
-	groups, base := float64(min(run.Chains, ranks)), rankBytes*float64(ranks) // each group holds a copy
-	cost.StartupBytes = base + groups*(largest+vector*float64(built))
-	cost.SamplingBytes = base + groups*(kept+sampler.MemoryEstimate(run.Method, size))
+	groups, base := float64(min(run.Chains, ranks)), everyRank*float64(ranks) // each group holds a copy
+	cost.StartupBytes = base + groups*(largest+matrices+vector*float64(built))
+	cost.SamplingBytes = base + groups*(kept+matrices+sampler.MemoryEstimate(run.Method, size))
 	return cost
 }

@@ -3,7 +3,8 @@
 //
 // The struct tags are the schema: key names a field in the file, oneof lists
 // the words it takes (@methods stands for the samplers' names), min and max bound
-// a number, and options lists the keys that a File in that place accepts beside its path.
+// a number, angle gives the arcminutes in a bare one, and options lists
+// the keys that a File in that place accepts beside its path.
 package config
 
 import (
@@ -34,6 +35,7 @@ const (
 	MaxLmax       = 16384
 	MaxBands      = 32
 	MaxTemplates  = 32 // per band
+	MaxMasks      = 32 // likewise
 	MaxParameters = 32
 	MaxNameLength = 64        // of a parameter
 	MaxBytes      = 256 << 10 // of a configuration

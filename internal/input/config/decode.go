@@ -69,6 +69,16 @@ func (d *decoder) ownForm(target any, tag reflect.StructTag, n *node, key string
 		return n.kind == scalar && fold(n.text) == "flat"
 	case *Noise:
 		t.Key = key
+	case *Degrade:
+		t.Key = key
+	case *Level:
+		level, err := ParseLevel(n.text)
+		if *t = level; n.kind != scalar {
+			d.fail(key, "expected a single value, not %s", n.describe())
+		} else if err != nil {
+			d.fail(key, "%v", err)
+		}
+		return true
 	case *Band:
 		*t = DefaultBand()
 		t.Key = key
@@ -80,6 +90,10 @@ func (d *decoder) ownForm(target any, tag reflect.StructTag, n *node, key string
 	case *Beam:
 		if _, err := parseFloat(n.text); err == nil && n.kind == scalar {
 			d.fail(key, "say what %s is, as in {fwhm_arcmin: %s}", n.text, n.text)
+			return true
+		}
+		if _, err := parseAngle(n.text, 0); err == nil && n.kind == scalar {
+			d.decode(reflect.ValueOf(&t.FWHMArcmin).Elem(), `min:"0" max:"10800" angle:"0"`, n, join(key, widthKey))
 			return true
 		}
 	case *Bins:
@@ -104,6 +118,11 @@ func (d *decoder) ownForm(target any, tag reflect.StructTag, n *node, key string
 	return false
 }
 
+const widthKey = "fwhm_arcmin"
+
+// widthSpellings are other names of widthKey, with the unit of a bare number under each.
+var widthSpellings = map[string]reflect.StructTag{"fwhm": `angle:"0" `, "fwhm_deg": `angle:"60" `}
+
 func (d *decoder) mapping(v reflect.Value, tag reflect.StructTag, n *node, key string) {
 	fields := fieldsOf(v.Type(), tag)
 	children := n.children
@@ -123,8 +142,12 @@ func (d *decoder) mapping(v reflect.Value, tag reflect.StructTag, n *node, key s
 	}
 	seen := map[string]*node{}
 	for _, c := range children {
-		i := slices.IndexFunc(fields, func(f field) bool { return f.key == fold(c.key) })
-		switch first := seen[fold(c.key)]; {
+		name, overruling := fold(c.key), widthSpellings[fold(c.key)]
+		if overruling != "" {
+			name = widthKey
+		}
+		i := slices.IndexFunc(fields, func(f field) bool { return f.key == name })
+		switch first := seen[name]; {
 		case i < 0 && len(d.problems) > 100:
 			d.failAt(c, key, "unknown key")
 		case i < 0 && strings.ContainsAny(c.key, ":="):
@@ -134,8 +157,8 @@ func (d *decoder) mapping(v reflect.Value, tag reflect.StructTag, n *node, key s
 		case first != nil:
 			d.failAt(c, key, "given twice; the first is on line %d", first.line)
 		default:
-			seen[fold(c.key)] = c
-			d.decode(v.FieldByIndex(fields[i].index), fields[i].tag, c, join(key, fields[i].key))
+			seen[name] = c
+			d.decode(v.FieldByIndex(fields[i].index), overruling+fields[i].tag, c, join(key, fields[i].key))
 		}
 	}
 }

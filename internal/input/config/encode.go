@@ -89,6 +89,12 @@ func (e encoder) flow(v reflect.Value, tag reflect.StructTag) string {
 			entries[i] = quote(p.Name) + ": " + e.flow(reflect.ValueOf(p), "")
 		}
 		return "{" + strings.Join(entries, ", ") + "}"
+	case Level:
+		return t.String()
+	case Masks:
+		if len(t) == 1 {
+			return e.flow(v.Index(0), tag)
+		}
 	case PixelWindow:
 		if !t.Given() {
 			return strconv.FormatBool(t.Apply)
@@ -122,8 +128,7 @@ func (e encoder) flow(v reflect.Value, tag reflect.StructTag) string {
 	case reflect.Pointer:
 		return e.flow(v.Elem(), tag)
 	case reflect.Float64:
-		// YAML 1.1 readers take 1e-05 for text, but 1.0e-05 for a number.
-		return wholeMantissa.ReplaceAllString(strconv.FormatFloat(v.Float(), 'g', -1, 64), "$1.0e")
+		return formatFloat(v.Float())
 	default:
 		return fmt.Sprint(v.Interface())
 	}

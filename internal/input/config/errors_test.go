@@ -43,7 +43,7 @@ sampler:
   job.yaml:2: data.map: gone.fits: no such file
   job.yaml:3: data.mask: msk.fits: no such file; did you mean mask.fits?
   job.yaml:4: data.noise.sigma0: nobs_map needs sigma0 above zero: the noise rms is sigma0 / sqrt(N_obs), in the unit of the map
-  job.yaml:5: data.beam.fwhm: unknown key; did you mean fwhm_arcmin?
+  job.yaml:5: data.beam.fwhm_arcmin: say what 180 is, as in 180 arcmin or 180 deg
   job.yaml:6: lmax: unknown key; did you mean model.lmax?
   job.yaml:8: sampler.method: expected one of split-hmc, joint-hmc, gibbs, not "gibs"; did you mean gibbs?
   job.yaml:9: sampler.samples: expected a number, not "4,000"
@@ -170,7 +170,7 @@ func TestAnyPathSurvivesWriting(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		c, _ := Parse([]byte(minimal), "/in/c.yaml")
 		c.Data[0].Map.Path = "/" + rapid.String().Draw(t, "path")
-		c.Data[0].Noise.RMS = rapid.Float64Range(1e-300, 1e300).Draw(t, "rms")
+		c.Data[0].Noise.RMS.Value = rapid.Float64Range(1e-300, 1e300).Draw(t, "rms")
 		back, err := Parse(c.YAML(""), "/elsewhere/c.yaml")
 		if err != nil || back.Data[0].Map.Path != c.Data[0].Map.Path || back.Data[0].Noise.RMS != c.Data[0].Noise.RMS {
 			t.Fatalf("%v\n%s", err, c.YAML(""))
@@ -199,7 +199,7 @@ func TestManualListsEveryKeyWithItsDefault(t *testing.T) {
 	_, table, _ := strings.Cut(string(page), "## Keys")
 	table, _, _ = strings.Cut(table, "\n## ")
 	defaults := string(mustParse(t, minimal).YAML(""))
-	documented := []string{"data", "data.noise", "data.beam", "data.polarization", "model", "sampler", "output", "report"}
+	documented := []string{"data", "data.noise", "data.beam", "data.degrade", "data.polarization", "model", "sampler", "output", "report"}
 	groups := regexp.MustCompile(`(?s)\*\*([\w ]+)\*\* are (.*?`+"`"+`)\.`).FindAllStringSubmatch(table, -1)
 	for _, row := range regexp.MustCompile("(?m)^\\| `([^`]+)` \\| *([^|]*?) *\\| (.*) \\|$").FindAllStringSubmatch(table, -1) {
 		key, stated := row[1], row[2]

@@ -55,9 +55,9 @@ func TestEveryFormIsRead(t *testing.T) {
 	v, w := c.Data[0], c.Data[1]
 	for i, pair := range [][2]any{
 		{v.Map, File{Path: "/in/map.fits", Column: "I_STOKES", HDU: "1", Ordering: "nested", Key: "data[0].map"}},
-		{w.Mask, File{Path: "/in/m: #1.fits", Bits: []int{0, 3}, Invert: true, Key: "data[1].mask"}},
+		{w.Mask[0], File{Path: "/in/m: #1.fits", Bits: []int{0, 3}, Invert: true, Key: "data[1].mask"}},
 		{v.Beam.File, File{Path: "/in/wl.fits", Column: "2", Squared: new(false), Key: "data[0].beam"}},
-		{v.Noise.Sigma0, 6.5e-6},
+		{v.Noise.Sigma0.Value, 6.5e-6},
 		{w.Noise.NobsMap.Given(), false},
 		{v.PixelWindow.Apply && v.PixelWindow.Path == "/in/window.fits", true},
 		{w.PixelWindow.Apply, false},
@@ -93,7 +93,7 @@ func TestOverrides(t *testing.T) {
 	c := mustParse(t, minimal, "output.dir=/tmp/a: #b", "sampler.samples=7", "data.map.column=Q", "data[0].noise={rms_map: n.fits}",
 		"model.marginalize=[monopole]", "data.templates[0]=t.fits", "model.prior.power=0.5")
 	if b := c.Data[0]; c.Output.Dir != "/tmp/a: #b" || c.Sampler.Samples != 7 || b.Map.Column != "Q" || b.Map.Path != "/in/map.fits" ||
-		b.Noise.RMS != 0 || b.Noise.RMSMap.Path != "/in/n.fits" || c.Model.Marginalizes("dipole") || len(b.Templates) != 1 || c.Model.Prior.Default.Power != 0.5 {
+		b.Noise.RMS.Value != 0 || b.Noise.RMSMap.Path != "/in/n.fits" || c.Model.Marginalizes("dipole") || len(b.Templates) != 1 || c.Model.Prior.Default.Power != 0.5 {
 		t.Errorf("got\n%s", c.YAML(""))
 	}
 	c = mustParse(t, everything, "data.1.unit=K")

@@ -46,11 +46,12 @@ func TestPolarisationInheritsWhatItDoesNotGive(t *testing.T) {
 	c := mustParse(t, polarised)
 	band, m := c.Data[0], c.Model
 	i, qu, blocks := band.SourcesOf(sht.Temperature), band.SourcesOf(sht.Polarisation), m.Blocks()
+	noise, _ := band.NoiseOf(sht.Polarisation, sht.AllFields)
 	sampled := func(block spectrum.Block) string { return fmt.Sprint(m.SampledRange(block)) }
 	for n, pair := range [][2]any{
 		{qu.Map, i.Map}, {qu.Map.Columns, Columns{"I": "1", "Q": "Q_STOKES", "U": "3"}}, {qu.Map.Convention, "iau"},
-		{i.Mask.Given(), false}, {qu.Mask.Path, "/in/pol.fits"},
-		{i.Noise.Sigma0, 3.0}, {qu.Noise.Sigma0, 4.0}, {qu.Noise.NobsMap.Path, "/in/iqu.fits"},
+		{i.Mask != nil, false}, {qu.Mask[0].Path, "/in/pol.fits"},
+		{i.Noise.Sigma0.Value, 3.0}, {noise.Sigma0.Value, 4.0}, {noise.NobsMap.Path, "/in/iqu.fits"},
 		{i.Beam.Path, "/in/bl.fits"}, {qu.Beam.Given(), false}, {len(i.Templates), 1}, {len(qu.Templates), 0},
 		{sampled(blocks[0]), "2 60"}, {sampled(blocks[1]), "4 30"},
 		{m.Bins.Of(spectrum.EE, spectrum.TE).Width, 5}, {m.Bins.Of(spectrum.BB).Path, "/in/edges.txt"},

@@ -44,7 +44,11 @@ func setScalar(v reflect.Value, tag reflect.StructTag, n *node) error {
 		v.SetUint(value)
 	default:
 		x, err := parseFloat(n.text)
-		if err != nil {
+		if bare, notAngle := strconv.ParseFloat(tag.Get("angle"), 64); notAngle == nil {
+			if x, err = parseAngle(n.text, bare); err != nil {
+				return err
+			}
+		} else if err != nil {
 			return expected("a number")
 		}
 		if least, err := strconv.ParseFloat(tag.Get("min"), 64); err == nil && x < least {

@@ -73,6 +73,7 @@ var otherNames = map[string]string{
 	"ell_max": "lmax", "ellmax": "lmax", "lmin": "sample_lmin", "path": "file", "directory": "dir",
 	"field": "column", "extension": "hdu", "nest": "ordering", "pixwin": "pixel_window",
 	"bands": "data", "binning": "bins", "hits": "nobs_map", "hits_map": "nobs_map", "sigma": "rms",
+	"ivar": "inverse_variance_map", "ivar_map": "inverse_variance_map", "masks": "mask", "splits": "half_maps",
 	"pol": "polarization", "polcconv": "convention", "params": "parameters", "std": "sd",
 }
 

@@ -22,6 +22,7 @@ type curve struct {
 	modes    []float64 // the degrees of freedom of each l
 	unit     float64
 	knots    []int
+	along    []float64 // how far each l lies from one knot to the next, in ln l
 }
 
 // wanderings are the rms changes of slope over one e-fold of l that are tried.
@@ -32,9 +33,10 @@ var wanderings = []float64{0.05, 0.3, 2, 12}
 // fit finite when one of the two terms is absent.
 const parameterSpread = 30
 
-// fitCurve returns the curve with the highest evidence among the wanderings, and
-// 2 ln of its likelihood over that of a flat spectrum.
-func fitCurve(measured []float64, skyFraction float64) (smooth []float64, gain float64) {
+// fitCurve returns the curve with the highest evidence, and 2 ln of its likelihood over
+// that of a flat spectrum. Each wandering is tried with knots throughout, and with a second
+// term that stops at lmax, as it does in a map that was made to that band limit.
+func fitCurve(measured []float64, lmax int, skyFraction float64) (smooth []float64, gain float64) {
 	top := len(measured) - 1
 	c := &curve{measured: slices.Clone(measured), modes: make([]float64, top+1)}
 	for l := spectrum.Lmin; l <= top; l++ {
@@ -42,15 +44,14 @@ func fitCurve(measured []float64, skyFraction float64) (smooth []float64, gain f
 	}
 	c.unit = floats.Dot(c.modes, measured) / floats.Sum(c.modes)
 	floats.Scale(1/c.unit, c.measured)
-	for l := spectrum.Lmin; l < top; l += max(min(l*2/5, top/12), 1) {
-		c.knots = append(c.knots, l)
-	}
-	c.knots = append(c.knots, top)
 
 	best := math.Inf(-1)
-	for _, wandering := range wanderings {
-		if p, evidence := c.fit(c.prior(wandering)); evidence > best || smooth == nil {
-			best, smooth = evidence, c.values(p, nil)
+	for _, end := range slices.Compact([]int{top, max(lmax, spectrum.Lmin+1)}) {
+		c.placeKnots(end)
+		for _, wandering := range wanderings {
+			if p, evidence := c.fit(c.prior(wandering)); evidence > best || smooth == nil {
+				best, smooth = evidence, c.values(p, nil)
+			}
 		}
 	}
 	gain = 2 * (c.misfit(slices.Repeat([]float64{1}, top+1)) - c.misfit(smooth))
@@ -58,16 +59,31 @@ func fitCurve(measured []float64, skyFraction float64) (smooth []float64, gain f
 	return smooth, gain
 }
 
+// placeKnots spaces them evenly in ln l, and at high l evenly in l.
+func (c *curve) placeKnots(end int) {
+	c.knots, c.along = nil, make([]float64, end+1)
+	for lo := spectrum.Lmin; lo < end; {
+		hi := min(lo+max(min(lo*2/5, end/12), 1), end)
+		for l := lo + 1; l <= hi; l++ {
+			c.along[l] = math.Log(float64(l)/float64(lo)) / math.Log(float64(hi)/float64(lo))
+		}
+		c.knots, lo = append(c.knots, lo), hi
+	}
+	c.knots = append(c.knots, end)
+}
+
 // values returns S_l, and shows each l's derivatives of ln S_l to visit, if there is one.
 func (c *curve) values(p []float64, visit func(l int, s float64, which [3]int, slopes [3]float64)) []float64 {
 	values, white, k := make([]float64, len(c.measured)), math.Exp(p[0]), 1
 	for l := spectrum.Lmin; l < len(values); l++ {
-		if l > c.knots[k] {
-			k++
+		var red, t float64
+		if l < len(c.along) {
+			if l > c.knots[k] {
+				k++
+			}
+			t = c.along[l]
+			red = math.Exp((1-t)*p[k] + t*p[k+1])
 		}
-		lo, hi := float64(c.knots[k-1]), float64(c.knots[k])
-		t := math.Log(float64(l)/lo) / math.Log(hi/lo)
-		red := math.Exp((1-t)*p[k] + t*p[k+1])
 		s := white + red
 		values[l] = s
 		if visit != nil {
@@ -108,7 +124,7 @@ func (c *curve) fit(prior *mat.SymDense) (p []float64, evidence float64) {
 	const (
 		mostSteps   = 200
 		longestStep = 2    // in any parameter
-		closeEnough = 1e-9 // in ln of the probability
+		closeEnough = 1e-4 // the square of the distance to the peak, in standard deviations
 	)
 	n := prior.SymmetricDim()
 	cost := func(p []float64) float64 {

@@ -45,7 +45,9 @@ func (f Floor) Apply(c comm.Comm, o *likelihood.Observation, key rng.Key) *Depth
 			for _, a := range fields {
 				z[a] = normals[a][j]
 				if f.Noiseless {
-					covariance[a] = [3]float64{}
+					for b := range covariance {
+						covariance[a][b], covariance[b][a] = 0, 0
+					}
 				}
 			}
 			added := covariance.apply(f.Part, shortfall)

@@ -116,7 +116,7 @@ func (h *halfDifference) decouple() (smooth, corrected spectrum.ByField, gain fl
 					corrected[field][l] *= smooth[field][l] / coupled[field][l]
 				}
 			}
-			curve, fieldGain := fitCurve(corrected[field], h.skyFraction)
+			curve, fieldGain := fitCurve(corrected[field], h.lmax, h.skyFraction)
 			smooth[field], gain = curve, gain+fieldGain
 		}
 	}

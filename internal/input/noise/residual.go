@@ -12,10 +12,25 @@ import (
 	"github.com/hmcps/hmcps/pkg/sht/distributed"
 )
 
+// Seen returns the coefficients that a band sees: the beamed sky, plus a draw of its
+// correlated noise for each field that has a NoiseSpectrum.
+func Seen(o likelihood.Observation, layout *sht.Layout, sky, correlated []float64) []float64 {
+	n := layout.Len()
+	seen := make([]float64, o.Fields.Count()*n)
+	for i, field := range o.Fields.List() {
+		layout.Scale(seen[i*n:], sky[i*n:], o.Beam[field])
+		if o.NoiseSpectrum[field] != nil {
+			floats.Add(seen[i*n:(i+1)*n], correlated[:n])
+			correlated = correlated[n:]
+		}
+	}
+	return seen
+}
+
 // MeasureResidual returns the spectrum of N^-1/2 (d - Y seen - templates), and
-// overwrites the data. seen is what the band sees of one sample: the beamed sky
-// plus its correlated noise, to lmax. A sample's residual is a draw of the pixel
-// noise, so the spectrum is 1 at every l if the model is right. That of the mean
+// overwrites the data. seen is what the band sees of one sample, to lmax. A
+// sample's residual is a draw of the pixel noise,
+// so the spectrum is 1 at every l if the model is right. That of the mean
 // sky is not. Sky that the model leaves out shows just above lmax, a wrong level
 // shows everywhere above it, and correlated noise as a slope.
 func MeasureResidual(team distributed.Team, o likelihood.Observation, lmax int, seen []float64) (residual Residual, err error) {

@@ -1,6 +1,7 @@
 package observation
 
 import (
+	"github.com/hmcps/hmcps/internal/input/noise"
 	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/pkg/healpix"
 	"github.com/hmcps/hmcps/pkg/likelihood"
@@ -32,7 +33,20 @@ type BandInfo struct {
 	TemplateNames []string
 	TemplateParts []sht.Fields // of each
 
+	// NoiseSpectrum is N_l of the correlated noise in uK^2, for l = 0 to lmax. It is nil
+	// for a field that has none. Estimate is what half maps say of the noise, before any degrading.
+	NoiseSpectrum spectrum.ByField
+	Estimate      noise.Estimate
+
+	// DenseFields are those whose noise is a dense matrix. NullModes counts, by part, the
+	// modes to which a singular one gives no weight.
+	DenseFields sht.Fields
+	NullModes   [sht.AllFields]int
+	MatrixBytes struct{ EveryRank, OneRank float64 } // that it keeps, and that reading needs for a while
+
+	// StoredMaps are at the Nside of the files, which is above Nside if the band is degraded.
 	StoredMaps StoredMaps
+	FileNside  int
 }
 
 // StoredMaps counts the whole maps that a Band holds, over all ranks.
@@ -58,9 +72,9 @@ func (b BandInfo) FSkyOf(part sht.Fields) float64 {
 }
 
 // FreeValues returns the number of unmasked values in one part of the band, less
-// that of its marginalised amplitudes.
+// those of its marginalised amplitudes and null modes.
 func (b BandInfo) FreeValues(part sht.Fields) float64 {
-	return float64(part.Count()*b.PixelsOf(part) - len(b.templatesOf(part)))
+	return float64(part.Count()*b.PixelsOf(part) - len(b.templatesOf(part)) - b.NullModes[part])
 }
 
 func (b BandInfo) templatesOf(part sht.Fields) (names []string) {
@@ -76,8 +90,9 @@ func (b BandInfo) templatesOf(part sht.Fields) (names []string) {
 type Band struct {
 	BandInfo
 	Rings   *distributed.Rings
-	Data    [3][]float64 // I, Q and U in uK, with HEALPix's sign of U; zero where they have no weight
-	Weights sht.Weights  // the inverse of each pixel's noise covariance, in 1 / uK^2
+	Data    [3][]float64        // I, Q and U in uK, with HEALPix's sign of U; zero where they have no weight
+	Weights sht.Weights         // the inverse of each pixel's noise covariance, in 1 / uK^2
+	Dense   []*likelihood.Dense // for DenseFields, whose Weights are only the diagonal
 
 	modes     []mode
 	templates []templateMaps
@@ -88,5 +103,6 @@ func (b *Band) Observation() likelihood.Observation {
 	return likelihood.Observation{
 		Name: b.Name, Rings: b.Rings, Fields: b.Fields,
 		Data: b.Data, Weights: b.Weights, Beam: b.Transfer, Templates: b.allTemplates(),
+		Dense: b.Dense, NoiseSpectrum: b.NoiseSpectrum,
 	}
 }

@@ -63,12 +63,15 @@ func (r *reader) pixelWindow(p *plan, f sht.Field) (values []float64, note strin
 		return w.Values, given.Path + ", " + w.Note
 	case !given.Apply || p.Nside == 0:
 		return nil, "none"
-	case f == sht.T:
-		values = healpix.PixelWindow(p.Nside, r.Config.Model.Lmax)
-	default:
-		values = healpix.PolarisedPixelWindow(p.Nside, r.Config.Model.Lmax)
 	}
-	return values, fmt.Sprintf("computed for Nside %d", p.Nside)
+	return computedPixelWindow(f, p.Nside, r.Config.Model.Lmax), fmt.Sprintf("computed for Nside %d", p.Nside)
+}
+
+func computedPixelWindow(f sht.Field, nside, lmax int) []float64 {
+	if f == sht.T {
+		return healpix.PixelWindow(nside, lmax)
+	}
+	return healpix.PolarisedPixelWindow(nside, lmax)
 }
 
 // window returns a table that reaches lmax, or nil after a problem.

@@ -22,6 +22,12 @@ func (r *reader) planConventions(p *plan) {
 	ofMap := r.convention(p, "map", p.data, cosmo)
 	// Beside a map of the IAU's sign, a file that does not say could have either.
 	unstated := map[string]string{cosmo: cosmo, iau: ""}[ofMap]
+	r.planMatrixConvention(p, ofMap)
+	for i, half := range p.halves {
+		if half[uu] != p.data[uu] {
+			r.convention(p, fmt.Sprint("half map ", i+1), half, unstated)
+		}
+	}
 	r.convention(p, "noise", p.noise, unstated)
 	for _, t := range p.templates {
 		r.convention(p, "template "+t.name, t.maps, unstated)

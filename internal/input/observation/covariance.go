@@ -42,7 +42,7 @@ func (d *draft) readCorrelations(part sht.Fields) error {
 
 func (d *draft) readCorrelation(e entry, s *source) error {
 	values := make([]float64, d.Rings.Len())
-	if err := d.load(values, s); err != nil {
+	if err := d.loadNoise(values, e, s); err != nil {
 		return err
 	}
 	a, b := e.stokes()

@@ -9,6 +9,8 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/hmcps/hmcps/internal/input/config"
+	"github.com/hmcps/hmcps/internal/input/dense"
+	"github.com/hmcps/hmcps/internal/input/noise"
 	"github.com/hmcps/hmcps/pkg/comm"
 	"github.com/hmcps/hmcps/pkg/sht"
 	"github.com/hmcps/hmcps/pkg/sht/distributed"
@@ -26,12 +28,22 @@ type draft struct {
 	inverseVariance [3][]float64               // of I, Q and U, in 1 / uK^2; U may share Q's
 	correlation     [6][]float64               // by entry, off the diagonal; nil is zero
 	counts          [sht.AllFields]pixelCounts // by part
+
+	masks      []maskReport
+	inverted   *sources     // the matrix of inverse variances that was last read,
+	inverse    sht.Weights  // and its values
+	difference [3][]float64 // half that of the half maps
+
+	// By part:
+	matrix   [sht.AllFields]*dense.Noise
+	floor    [sht.AllFields]float64 // as applied, in uK
+	depths   [sht.AllFields]*noise.Depths
+	degraded [sht.AllFields]degradeReport
 }
 
 // pixelCounts says why pixels were dropped. Each counts under its first cause.
 type pixelCounts struct {
 	masked, badNoise, blank, blankTemplate int
-	apodised                               int // mask values between 0 and 1, kept or not
 }
 
 // read runs the stages, each for I and then for Q and U. It is collective, and its
@@ -39,11 +51,11 @@ type pixelCounts struct {
 func (p *plan) read(c comm.Comm, cfg *config.Config) (*draft, error) {
 	rings := distributed.NewRings(c, sht.HEALPix(p.Nside))
 	d := &draft{Band: &Band{BandInfo: p.BandInfo, Rings: rings, modes: p.modes}, plan: p, comm: c, cfg: cfg, share: newShare(c, rings)}
-	if err := config.Agree(c, d.checkMemory()); err != nil {
+	if err := config.Agree(c, d.checkMemory(p.allSources()[0], rings, d.StoredMaps.Total())); err != nil {
 		return nil, err
 	}
 	for _, stage := range []func(part sht.Fields) error{
-		d.allocate, d.readMask, d.readNoise, d.readMap, d.readTemplates, d.readCorrelations,
+		d.allocate, d.readMask, d.readNoise, d.readMap, d.readHalfMaps, d.readTemplates, d.readCorrelations,
 	} {
 		for _, part := range p.Fields.Parts() {
 			if err := stage(part); err != nil {
@@ -51,22 +63,13 @@ func (p *plan) read(c comm.Comm, cfg *config.Config) (*draft, error) {
 			}
 		}
 	}
+	d.inverted, d.inverse = nil, sht.Weights{}
+	if err := d.readMatrices(); err != nil {
+		return nil, err
+	}
 	d.clearDropped()
 	d.countPixels()
 	return d, nil
-}
-
-// finish inverts the noise, and uses up the draft. It is collective.
-func (d *draft) finish() *Band {
-	d.Weights = d.invert()
-	diagonal := [3][]float64{d.Weights.II, d.Weights.QQ, d.Weights.UU}
-	for _, part := range d.Fields.Parts() {
-		sum := d.total(part, diagonal) / float64(part.Count())
-		for _, f := range part.List() {
-			d.SumWeights[f] = sum
-		}
-	}
-	return d.Band
 }
 
 // storedMaps counts the maps that the band will hold.
@@ -80,6 +83,9 @@ func (p *plan) storedMaps() StoredMaps {
 	case p.noise[uu] != p.noise[qq]:
 		n.Weights++
 	}
+	if p.halves[0] != (sources{}) { // the differences, and a half or a window while they are made
+		n.Data += 2*p.Fields.Count() + 1
+	}
 	for _, t := range p.templates {
 		n.Templates += t.part.Count()
 	}
@@ -87,13 +93,13 @@ func (p *plan) storedMaps() StoredMaps {
 }
 
 // checkMemory refuses a share that this machine cannot hold.
-func (d *draft) checkMemory() error {
+func (d *draft) checkMemory(of *source, rings *distributed.Rings, maps int) error {
 	var kibibytes float64
 	info, _ := os.ReadFile("/proc/meminfo") // without it, nothing is refused
 	if _, err := fmt.Sscanf(string(info), "MemTotal: %g kB", &kibibytes); err == nil {
-		if need := float64(8 * d.Rings.Len() * d.StoredMaps.Total()); need > 1024*kibibytes {
-			return config.NewInputError([]config.Problem{d.cfg.Problemf(d.plan.allSources()[0].Key,
-				"at Nside %d one rank's share of the maps needs %.1f GB, and its node has %.1f GB; use more nodes", d.Nside, need/1e9, kibibytes*1024/1e9)})
+		if need := float64(8 * rings.Len() * maps); need > 1024*kibibytes {
+			return config.NewInputError([]config.Problem{d.cfg.Problemf(of.Key,
+				"at Nside %d one rank's share of the maps needs %.1f GB, and its node has %.1f GB; use more nodes", of.nside, need/1e9, kibibytes*1024/1e9)})
 		}
 	}
 	return nil
@@ -154,7 +160,7 @@ func (d *draft) clearDropped() {
 		}
 	}
 	for _, f := range d.Fields.List() {
-		clearIn(f.Part(), d.Data[f], d.inverseVariance[f])
+		clearIn(f.Part(), d.Data[f], d.difference[f], d.inverseVariance[f])
 	}
 	for _, t := range d.templates {
 		clearIn(t.part, t.maps...)
@@ -171,7 +177,7 @@ func (d *draft) clearDropped() {
 func (d *draft) countPixels() {
 	for i, part := range d.Fields.Parts() {
 		c, pixels := &d.counts[part], floats.Count(func(w float64) bool { return w > 0 }, d.kept(part))
-		counts := []*int{&pixels, &c.masked, &c.badNoise, &c.blank, &c.blankTemplate, &c.apodised}
+		counts := []*int{&pixels, &c.masked, &c.badNoise, &c.blank, &c.blankTemplate}
 		sums := make([]float64, len(counts))
 		for j, count := range counts {
 			sums[j] = float64(*count)

@@ -34,7 +34,18 @@ const (
 // unwritten are the values that a fingerprint leaves out, as those of file format 1 do.
 var unwritten = map[string]string{spectraPart: "TT", parametersPart: "none"}
 
-func (f Fingerprint) value(part string) string { return cmp.Or(f[part], unwritten[part]) }
+func (f Fingerprint) value(part string) string {
+	band, what, _ := strings.Cut(part, ": ")
+	what, polarised := strings.CutSuffix(what, ofPart(sht.Polarisation))
+	pixels := band + ": " + pixelsPart
+	if polarised {
+		pixels += ofPart(sht.Polarisation)
+	}
+	if slices.Contains(optionalParts, what) && (f[pixels] != "" || what == degradePart && f[band+": Nside"] != "") {
+		return cmp.Or(f[part], "not given")
+	}
+	return cmp.Or(f[part], unwritten[part])
+}
 
 // Changes says how f differs from an earlier fingerprint, leaving out what only follows
 // from another change. It is empty if they describe one posterior.
@@ -70,9 +81,9 @@ func causesOf(part string) []string {
 		return []string{"model.lmax", spectraPart}
 	case part == "model.prior" || part == "model.marginalize":
 		return []string{spectraPart}
-	case !ofBand || what == "Nside":
+	case !ofBand || what == "Nside" || what == degradePart || what == floorPart:
 		return nil
-	case what == beamPart:
+	case what == beamPart || what == noiseSpectrumPart:
 		return []string{band + "Nside", "model.lmax"}
 	case what == pixelsPart:
 		return []string{band + "Nside"}
@@ -121,8 +132,10 @@ func tableDigest(tables ...[]float64) string {
 	return d.String()
 }
 
+func bandPrefix(index int) string { return fmt.Sprintf("band %d: ", index+1) }
+
 func (f Fingerprint) addBand(c comm.Comm, index int, b *Band) {
-	band := fmt.Sprintf("band %d: ", index+1)
+	band := bandPrefix(index)
 	f[band+"Nside"] = fmt.Sprint(b.Nside)
 	for _, part := range b.Fields.Parts() {
 		var data, noise, templates, beams [][]float64

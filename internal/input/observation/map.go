@@ -4,15 +4,29 @@ import (
 	"errors"
 	"fmt"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/hmcps/hmcps/internal/input/config"
 	"github.com/hmcps/hmcps/pkg/sht"
 )
 
 func (r *reader) planMap(p *plan, part sht.Fields) {
-	maps := r.inspect(p.given.SourcesOf(part).Map, asMap, part)
+	file := p.given.SourcesOf(part).Map
+	if maps := r.inspectMap(p, file, part); maps[firstOf(part)] != nil {
+		p.data.add(maps)
+		p.notef("map%s: %s", ofPart(part), describeMap(maps, part))
+	}
+	if !file.Given() && p.noiseOf[part].HalfMaps == nil && r.clean(p.given.Key) {
+		r.failf(p.given.Key+".map", "missing; no half maps%s stand for it", ofPart(part))
+	}
+}
+
+// inspectMap finds the columns and the unit of a file of the sky. The first sets the band's Nside.
+func (r *reader) inspectMap(p *plan, file config.File, part sht.Fields) sources {
+	maps := r.inspect(file, asMap, part)
 	first := maps[firstOf(part)]
 	if first == nil {
-		return
+		return sources{}
 	}
 	if p.Nside == 0 {
 		p.Nside = first.nside
@@ -21,9 +35,13 @@ func (r *reader) planMap(p *plan, part sht.Fields) {
 		r.failf(first.Key, "%s: column %s is given for both Q and U", first.Path, first.column.Label())
 	}
 	for _, f := range part.List() {
-		maps[f].scale, p.data[f] = r.mapUnit(maps[f], p.given).Microkelvin, maps[f]
+		maps[f].scale = r.mapUnit(maps[f], p.given).Microkelvin
 	}
-	p.notef("map%s: %v, in %s", ofPart(part), maps, describeUnit(config.Unit{Microkelvin: first.scale}))
+	return maps
+}
+
+func describeMap(maps sources, part sht.Fields) string {
+	return fmt.Sprintf("%v, in %s", maps, describeUnit(config.Unit{Microkelvin: maps[firstOf(part)].scale}))
 }
 
 // mapScale returns the uK in the unit of a part's map, in which bare numbers are given.
@@ -66,17 +84,24 @@ func describeUnit(u config.Unit) string {
 	return fmt.Sprintf("%s (converted to %s)", u, config.Unit{Microkelvin: 1, Squared: u.Squared})
 }
 
-// readMap sets a part's Data, in uK.
+// readMap sets a part's Data, unless the half maps will.
 func (d *draft) readMap(part sht.Fields) error {
 	for _, f := range part.List() {
-		s := d.plan.data[f]
-		if err := d.load(d.Data[f], s); err != nil {
-			return err
-		}
-		d.counts[part].blank += d.dropBlanks(part, d.Data[f])
-		for i := range d.Data[f] {
-			d.Data[f][i] *= s.scale
+		if s := d.plan.data[f]; s != d.plan.halves[0][f] {
+			if err := d.loadMap(d.Data[f], part, s); err != nil {
+				return err
+			}
 		}
 	}
+	return nil
+}
+
+// loadMap reads a map of the sky in uK, and drops the pixels in which it is blank.
+func (d *draft) loadMap(dst []float64, part sht.Fields, s *source) error {
+	if err := d.load(dst, s); err != nil {
+		return err
+	}
+	d.counts[part].blank += d.dropBlanks(part, dst)
+	floats.Scale(s.scale, dst)
 	return nil
 }

@@ -181,7 +181,7 @@ func (r *reader) checkResolution() {
 		if p.Nside == 0 {
 			return
 		}
-		finest = max(finest, p.Nside)
+		finest = max(finest, p.finalNside())
 	}
 	if finest > 0 && lmax > 4*finest {
 		r.failf("model.lmax", "%d is above the limit of 4 Nside = %d; a map holds little beyond l = %d", lmax, 4*finest, 3*finest)

@@ -66,6 +66,7 @@ const (
 	asMask
 	asRMS
 	asVariance
+	asInverseVariance
 	asHits
 	asTemplate
 )
@@ -74,7 +75,7 @@ const (
 func (r role) isSky() bool { return r == asMap || r == asTemplate }
 
 // isMatrix reports whether the file may have entries off the diagonal.
-func (r role) isMatrix() bool { return r == asVariance || r == asHits }
+func (r role) isMatrix() bool { return r == asVariance || r == asInverseVariance || r == asHits }
 
 // The names of columns, by entry.
 var (
@@ -101,13 +102,20 @@ var (
 			qq: {"QQ_COV", "QQ"}, uu: {"UU_COV", "UU"},
 			iq: {"IQ_COV", "IQ", "TQ_COV"}, iu: {"IU_COV", "IU", "TU_COV"}, qu: {"QU_COV", "QU"},
 		},
+		asInverseVariance: {
+			ii: append([]string{"II", "II_IVAR", "I_IVAR", "WEIGHT", "WEIGHTS"}, inverseNames...),
+			qq: {"QQ", "QQ_IVAR", "Q_IVAR", "P_IVAR"}, uu: {"UU", "UU_IVAR", "U_IVAR", "P_IVAR"},
+			iq: {"IQ", "IQ_IVAR"}, iu: {"IU", "IU_IVAR"}, qu: {"QU", "QU_IVAR"},
+		},
 		asHits: {
 			ii: {"N_OBS", "NOBS", "HITS", "HIT", "N_HITS", "NHITS"},
 			qq: {"QQ", "M22"}, uu: {"UU", "M33"}, qu: {"QU", "M23"},
 		},
 	}
+	// inverseNames are those of columns that can only be an inverse variance.
+	inverseNames = []string{"IVAR", "INVVAR", "INV_VAR", "INVERSE_VARIANCE", "INV_VARIANCE", "INVCOV", "INV_COV"}
 	// noiseOfI are the names of noise columns that cannot be meant for Q and U.
-	noiseOfI = []string{"I_RMS", "T_RMS", "II_COV", "TT_COV", "II"}
+	noiseOfI = []string{"I_RMS", "T_RMS", "II_COV", "TT_COV", "II", "II_IVAR", "I_IVAR"}
 )
 
 func plainName(name string) string {

@@ -7,74 +7,125 @@ import (
 	"slices"
 
 	"github.com/hmcps/hmcps/internal/input/config"
+	"github.com/hmcps/hmcps/internal/input/dense"
 	"github.com/hmcps/hmcps/pkg/sht"
 )
 
-func (r *reader) planNoise(p *plan, part sht.Fields) {
-	given := p.given.SourcesOf(part).Noise
-	// One description of the noise may serve I, Q and U only if it tells them apart.
-	joint := part != p.Fields && part == sht.Polarisation && p.given.Polarization.Noise.Key == ""
-	file, use := given.RMSMap, asRMS
-	if given.VarianceMap.Given() {
-		file, use = given.VarianceMap, asVariance
-	} else if given.NobsMap.Given() {
-		file, use = given.NobsMap, asHits
+// noisePlan is what is known of one part's noise, beside its maps.
+type noisePlan struct {
+	config.Noise
+	borrowed  bool        // Q and U share the pixel noise that was given for I
+	rms       float64     // in uK, where there is no map of it; 1 if it is not stated
+	factor    float64     // by which the variances that are read must be multiplied
+	floor     float64     // in uK, in a pixel of the band as it is analysed
+	noiseless bool        // there is no white noise but the floor's
+	matrix    *dense.File // nil unless the noise is dense
+}
+
+func (r *reader) chooseNoise(p *plan, part sht.Fields) {
+	n := &p.noiseOf[part]
+	n.Noise, n.borrowed = p.given.NoiseOf(part, p.Fields)
+	n.rms, n.factor = 1, 1
+}
+
+// noiseMap returns the map that gives the noise of the pixels, which may not be given.
+func (n noisePlan) noiseMap() (config.File, role) {
+	switch {
+	case n.VarianceMap.Given():
+		return n.VarianceMap, asVariance
+	case n.InverseVarianceMap.Given():
+		return n.InverseVarianceMap, asInverseVariance
+	case n.NobsMap.Given():
+		return n.NobsMap, asHits
 	}
-	maps := r.inspect(file, use, part)
+	return n.RMSMap, asRMS
+}
+
+func (r *reader) planNoise(p *plan, part sht.Fields) {
+	n := &p.noiseOf[part]
+	n.floor = n.Floor.RMS(p.mapScale(part), p.finalNside())
+	if matrix, _ := n.Matrix(); matrix.Given() {
+		r.planMatrix(p, part)
+		return
+	}
+	file, use := n.noiseMap()
+	maps, estimated := r.inspect(file, use, part), n.HalfMaps != nil
 	first := maps[firstOf(part)]
 	switch {
-	case given.Key != "" && !r.clean(given.Key) && first == nil: // already listed
-	case joint && given.Key != "" && (maps[qq] == maps[uu] || use == asHits):
-		r.failNoiseOfIAlone(p.given.Key, use)
-	case first == nil:
-		for _, f := range part.List() {
-			p.whiteRMS[f] = given.RMS * p.mapScale(part)
-		}
-		p.notef("noise%s: %.6g uK rms in every pixel", ofPart(part), p.whiteRMS[firstOf(part)])
-	case part == sht.Polarisation && file.Column == "" && file.Columns == nil && calledOneOf(first.column, noiseOfI):
+	case n.Key == "" || !r.clean(n.Key) && first == nil: // already listed
+	case n.borrowed && !estimated && (maps[qq] == maps[uu] || use == asHits), !n.DescribesPixels():
+		r.planWithoutNoise(p, part, use)
+	case first == nil && n.RMS.Value > 0:
+		n.rms = n.RMS.RMS(p.mapScale(part), p.Nside)
+		p.notef("noise%s: %.6g uK rms in every pixel", ofPart(part), n.rms)
+	case first == nil: // the half maps give it
+	case part == sht.Polarisation && !estimated && file.Column == "" && file.Columns == nil && calledOneOf(first.column, noiseOfI):
 		r.failf(file.Key, "%s: column %s is the noise of I, and none is named for Q and U; name a file that has theirs, or set %s to use this one",
 			file.Path, first.column.Label(), file.Option("column"))
 	default:
-		if !joint {
+		if !n.borrowed { // only one description of I, Q and U can couple them
 			maps[iq], maps[iu] = nil, nil
 		}
-		r.planNoiseMaps(p, part, maps, given.Sigma0)
+		r.planNoiseMaps(p, part, maps)
 	}
 }
 
-func (r *reader) failNoiseOfIAlone(band string, use role) {
+// planWithoutNoise takes a part as noiseless. One description of the noise may serve
+// I, Q and U only if it tells them apart, so Q and U then need a floor of their own.
+func (r *reader) planWithoutNoise(p *plan, part sht.Fields, use role) {
+	n, band := &p.noiseOf[part], p.given.Key
+	if !n.borrowed || n.Floor.Value > 0 || !n.DescribesPixels() && p.given.Degrade.Key != "" {
+		n.noiseless = true
+		p.notef("noise%s: no white noise of the map's own%s", ofPart(part),
+			map[bool]string{false: "; any that was smoothed with it counts as sky"}[n.Spectrum.Given()])
+		return
+	}
 	remedy := "give that of Q and U in the same way, or a variance_map with the columns II_COV, QQ_COV and UU_COV"
 	if use == asHits {
 		remedy = "give {sigma0: x} with the sigma0 of Q and U, which differs from that of I"
+	}
+	if !n.DescribesPixels() {
+		remedy = "give Q and U a floor of their own"
 	}
 	r.failf(band+".polarization.noise", "missing; %s.noise is that of I alone, and no factor of sqrt 2 is assumed; %s", band, remedy)
 }
 
 // planNoiseMaps finds the unit of each column.
-func (r *reader) planNoiseMaps(p *plan, part sht.Fields, maps sources, sigma0 float64) {
-	first := maps[firstOf(part)]
+func (r *reader) planNoiseMaps(p *plan, part sht.Fields, maps sources) {
+	first, sigma0 := maps[firstOf(part)], p.noiseOf[part].Sigma0.RMS(p.mapScale(part), p.Nside)
+	use := first.use
 	for _, s := range maps {
 		switch {
 		case s == nil:
 		case slices.ContainsFunc(p.data[:], s.sameColumn):
 			r.failf(s.Key, "%s: column %s is the map itself; name a file or a %s that holds the noise", s.Path, s.column.Label(), s.Option("column"))
 			return
-		case s.use == asHits:
-			s.scale = sigma0 * p.mapScale(part)
+		case use == asInverseVariance:
+		case s.Column == "" && s.Columns == nil && calledOneOf(s.column, inverseNames):
+			r.failf(s.Key, "%s: column %s is an inverse variance; give it as inverse_variance_map", s.Path, s.column.Label())
+		case use == asHits:
+			s.scale = cmp.Or(sigma0, 1)
 		default:
 			s.scale = cmp.Or(r.noiseUnit(s).Microkelvin, p.mapScale(part))
 		}
 	}
-	p.noise.add(maps)
-	if first.use == asHits {
-		p.notef("noise%s: %.6g uK / sqrt(N_obs), from %v", ofPart(part), first.scale, maps)
-		return
+	if use == asInverseVariance {
+		r.planInverse(p, part, maps)
 	}
-	unit := config.Unit{Microkelvin: first.scale, Squared: first.use == asVariance}
-	p.notef("noise%s: %s from %v, in %s", ofPart(part), noiseKinds[first.use], maps, describeUnit(unit))
+	p.noise.add(maps)
+	switch unit := (config.Unit{Microkelvin: first.scale, Squared: use == asVariance}); {
+	case use == asHits && sigma0 == 0:
+		p.notef("noise%s: in proportion to 1 / sqrt(N_obs), from %v", ofPart(part), maps)
+	case use == asHits:
+		p.notef("noise%s: %.6g uK / sqrt(N_obs), from %v", ofPart(part), sigma0, maps)
+	case use == asInverseVariance:
+		p.notef("noise%s: %s from %v, in %v^-2", ofPart(part), noiseKinds[use], maps, unit)
+	default:
+		p.notef("noise%s: %s from %v, in %s", ofPart(part), noiseKinds[use], maps, describeUnit(unit))
+	}
 }
 
-var noiseKinds = map[role]string{asRMS: "an rms", asVariance: "a variance", asHits: "a count of hits"}
+var noiseKinds = map[role]string{asRMS: "an rms", asVariance: "a variance", asInverseVariance: "an inverse variance", asHits: "a count of hits"}
 
 // noiseUnit is zero if the file has none.
 func (r *reader) noiseUnit(s *source) config.Unit {
@@ -82,6 +133,8 @@ func (r *reader) noiseUnit(s *source) config.Unit {
 	switch {
 	case err != nil && s.use == asVariance && calledOneOf(s.column, roleNames[asHits][qq]):
 		r.failf(s.Key, "%s: %v; if these are WMAP's weights, give them as nobs_map, with sigma0", s.Path, err)
+	case err != nil && isInverseUnit(s.column.Unit):
+		r.failf(s.Key, "%s: column %s is in %.40q; give it as inverse_variance_map", s.Path, s.column.Label(), s.column.Unit)
 	case err != nil:
 		r.failf(s.Key, "%s: %v; or set %s if the header is wrong", s.Path, err, s.Option("unit"))
 	case unit.Microkelvin != 0 && unit.Squared != (s.use == asVariance) && s.Unit == "":
@@ -104,12 +157,13 @@ func (d *draft) readNoise(part sht.Fields) error {
 			d.inverseVariance[f] = make([]float64, d.Rings.Len())
 		}
 		if s == nil {
-			weight := 1 / (d.plan.whiteRMS[f] * d.plan.whiteRMS[f])
+			rms := d.plan.noiseOf[part].rms
+			weight := 1 / (rms * rms)
 			d.setInverseVariance(f, func(int) float64 { return weight })
 			continue
 		}
 		values := d.scratch(part)
-		if err := d.load(values, s); err != nil {
+		if err := d.loadNoise(values, entry(f), s); err != nil {
 			return err
 		}
 		if err := d.checkSigns(part, s, values); err != nil {
@@ -172,7 +226,7 @@ func (d *draft) checkSigns(part sht.Fields, s *source, values []float64) error {
 	d.comm.Max(extremes)
 	if counts[0] > mostInvalid*counts[1] && -extremes[0] != extremes[1] {
 		return fmt.Errorf("column %s is negative in %.0f of the %.0f unmasked pixels, so it is not %s; "+
-			"it may be a draw of the noise or an entry off the diagonal (see %s)",
+			"it may be a draw of the noise (give the two maps that made it as half_maps) or an entry off the diagonal (see %s)",
 			s.column.Label(), counts[0], counts[1], noiseKinds[s.use], s.Option("columns"))
 	}
 	return nil

@@ -5,7 +5,7 @@
 // first reads headers and tables into a plan for each band, and allocates no map.
 // The second reads the pixels into a draft, one band at a time, and each rank only
 // its share. A band's map, mask, noise, beam and templates each have a file here,
-// with their part of both passes.
+// with their part of both passes. Last, treat degrades the band and adds its floor.
 package observation
 
 import (
@@ -20,7 +20,6 @@ import (
 	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/internal/spectrum/theory"
 	"github.com/hmcps/hmcps/pkg/comm"
-	"github.com/hmcps/hmcps/pkg/likelihood"
 )
 
 // Inputs is a job's data and model, read and checked. It is the same on every
@@ -29,8 +28,8 @@ type Inputs struct {
 	Config *config.Config
 	Model  spectrum.Description
 	Bands  []BandInfo
-	// InverseNoise is the sum over bands of b_l^2 sum(W) / 4 pi, for l = 0 to
-	// lmax. Times C_l it is the signal-to-noise ratio, averaged over the sphere.
+	// InverseNoise is the sum over bands of b_l^2 sum(W) / 4 pi, lowered by any correlated
+	// noise, for l = 0 to lmax. Times C_l it is the signal-to-noise ratio, averaged over the sphere.
 	InverseNoise spectrum.ByField
 	// Theory and Truth are C_l in uK^2 from l = 0, to lmax at most, for the
 	// report. Either may be nil. Theory falls back on model.spectrum.
@@ -120,16 +119,20 @@ func (r *reader) readPixels(c comm.Comm) {
 			debug.FreeOSMemory() // or two bands would be resident at once
 		}
 		d, err := p.read(c, r.Config)
+		if listed := len(r.problems); err == nil {
+			if r.examine(d); len(r.problems) > listed {
+				continue
+			}
+			err = r.treat(d, r.Fingerprint)
+		}
 		if known, ok := errors.AsType[*config.InputError](err); ok {
 			r.problems = append(r.problems, known.Problems...)
 			continue
 		}
-		r.examine(d)
-		b := d.finish()
-		r.Fingerprint.addBand(c, i, b)
-		r.Bands[i], r.first = b.BandInfo, b
-		for _, f := range b.Fields.List() {
-			floats.Add(r.InverseNoise[f], likelihood.InverseNoise(b.Transfer[f], b.SumWeights[f]))
+		r.examineTreated(d)
+		r.Bands[i], r.first = d.BandInfo, d.Band
+		for _, f := range d.Fields.List() {
+			floats.Add(r.InverseNoise[f], d.inverseNoise(f))
 		}
 	}
 }
@@ -152,14 +155,16 @@ func (in *Inputs) ReadBand(c comm.Comm, index int) (*Band, error) {
 	if err != nil {
 		return nil, err
 	}
-	b, now := d.finish(), Fingerprint{}
-	now.addBand(c, index, b)
+	now := Fingerprint{}
+	if err := in.treat(d, now); err != nil {
+		return nil, err
+	}
 	for part, value := range now {
 		if in.Fingerprint[part] != value {
-			return nil, config.Errorf("the files of %s have changed since the job started", b.Name)
+			return nil, config.Errorf("the files of %s have changed since the job started", d.Name)
 		}
 	}
-	return b, nil
+	return d.Band, nil
 }
 
 func (r *reader) failf(key, format string, args ...any) {

@@ -6,24 +6,30 @@ import (
 	"slices"
 
 	"github.com/hmcps/hmcps/internal/input/config"
+	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/pkg/sht"
 )
 
 // plan is all that is known of a band before its pixels are read.
 type plan struct {
 	BandInfo
-	given             *config.Band
-	data, mask, noise sources    // noise is nil where it is the same everywhere
-	whiteRMS          [3]float64 // that noise in uK, by Stokes map
-	modes             []mode
-	templates         []templateFile
-	notes             []string
+	index       int // from 0
+	given       *config.Band
+	data, noise sources // noise is nil where it is the same everywhere
+	halves      [2]sources
+	masks       [sht.AllFields][]sources // by part
+	noiseOf     [sht.AllFields]noisePlan // by part
+	noiseTable  spectrum.ByField         // noise.spectrum, as far as its file goes
+	degrade     *degradePlan             // nil if the band stays as it is
+	modes       []mode
+	templates   []templateFile
+	notes       []string
 }
 
 // planBand reads a band's headers and tables. The plan is whole only if no
 // problem has been recorded.
 func (r *reader) planBand(index int, b *config.Band) *plan {
-	p := &plan{given: b}
+	p := &plan{index: index, given: b}
 	if p.Name = config.Printable(b.Name); p.Name == "" {
 		p.Name = fmt.Sprint("band ", index+1)
 	}
@@ -31,7 +37,9 @@ func (r *reader) planBand(index int, b *config.Band) *plan {
 	if p.Fields == sht.Temperature && !reflect.ValueOf(b.Polarization).IsZero() {
 		r.warnf("%s.polarization is not used, since model.spectra has only TT", b.Key)
 	}
-	for _, stage := range []func(*plan, sht.Fields){r.planMap, r.planMask, r.planNoise, r.planTemplates} {
+	for _, stage := range []func(*plan, sht.Fields){
+		r.chooseNoise, r.planMap, r.planHalfMaps, r.planMask, r.planNoise, r.planNoiseSpectrum, r.planTemplates,
+	} {
 		for _, part := range p.Fields.Parts() {
 			stage(p, part)
 		}
@@ -39,7 +47,8 @@ func (r *reader) planBand(index int, b *config.Band) *plan {
 	r.planConventions(p)
 	r.compareSources(p)
 	r.planBeams(p)
-	p.StoredMaps = p.storedMaps()
+	r.planDegrade(p)
+	p.StoredMaps, p.FileNside = p.storedMaps(), p.Nside
 	return p
 }
 
@@ -49,7 +58,10 @@ func (p *plan) notef(format string, args ...any) {
 
 // allSources returns every column that the band reads, the map's first.
 func (p *plan) allSources() []*source {
-	all := slices.Concat(p.data[:], p.mask[:], p.noise[:])
+	all := slices.Concat(p.data[:], p.halves[0][:], p.halves[1][:], p.noise[:])
+	for _, mask := range slices.Concat(p.masks[:]...) {
+		all = append(all, mask[:]...)
+	}
 	for _, t := range p.templates {
 		all = append(all, t.maps[:]...)
 	}
@@ -83,8 +95,8 @@ func (r *reader) warnColumnServesAll(file config.File) {
 func (r *reader) compareSources(p *plan) {
 	for _, s := range p.allSources() {
 		r.Warnings = append(r.Warnings, s.warnings...)
-		if p.Nside > 0 && s.nside > 0 && s.nside != p.Nside {
-			r.failf(s.Key, "%s has Nside %d, but the map has %d; nothing is resampled, so bring it to the map's Nside first", s.Path, s.nside, p.Nside)
+		if p.Nside > 0 && s.nside > 0 && s.nside != p.Nside && s.use != asMask {
+			r.failf(s.Key, "%s has Nside %d, but the map has %d; only masks are resampled, so bring it to the map's Nside first", s.Path, s.nside, p.Nside)
 		}
 		if s.coordSys == "" {
 			continue

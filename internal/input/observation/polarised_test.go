@@ -194,7 +194,7 @@ func (s polarisedSky) polarisedRefusals() []variant {
 		{"which is meant for Q", files{"map": append(s.mapFile(""), s.mapFile("")[2880:]...)}, quAlone},
 		{"set data.polarization.templates.columns", files{"dust": scalar}, "data.polarization.templates=dust"},
 		{"gives Q and U a list of their own", files{"dust": table(s.ring, columns(healpyNames, "", 1, times(s.data, 0), s.hits, s.rms)...)}, "data.templates=dust"},
-		{"has Nside 2, but the map has 4", files{"pmask": table("ORDERING='RING'", column{"T", "B", "", s.polMask[:48]})}, ""},
+		{"has Nside 2, but the map has 4", files{"prms": table("ORDERING='RING'", column{"T", "E", "", s.rms[:48]})}, "data.polarization.noise={rms_map: prms}"},
 		{"data.polarization.mask: ", files{"pmask": table(s.ring, column{"T", "B", "", times(s.mask, 0)})}, ""},
 		{"Q_POLARISATION holds nothing", scaled(0), ""},
 		{"data.map: the rms of Q and U is", scaled(1e3), ""},

@@ -5,6 +5,7 @@ import (
 	"math"
 	"strings"
 
+	"github.com/hmcps/hmcps/internal/input/noise"
 	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/internal/templatefit"
 	"github.com/hmcps/hmcps/pkg/likelihood"
@@ -24,7 +25,7 @@ func (r *reader) examine(d *draft) {
 		p, marginalised := d.plan, d.templatesOf(part)
 		if d.FreeValues(part) <= 0 {
 			r.failf(p.given.Key, "%d pixels%s are left, for the sky and %d marginalised modes; dropped: %v",
-				d.PixelsOf(part), ofPart(part), len(marginalised), d.counts[part])
+				d.PixelsOf(part), ofPart(part), len(marginalised), d.counts[part].String()+d.resampledMaskHint(part))
 			continue
 		}
 		r.examineMask(d, part)
@@ -35,8 +36,24 @@ func (r *reader) examine(d *draft) {
 		if chiSquare, err := d.chiSquare(part); err != nil {
 			r.failDegenerate(p, part, err)
 		} else {
-			r.checkAmplitude(d, part, chiSquare)
+			r.examineNoise(d, part, chiSquare)
 		}
+	}
+}
+
+// examineNoise estimates a part's noise if need be, and holds the maps against it.
+func (r *reader) examineNoise(d *draft, part sht.Fields, chiSquare float64) {
+	listed := len(r.problems)
+	if matrix := d.matrix[part]; matrix != nil && matrix.Fields.Parts()[0] == part {
+		d.plan.notef("noise%s: %v; %v", ofPart(part), d.plan.noiseOf[part].matrix, matrix)
+	}
+	r.estimateNoise(d, part)
+	if len(r.problems) == listed {
+		r.checkAmplitude(d, part, chiSquare)
+	}
+	if len(r.problems) == listed {
+		r.examinePixelScale(d, part)
+		r.examineDepth(d, part)
 	}
 }
 
@@ -112,21 +129,34 @@ func (b BandInfo) skyRMS(part sht.Fields, cl func(f sht.Field, l int) float64) f
 	return math.Sqrt(variance / float64(part.Count()))
 }
 
+// expectedRMS is skyRMS of the spectrum that the model expects.
+func (in *Inputs) expectedRMS(b BandInfo, part sht.Fields) float64 {
+	return b.skyRMS(part, func(f sht.Field, l int) float64 {
+		cl, _ := in.ExpectedCl(f)
+		return cl(l)
+	})
+}
+
 // checkAmplitude holds the variance of a part's maps against that of the noise and the
 // sky. With weights, chi^2 - dof estimates the sky's variance times their sum.
 func (r *reader) checkAmplitude(d *draft, part sht.Fields, chiSquare float64) {
 	p, data := d.plan, d.plan.data[firstOf(part)]
 	_, basis := r.ExpectedCl(firstOf(part))
 	cmb := d.skyRMS(part, RoughCl)
-	sky := d.skyRMS(part, func(f sht.Field, l int) float64 {
-		cl, _ := r.ExpectedCl(f)
-		return cl(l)
-	})
+	sky, n := r.expectedRMS(d.BandInfo, part), p.noiseOf[part]
 	dof, sumWeights := d.FreeValues(part), d.total(part, d.inverseVariance)
-	scatter := 6 * math.Sqrt(2*dof)
 	rms := func(x float64) float64 { return math.Sqrt(max(x, 0) / sumWeights) }
-	total, noise := rms(chiSquare), rms(dof)
-	p.notef("weighted rms%s: map %.4g uK, noise %.4g uK, %s %.4g uK", ofPart(part), total, noise, basis, sky)
+	// Correlated noise has few modes, so its variance is known no better than the sky's.
+	white, correlated := n.factor*dof, math.Sqrt(noise.PixelVariance(d.NoiseSpectrum, part, spectrum.Lmin))
+	if matrix := d.matrix[part]; matrix != nil {
+		correlated = math.Hypot(correlated, matrix.RMS[firstOf(part)])
+	}
+	if n.noiseless || n.matrix != nil {
+		white = 0
+	}
+	scatter := 6 * math.Sqrt(2/dof) * white
+	total, noiseRMS := rms(chiSquare), math.Hypot(rms(white), correlated)
+	p.notef("weighted rms%s: map %.4g uK, noise %.4g uK, %s %.4g uK", ofPart(part), total, noiseRMS, basis, sky)
 
 	units := fmt.Sprintf("check the unit of the map (%s.unit), and that the noise is given in that unit", p.given.Key)
 	subject := "the map's rms"
@@ -140,8 +170,8 @@ func (r *reader) checkAmplitude(d *draft, part sht.Fields, chiSquare float64) {
 			r.warnf("%s: %s", p.Name, fmt.Sprintf(format, args...))
 		}
 	}
-	excess := rms(chiSquare - dof - scatter)
-	high, low := excess/sky, sky/total
+	excess := rms(chiSquare - white - scatter)
+	high, low := excess/math.Hypot(sky, correlated), sky/total
 	switch {
 	case math.IsNaN(total) || math.IsInf(total, 0) || math.IsInf(sumWeights, 0):
 		r.failf(data.Key, "%s: the values or the weights are too large to square", data.Path)
@@ -151,11 +181,14 @@ func (r *reader) checkAmplitude(d *draft, part sht.Fields, chiSquare float64) {
 		say("model.spectrum", false, "%s of %.3g uK suits the CMB, but %s would give %.3g uK; check its column, quantity and unit", subject, total, basis, sky)
 	case high > oddRatio:
 		say(data.Key, high > absurdRatio[part], "%s is %.3g uK, where %s would give %.3g uK and the noise %.3g uK; %s; "+
-			"or look for a dipole, foregrounds or bad pixels. For a sky of another amplitude, give model.spectrum", subject, total, basis, sky, noise, units)
+			"or look for a dipole, foregrounds or bad pixels. For a sky of another amplitude, give model.spectrum", subject, total, basis, sky, noiseRMS, units)
 	case low > oddRatio && dof > 10:
 		say(data.Key, low > absurdRatio[sht.Temperature], "%s is only %.3g uK, where %s would give %.3g uK; %s. "+
 			"For a sky of another amplitude, give model.spectrum", subject, total, basis, sky, units)
-	case chiSquare < 0.9*dof-scatter:
-		say(p.given.SourcesOf(part).Noise.Key, total < noise/10, "the noise rms%s of %.3g uK is above the whole map's, %.3g uK; %s", ofPart(part), noise, total, units)
+	case chiSquare < 0.9*white-scatter || correlated > 5*total:
+		say(n.Key, total < noiseRMS/10, "the noise rms%s of %.3g uK is above the whole map's, %.3g uK; %s", ofPart(part), noiseRMS, total, units)
+	case n.floor > oddRatio*total:
+		say(r.noiseKey(p, part)+".floor", n.floor > absurdRatio[part]*total, "the floor of %.3g uK is far above %s, %.3g uK; "+
+			"a bare number is in the unit of the map, so write the unit, as in 2 uK", n.floor, subject, total)
 	}
 }

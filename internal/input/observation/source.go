@@ -20,16 +20,17 @@ var errNotHEALPix = errors.New("is not a HEALPix map")
 // source is one column of a HEALPix file, with all that its header says.
 type source struct {
 	config.File
-	use      role
-	column   *fits.Column
-	pixels   *fits.Column // of a partial-sky file, else nil
-	headers  []*fits.HDU  // in which keywords are sought, the column's own first
-	nside    int
-	nested   bool
-	coordSys string
-	scale    float64 // uK in the column's unit, before squaring; for hits, sigma0 in uK
-	negated  bool    // on reading, to bring U to HEALPix's sign
-	warnings []string
+	use       role
+	column    *fits.Column
+	pixels    *fits.Column // of a partial-sky file, else nil
+	headers   []*fits.HDU  // in which keywords are sought, the column's own first
+	nside     int
+	nested    bool
+	coordSys  string
+	scale     float64  // uK in the column's unit, before squaring; for hits, sigma0 in uK
+	negated   bool     // on reading, to bring U to HEALPix's sign
+	inverseOf *sources // if set, the source is an entry of the inverse of this matrix, and not its own column
+	warnings  []string
 }
 
 // sources holds columns by entry, and nil where there is none. One column for both

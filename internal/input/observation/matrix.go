@@ -1,0 +1,120 @@
+package observation
+
+import (
+	"cmp"
+	"strings"
+
+	"github.com/hmcps/hmcps/internal/input/config"
+	"github.com/hmcps/hmcps/internal/input/dense"
+	"github.com/hmcps/hmcps/pkg/sht"
+)
+
+// planMatrix reads the header of a dense matrix. One that holds I, Q and U is opened
+// with I, and serves both parts.
+func (r *reader) planMatrix(p *plan, part sht.Fields) {
+	n := &p.noiseOf[part]
+	file, inverse := n.Matrix()
+	if n.borrowed {
+		switch ofI := p.noiseOf[sht.Temperature].matrix; {
+		case ofI == nil: // already listed
+		case ofI.Fields().Has(sht.E):
+			n.matrix = ofI
+		default:
+			r.planWithoutNoise(p, part, asVariance)
+		}
+		return
+	}
+	if !r.usable(file) || p.Nside == 0 {
+		return
+	}
+	wanted := part
+	if _, borrowed := p.given.NoiseOf(sht.Polarisation, p.Fields); borrowed {
+		wanted = p.Fields
+	}
+	matrix, err := dense.Open(dense.Request{File: file, Inverse: inverse, Nside: p.Nside, Wanted: wanted, MapUnit: p.mapScale(part)})
+	switch {
+	case err != nil:
+		r.failFile(file, err)
+	case matrix.Fields()&part == 0:
+		r.failf(file.Key, "%s is a matrix of Q and U; move it to %s.polarization.noise, and give the noise of I here", file.Path, p.given.Key)
+	default:
+		n.matrix, r.Warnings = matrix, append(r.Warnings, matrix.Warnings...)
+	}
+}
+
+// planMatrixConvention settles the sign of U in a matrix as convention does for a
+// map, except that a matrix that does not say follows its map.
+func (r *reader) planMatrixConvention(p *plan, ofMap string) {
+	matrix := p.noiseOf[sht.Polarisation].matrix
+	if matrix == nil {
+		return
+	}
+	stated := matrix.Header != nil && (matrix.Header.Values("POLCCONV") != nil || matrix.Header.Values("POLCONV") != nil)
+	switch given := strings.ToUpper(cmp.Or(matrix.Convention, p.given.Polarization.Convention)); {
+	case given != "":
+		if stated && matrix.IAU != (given == iau) {
+			r.warnf("%s is read with the %s sign of U, as the configuration says, though its header says otherwise", matrix.Path, given)
+		}
+		matrix.IAU = given == iau
+	case !stated:
+		matrix.IAU = ofMap == iau
+	}
+}
+
+// matrices returns the band's dense matrices, each once.
+func (p *plan) matrices() (all []*dense.File) {
+	for _, part := range p.Fields.Parts() {
+		if matrix := p.noiseOf[part].matrix; matrix != nil && matrix.Fields().Parts()[0] == part {
+			all = append(all, matrix)
+		}
+	}
+	return all
+}
+
+// readMatrices cuts the matrices to the pixels that are left, and drops those whose
+// rows are zero. A matrix does not say how much of it is white, so it gets the whole floor.
+func (d *draft) readMatrices() error {
+	for _, matrix := range d.plan.matrices() {
+		var floors [3]float64
+		for _, f := range matrix.Fields().List() {
+			floors[f] = d.plan.noiseOf[f.Part()].floor
+		}
+		found, err := matrix.Read(d.comm, d.Rings, sht.Weights{II: d.inverseVariance[ii], QQ: d.inverseVariance[qq]}, floors)
+		if err != nil {
+			return config.NewInputError([]config.Problem{d.cfg.Problemf(matrix.Key, "%s: %v", matrix.Path, err)})
+		}
+		diagonal := found.Weights(d.Rings)
+		for _, part := range matrix.Fields().Parts() {
+			first := firstOf(part)
+			d.matrix[part] = found
+			d.setInverseVariance(first, func(i int) float64 {
+				if diagonal.At(first, first)[i] > 0 {
+					return 1
+				}
+				return 0
+			})
+		}
+	}
+	return nil
+}
+
+// attachMatrices gives the band its dense noise, with the diagonal of the inverse as its weights.
+func (d *draft) attachMatrices() {
+	for _, matrix := range d.plan.matrices() {
+		parts := matrix.Fields().Parts()
+		found := d.matrix[parts[0]]
+		diagonal := found.Weights(d.Rings)
+		if found.Fields.Has(sht.T) {
+			d.Weights.II = diagonal.II
+		}
+		if found.Fields.Has(sht.E) {
+			d.Weights.QQ, d.Weights.UU = diagonal.QQ, diagonal.UU
+		}
+		d.Dense = append(d.Dense, &found.Dense)
+		d.NullModes[parts[len(parts)-1]] = found.NullModes()
+		d.DenseFields |= found.Fields
+		everyRank, oneRank := matrix.MemoryEstimate()
+		d.MatrixBytes.EveryRank += everyRank
+		d.MatrixBytes.OneRank = max(d.MatrixBytes.OneRank, oneRank)
+	}
+}
