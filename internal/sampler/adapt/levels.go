@@ -5,13 +5,15 @@ import (
 
 	"github.com/hmcps/hmcps/internal/sampler/moves"
 	"github.com/hmcps/hmcps/internal/spectrum"
+	"github.com/hmcps/hmcps/pkg/sht"
 )
 
-// These four were chosen by timing the cases of docs/samplers.md. The cost of a
+// These were chosen by timing the cases of docs/samplers.md. The cost of a
 // sample is flat in each over about 30%.
 const (
-	// effort is the number of steps for each unit of sqrt(stiffness * variance).
-	effort = 0.85
+	// effort is the number of steps for each unit of sqrt(stiffness * variance). With
+	// polarisation the spectra take more iterations anyway, so a thorough move of the sky buys less.
+	temperatureEffort, polarisedEffort = 0.85, 0.7
 	// margin is how far a free mode extends in l, over the l of the first such mode.
 	margin = 1.5
 	// scarcity is the extra variance ratio granted where free modes are few.
@@ -94,6 +96,10 @@ func (a *Adaptation) newLevelPlan(part moves.Part) (plan levelPlan) {
 		var own int
 		ratios[i], own = freeModes(a.VarianceRatio[f])
 		spread = max(spread, own)
+	}
+	effort := temperatureEffort
+	if a.Posterior.Like.SkyFields().Has(sht.E) {
+		effort = polarisedEffort
 	}
 	for _, level := range part.Levels {
 		limit := level.Lmax()
