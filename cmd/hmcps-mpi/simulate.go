@@ -53,7 +53,7 @@ func init() {
 	f.SortFlags = false
 	f.IntVar(&o.Nside, "nside", o.Nside, "HEALPix resolution")
 	f.IntVar(&o.Lmax, "lmax", 0, "band limit of the sky (default 2 nside)")
-	f.TextVar(&o.Fields, "fields", o.Fields, "`T` for a map of I, EB for Q and U, or TEB for all three")
+	f.TextVar(&o.Fields, "fields", o.Fields, "the `set` to simulate: T for a map of I, EB for Q and U, or TEB for all three")
 	f.BoolVar(&polarized, "polarized", false, "the same as --fields TEB")
 	f.Float64Var(&o.R, "r", 0, "tensor-to-scalar ratio")
 	f.StringVar(&o.Spectrum.Path, "spectrum", "", "`file` of the spectra to draw from (default: built-in LCDM)")

@@ -65,7 +65,8 @@ func withoutDenseNoise(o likelihood.Observation) (likelihood.Observation, error)
 	}
 	o.Fields &^= dense
 	o.Templates = slices.DeleteFunc(slices.Clone(o.Templates), func(t likelihood.Template) bool { return t.Part&dense != 0 })
-	return o, fmt.Errorf("the noise of %v is a dense matrix, and MASTER needs noise that is white or isotropic", dense)
+	maps := map[sht.Fields]string{sht.Temperature: "I", sht.Polarisation: "Q and U", sht.AllFields: "I, Q and U"}[dense]
+	return o, fmt.Errorf("the noise of %s is a dense matrix, and MASTER needs noise that is white or isotropic", maps)
 }
 
 type estimator struct {
