@@ -9,6 +9,7 @@
 //
 // Transform is the synthesis and its adjoint. Weighted is their product with
 // pixel weights between, which is much cheaper than the two transforms.
+// Both carry temperature (spin 0), polarisation (spin 2), or the two together.
 //
 // The environment variable HMCPS_KERNELS (avx512, avx2 or go) overrides the
 // choice of instruction set.

@@ -3,6 +3,7 @@ package distributed_test
 import (
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/hmcps/hmcps/pkg/comm"
 	"github.com/hmcps/hmcps/pkg/sht"
@@ -41,4 +42,20 @@ func ExampleWeighted() {
 	operator.Apply(alm, alm)
 	fmt.Printf("%.2f %.2f\n", alm[0], alm[1])
 	// Output: 1.00 0.58
+}
+
+func ExampleNewWeightedOf() {
+	const lmax = 8
+	team := distributed.Team{Comm: comm.Self()}
+	rings := distributed.NewRings(team.Comm, sht.HEALPix(16))
+	area := rings.Grid()[0].Area
+	weights := sht.Weights{QQ: slices.Repeat([]float64{3 * area}, rings.Len()), UU: slices.Repeat([]float64{area}, rings.Len())}
+	operator := distributed.NewWeightedOf(team, lmax, distributed.NewHarmonicWeights(team, rings, lmax, sht.Polarisation, weights))
+
+	n := operator.Layout().Len()
+	alm := make([]float64, 2*n)
+	alm[2], alm[n+2] = 1, 1 // E_20, which is all Q, and B_20, which is all U
+	operator.Apply(alm, alm)
+	fmt.Printf("%.2f %.2f\n", alm[2], alm[n+2])
+	// Output: 3.00 1.00
 }
