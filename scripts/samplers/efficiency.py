@@ -3,7 +3,7 @@
 
 Each run has the default settings, one rank and one thread. The judge is check_chain.py of the
 reference folder, which also holds a chain against the exact posterior where a case has one.
-The whole table takes about 25 minutes on one core. Exits 1 if a chain fails its exact posterior.
+The whole table takes about 35 minutes on one core. Exits 1 if a chain fails its exact posterior.
 """
 
 import argparse
@@ -24,7 +24,17 @@ RUNS = {
     "wide": {"split-hmc": 4000, "joint-hmc": 20000, "gibbs": 8000},
     "wmap128": {"split-hmc": 2000},
     "wmap": {"split-hmc": 1000},
+    "pol-small": {"split-hmc": 4000},
+    "pol-six": {"split-hmc": 4000},
+    "pol-deep": {"split-hmc": 4000},
+    "wide-teb": {"split-hmc": 4000},
+    "satellite-b": {"split-hmc": 4000},
+    "red-noise": {"split-hmc": 4000},
+    "amplitude-tilt": {"split-hmc": 4000},
+    "r-and-lensing": {"split-hmc": 4000},
+    "tau-dense": {"split-hmc": 4000},
 }
+POLARISED = {"wide-teb", "satellite-b"}  # of the cases that are simulated
 HEADER = """\
 | case | method | samples | gradients a sample | gradients per effective sample | ms per effective sample | exact |
 |---|---|---|---|---|---|---|"""
@@ -35,7 +45,8 @@ def case_folder(name: str, shared: Path, out: Path) -> Path:
     if (shared / "cases" / name).is_dir():
         return shared / "cases" / name
     if not (out / name / "config.yaml").exists():
-        command = [sys.executable, str(shared / "tools" / "make_case.py"), name, str(out / name)]
+        maker = "make_polarized_case.py" if name in POLARISED else "make_case.py"
+        command = [sys.executable, str(shared / "tools" / maker), name, str(out / name)]
         subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
     return out / name
 
