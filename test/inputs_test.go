@@ -135,9 +135,9 @@ func warnsOfPower(s summary.Summary) bool {
 	return slices.ContainsFunc(s.Warnings, func(w string) bool { return strings.Contains(w, "Raise model.lmax") })
 }
 
-// trueBandpower weighs the multipoles by their modes, as the data do above the noise.
-func trueBandpower(bin spectrum.Bin) (dl float64) {
-	cl := simulate.LCDM()[spectrum.TT]
+// trueDl weighs the multipoles by their modes, as the data do above the noise.
+func trueDl(name spectrum.Name, bin spectrum.Bin) (dl float64) {
+	cl := simulate.LCDM()[name]
 	for l := bin.Lo; l <= bin.Hi; l++ {
 		dl += cl[l] * spectrum.DlFactor(l) * float64(2*l+1) / float64(bin.Modes())
 	}
@@ -168,7 +168,7 @@ func TestBandpowersAreUnbiasedUnderPowerBeyondTheRange(t *testing.T) {
 			t.Fatalf("seed %d gives %d bins and the warnings %q", seed, len(rows), s.Warnings)
 		}
 		for b, row := range rows {
-			truth := trueBandpower(row.Bin)
+			truth := trueDl(spectrum.TT, row.Bin)
 			errors[b], widths[b] = append(errors[b], row.Dl.Peak/truth-1), append(widths[b], (row.Dl.Hi68-row.Dl.Lo68)/2/truth)
 			if row.Dl.Lo68 <= truth && truth <= row.Dl.Hi68 {
 				covered++

@@ -240,6 +240,7 @@ func TestManualListsEveryKeyWithItsDefault(t *testing.T) {
 func FuzzParse(f *testing.F) {
 	f.Add([]byte(everything), "data[1].noise={rms: 3}")
 	f.Add([]byte(polarised), "model.bins.default=3")
+	f.Add([]byte(realNoise), "data[0].noise.floor=2 uK")
 	f.Add([]byte(parameters), "model.parameters.r={template: t, range: [0, 1]}")
 	f.Add([]byte("\xff\xfed\x00:\x00 \x00|\x00\n\x00"), "data.unit=(mK_CMB)^2")
 	f.Add([]byte("? !!str data\n: - &a {<<: [*a]}\n"), "output.time_limit=1-02:03:04")

@@ -21,8 +21,9 @@ func TestTemplateAndExamplesAreValid(t *testing.T) {
 		t.Error("the polarised template's optional keys were not tried")
 	}
 	mustParse(t, strings.NewReplacer("## parameters:", "parameters:", "# spectrum:", "spectrum:").Replace(PolarizedTemplate))
-	for _, name := range []string{"wmap.yaml", "planck.yaml"} {
-		text, err := os.ReadFile(filepath.Join(testenv.Root(t), "examples", name))
+	examples, _ := filepath.Glob(filepath.Join(testenv.Root(t), "examples", "*.yaml"))
+	for _, path := range examples {
+		text, err := os.ReadFile(path)
 		if err != nil {
 			t.Fatal(err)
 		}

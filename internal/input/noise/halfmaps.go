@@ -58,7 +58,7 @@ func FromHalfMaps(team distributed.Team, o likelihood.Observation, part sht.Fiel
 	smooth, corrected, gain := h.decouple()
 	white := h.square / h.pixels
 	if gain > leastGain*float64(part.Count()) {
-		white = h.whiteLevel(smooth)
+		white = h.whiteLevel(smooth, corrected)
 	}
 	for _, field := range part.List() {
 		e := &FieldEstimate{White: white}
@@ -144,12 +144,15 @@ func (h *halfDifference) coupled(smooth spectrum.ByField) spectrum.ByField {
 // whiteLevel returns the mean power of the modes above lmax, less what the window
 // carries there from N_l. That depends on the level in turn, and weakly. If lmax
 // leaves under half of the modes, some of those below it help.
-func (h *halfDifference) whiteLevel(smooth spectrum.ByField) (white float64) {
+func (h *halfDifference) whiteLevel(smooth, measured spectrum.ByField) (white float64) {
 	split := min(h.lmax, int(math.Sqrt(h.pixels/2)))
 	for range decouplings {
 		var correlated spectrum.ByField
 		for _, field := range h.part.List() {
 			correlated[field] = excess(smooth[field], white, h.lmax)
+			for l := spectrum.Lmin; l <= split; l++ { // what leaks is this draw's power, and not its mean
+				correlated[field][l] *= measured[field][l] / smooth[field][l]
+			}
 		}
 		pseudo, above := h.coupling.apply(h.part, correlated), h.square
 		for _, field := range h.part.List() {

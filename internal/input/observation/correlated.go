@@ -108,11 +108,12 @@ func (b BandInfo) inverseNoise(f sht.Field) []float64 {
 	return t
 }
 
-// chiSquareSigmas is the rise in chi-square, in its standard deviations, that is worth a warning.
+// chiSquareSigmas is the rise in chi-square, in its standard deviations, that is worth telling of.
 const chiSquareSigmas = 4
 
-// examineNoiseSpectrum warns if the correlated noise has power that matters outside
-// l = 2 to lmax, where the model has none. Degrading removes that above lmax.
+// examineNoiseSpectrum points out correlated noise outside l = 2 to lmax, where the model has
+// none. Only the run's chi-square can tell whether the map holds what a table has above lmax,
+// so the warning is left to that. Degrading removes it.
 func (r *reader) examineNoiseSpectrum(d *draft, part sht.Fields) {
 	p, first, lmax := d.plan, firstOf(part), r.Model.Lmax
 	const noticeable = 0.1 // N_l over the white level
@@ -129,8 +130,7 @@ func (r *reader) examineNoiseSpectrum(d *draft, part sht.Fields) {
 	}
 	variance, values := noise.PixelVariance(resolved, part, lmax+1), float64(part.Count()*d.PixelsOf(part))
 	if sigmas := variance * d.SumWeights[first] * float64(part.Count()) / math.Sqrt(2*values); sigmas > chiSquareSigmas {
-		r.warnf("%s: %s goes on above model.lmax, where the model has no correlated noise. If the map holds that noise%s, of %.3g uK rms, "+
-			"chi-square will be %.0f sigma too high: raise model.lmax, or count its mean there as white noise and take as much from the table",
-			p.Name, p.noiseOf[part].Spectrum.Path, ofPart(part), math.Sqrt(variance), sigmas)
+		p.notef("the table's noise%s above model.lmax, %.3g uK rms, is left out. If the map holds it, chi-square will be %.0f sigma too high: "+
+			"raise model.lmax then, or count its mean there as white noise and take as much from the table", ofPart(part), math.Sqrt(variance), sigmas)
 	}
 }

@@ -30,7 +30,8 @@ func (p Part) warning(r Result, seen finding, enough int) string {
 			"and more on larger scales. No white level describes that. Use %s.", seen.whiteLevel, floor)
 	case CauseNotWhite:
 		text += fmt.Sprintf("The noise seems not to be white: the residual has more power on large scales than the sky can explain. "+
-			"Give its N_l as %[1]s.spectrum, or have it estimated from %[1]s.half_maps. Foregrounds do this too: look in the residual map.", p.NoiseKey)
+			"Give its N_l as %[1]s.spectrum, or have it estimated from %[1]s.half_maps. "+
+			"That acts up to model.lmax only, so raise lmax if N_l is given already. Foregrounds do this too: look in the residual map.", p.NoiseKey)
 	case CausePower:
 		text += p.powerRemedy(enough)
 		if !seen.measured || !seen.plain {

@@ -1,0 +1,107 @@
+package observation
+
+import (
+	"math"
+	"os/exec"
+	"path/filepath"
+	"testing"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/hmcps/hmcps/internal/testkit/testenv"
+	"github.com/hmcps/hmcps/pkg/healpix"
+	"github.com/hmcps/hmcps/pkg/sht"
+)
+
+// The script draws one sky, and saves it under a narrow beam with a bright Galaxy, a dipole
+// and a foreground, and as healpy makes it under the wide beam.
+const smoothedScript = `import sys, os, healpy as hp, numpy as np
+os.chdir(sys.argv[1])
+np.random.seed(1)
+ell = np.arange(65)
+shape = np.where(ell > 1, 1 / np.maximum(ell * (ell + 1), 1), 0)
+alm = hp.synalm([6000 * shape, 0.1 * shape, 0.01 * shape, 0 * shape], new=True)
+dust = hp.synalm(100 * shape)
+def observe(nside, degrees, lmax):
+    beams = hp.gauss_beam(np.radians(degrees), 64, pol=True) * (ell <= lmax)[:, None]
+    maps = hp.alm2map([hp.almxfl(a, beams[:, i]) for i, a in enumerate(alm)], nside)
+    template = hp.alm2map(hp.almxfl(dust, beams[:, 0]), nside)
+    x, y, z = hp.pix2vec(nside, np.arange(12 * nside**2))
+    maps[0] += 500 + 3000 * x + 20 * template
+    return maps, template, z
+maps, template, z = observe(32, 3, 64)
+maps[:, abs(z) < 0.15] = 1e6
+save = lambda name, values: hp.write_map(name, values, column_units="uK", dtype=np.float64, overwrite=True)
+save("map", maps), save("dust", template), save("mask", 1.0 * (abs(z) >= 0.15))
+save("wide", observe(16, 12, 40)[0])
+save("smooth", observe(32, 6, 64)[0])
+`
+
+func TestDegradingAgreesWithHealpy(t *testing.T) {
+	path := newSky(1).write(t, files{"config.yaml": []byte(`data:
+  map: map
+  mask: mask
+  noise: {rms: 3, floor: 1}
+  beam: 3 deg
+  pixel_window: false
+  templates: [dust]
+  degrade: {nside: 16, fwhm: 12 deg}
+  polarization: {noise: {rms: 0.01, floor: 0.01}, templates: []}
+model: {lmax: 40, spectra: [TT, TE, EE, BB]}
+`)})
+	if out, err := exec.Command(testenv.Python(t, "healpy"), "-c", smoothedScript, filepath.Dir(path)).CombinedOutput(); err != nil {
+		t.Fatalf("%v\n%s", err, out)
+	}
+	got := loadWhole(t, 3, path)
+	want := loadWhole(t, 1, path, "data.map=wide", "data.beam=12 deg", "data.mask=", "data.degrade=", "data.templates=", "data.noise={rms: 1}",
+		"data.polarization.noise={rms: 0.01}")
+	b := got.in.Bands[0]
+	for f, floor := range []float64{1, 0.01, 0.01} {
+		var squares, pixels float64
+		for i, weight := range got.weights[f] {
+			if weight > 0 {
+				squares, pixels = squares+math.Pow(got.data[f][i]-want.data[f][i], 2), pixels+1
+			}
+		}
+		// What is left is the floor's own noise.
+		if rms := math.Sqrt(squares / pixels); math.Abs(rms/floor-1) > 4/math.Sqrt(2*pixels) || pixels < 0.6*3072 {
+			t.Errorf("map %d differs by %g rms in %g pixels, under a floor of %g", f, rms, pixels, floor)
+		}
+		if !floats.EqualApprox(b.Transfer[f], want.in.Bands[0].Transfer[f], 1e-12) {
+			t.Errorf("field %d has the beam %v", f, b.Transfer[f])
+		}
+	}
+	sigma := math.Pi / 180 / math.Sqrt(8*math.Ln2) // of one degree
+	if want := 9 * 4 * math.Pi / 12288 * math.Exp(-110*(144-9)*sigma*sigma); math.Abs(b.NoiseSpectrum[sht.T][10]/want-1) > 1e-9 {
+		t.Errorf("N_10 is %g, want %g", b.NoiseSpectrum[sht.T][10], want)
+	}
+
+	windowed := loadWhole(t, 1, path, "data.pixel_window=true", "model.spectra=TT").in.Bands[0]
+	window := healpix.PixelWindow(16, 40)[30]
+	gain := window / healpix.PixelWindow(32, 40)[30]
+	if math.Abs(windowed.Transfer[0][30]/b.Transfer[0][30]-window) > 1e-12 || math.Abs(windowed.NoiseSpectrum[0][30]/b.NoiseSpectrum[0][30]-gain*gain) > 1e-12 {
+		t.Error("the pixel window does not follow the map")
+	}
+
+	// The same sky, smoothed by someone else.
+	smooth := []string{"data.map=smooth", "data.beam=6 deg", "data.degrade=", "data.templates=", "model.spectra=TT", "model.lmax=95", "data.polarization="}
+	loadWhole(t, 1, path, append(smooth, "data.noise={rms: 5}")...).says(t, "seems to be smoothed", "Set data.noise to {floor: 2 uK}")
+	loadWhole(t, 1, path, append(smooth, "data.noise={floor: 0.1}")...).says(t, "a floor of 0.1 uK is low")
+	if warnings := loadWhole(t, 1, path, append(smooth, "data.noise={floor: 2}", "data.templates=dust")...).in.Warnings; warnings != nil {
+		t.Errorf("following the advice gives %q", warnings)
+	}
+}
+
+func TestNoiseThatTheModelLacksIsPointedOut(t *testing.T) {
+	s := newSky(16)
+	uneven, deep := make([]float64, len(s.data)), make([]float64, len(s.data))
+	for i := range uneven {
+		uneven[i], deep[i] = 10+30*float64(i)/3072, []float64{1, 30}[min(i/30, 1)]
+	}
+	path := s.write(t, files{"uneven": table(s.ring, column{"T", "E", "", uneven}), "deep": table(s.ring, column{"T", "E", "", deep})})
+	loadWhole(t, 2, path, "data.noise={floor: 2}").says(t, "taken to have no white noise, but its power at the pixel scale is that of")
+	loadWhole(t, 2, path, "data.noise={rms_map: deep}").says(t, "the deepest pixels have an rms of 1 uK", "{floor: 10 uK}")
+	degraded := []string{"data.mask=", "data.noise={rms_map: uneven}", "data.degrade={nside: 8, fwhm: 20 deg}", "model.lmax=23"}
+	loadWhole(t, 2, path, append(degraded, "data.noise.floor=2")...).says(t, "approximated as isotropic, which misstates it by", "set data.noise.floor to 10 uK")
+	loadWhole(t, 2, path, degraded...).says(t, "floor: 10 uK, chosen since none is given")
+}
