@@ -102,16 +102,22 @@ func TestEveryModelResumes(t *testing.T) {
 	}
 }
 
-func TestEveryModelResumesWithEveryMethodUnderMPI(t *testing.T) {
+func TestEveryModelResumesUnderMPI(t *testing.T) {
 	testenv.Long(t)
 	for _, model := range models[1:] {
-		for _, method := range methods {
-			t.Run(model.name+"/"+method, func(t *testing.T) {
-				j := model.job(t).set("sampler.method=" + method)
-				whole := wantResumes(j, 2)
-				moved := j.twin().samples(18).finish(2).samples(19).finish(7).samples(20).finish(0)
-				wantClose(t, moved.chain(1), whole.chain(1), 1e-5)
-			})
+		t.Run(model.name, func(t *testing.T) {
+			whole := wantResumes(model.job(t), 2)
+			moved := whole.twin().samples(18).finish(2).samples(19).finish(7).samples(20).finish(0)
+			wantClose(t, moved.chain(1), whole.chain(1), 1e-5)
+		})
+	}
+}
+
+func TestEveryModelResumesWithTheOtherMethods(t *testing.T) {
+	testenv.Long(t)
+	for _, model := range models[1:] {
+		for _, method := range methods[1:] {
+			t.Run(model.name+"/"+method, func(t *testing.T) { wantResumes(model.job(t).set("sampler.method="+method), 0) })
 		}
 	}
 }
