@@ -22,6 +22,7 @@ var models = []model{
 	{"temperature", sync.OnceValue(temperatureSurvey)},
 	{"polarisation", sync.OnceValue(polarisedSurvey)},
 	{"parameters", sync.OnceValue(parameterSurvey)},
+	{"correlated noise", sync.OnceValue(correlatedNoiseSurvey)},
 }
 
 // job returns a short run.

@@ -113,6 +113,11 @@ func TestEveryModelResumesUnderMPI(t *testing.T) {
 	}
 }
 
+func TestDenseNoiseResumesUnderMPI(t *testing.T) {
+	testenv.Long(t)
+	wantResumes(sharedJob(t, "tau-dense", "sampler.burn_in=40").samples(20), 2)
+}
+
 func TestEveryModelResumesWithTheOtherMethods(t *testing.T) {
 	testenv.Long(t)
 	for _, model := range models[1:] {
