@@ -125,7 +125,7 @@ func (s *Sampler) Start() error {
 
 // tune sets the first tuning, from the data alone.
 func (s *Sampler) tune() {
-	s.adaptation.Start(s.options.Model.Reference)
+	s.adaptation.Start(s.options.Model.Reference, s.state.Gradient)
 	s.scheme.revise()
 	s.scheme.apply()
 }
@@ -158,11 +158,11 @@ func (s *Sampler) Step() (*Sample, error) {
 		s.monitor.add(s.state, measurement, sample)
 	}
 	if adapt.EndsWindow(s.Iteration(), s.options.BurnIn) {
-		s.adaptation.Revise()
+		s.adaptation.Revise(s.state.Gradient)
 		s.scheme.revise()
 		s.scheme.apply()
 		s.adaptation.Window.Clear()
-		like.Gradient(s.state.Gradient, s.state.Sky) // sheds the rounding that the start's large changes left
+		like.Gradient(s.state.Gradient, s.state.Sky) // which also sheds the rounding of the start's large changes
 	}
 	sample.Gradients = like.TakeGradients()
 	return sample, nil

@@ -37,7 +37,7 @@ func (m *split) start(s *moves.State, key rng.Key) {
 	p.Normals(s.Sky, key.For("sky"))
 	p.Multiply(s.Sky, s.Root)
 	floats.Add(s.Sky, a.Reference.Mean)
-	p.ApproachWienerMean(s.Sky, s.Spectrum, a.Parts)
+	p.ApproachWienerMean(s.Sky, s.Gradient, s.Spectrum, a.Parts)
 	p.Like.Gradient(s.Gradient, s.Sky)
 	m.trajectory.Move(s, key.For("flow"))
 }

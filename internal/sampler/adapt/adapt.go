@@ -125,7 +125,8 @@ func (a *Adaptation) Observe(s *moves.State, m moves.Measurement) {
 }
 
 // Revise moves the reference to the middle of the window's samples, and plans the levels for it.
-func (a *Adaptation) Revise() {
+// It overwrites the vector scratch.
+func (a *Adaptation) Revise(scratch []float64) {
 	w := a.Window
 	for f, ratios := range a.VarianceRatio {
 		for l, sum := range w.varianceRatio[f] {
@@ -133,11 +134,11 @@ func (a *Adaptation) Revise() {
 		}
 	}
 	theta := floats.AddScaledTo(make([]float64, len(w.shifts)), a.Reference.Theta, 1 / *w.Count, w.shifts)
-	a.moveReference(theta)
+	a.moveReference(theta, scratch)
 }
 
 // moveReference sets the reference, and brings the levels and the Wiener mean into line with it.
-func (a *Adaptation) moveReference(theta []float64) {
+func (a *Adaptation) moveReference(theta, scratch []float64) {
 	p, r := a.Posterior, a.Reference
 	next := p.NewSpectrum(theta)
 	next.Update()
@@ -146,7 +147,7 @@ func (a *Adaptation) moveReference(theta []float64) {
 	copy(r.Theta, theta)
 	r.Update()
 	a.planLevels()
-	p.ApproachWienerMean(r.Mean, r.Spectrum, a.Parts)
+	p.ApproachWienerMean(r.Mean, scratch, r.Spectrum, a.Parts)
 	r.MeanPower.Measure(r.Mean)
 }
 

@@ -61,7 +61,7 @@ func TestCoordinatesInvertAndKnowTheirJacobian(t *testing.T) {
 			t.Fatal(err)
 		}
 		a := New(moves.NewPosterior(e.Draw(distributed.Team{Comm: comm.Self()}, rng.Seed(1)).Like, model), saved.NewRegistry(), false)
-		a.Start(spectrum.Set{})
+		a.Start(spectrum.Set{}, a.Posterior.NewVector())
 		gaussianiser := a.model.newGaussianiser()
 		gaussianiser.Revise()
 		c, theta := gaussianiser.Coordinates(), slices.Clone(a.Reference.Theta)

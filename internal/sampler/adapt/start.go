@@ -17,8 +17,8 @@ const (
 
 // Start finds the first reference. It begins with the given auto-spectra, or else
 // the power of the weighted maps, and corrects them until the Wiener mean has the
-// power that they predict for it.
-func (a *Adaptation) Start(given spectrum.Set) {
+// power that they predict for it. It overwrites the vector scratch.
+func (a *Adaptation) Start(given spectrum.Set, scratch []float64) {
 	p := a.Posterior
 	guess, theta := a.guessFromData(), make([]float64, p.Model.Len())
 	for f := range guess {
@@ -32,10 +32,10 @@ func (a *Adaptation) Start(given spectrum.Set) {
 		if round > 0 && p.Model.Distance(theta, a.Reference.Theta) < nearEnough {
 			break
 		}
-		a.moveReference(slices.Clone(theta))
+		a.moveReference(slices.Clone(theta), scratch)
 		a.correct(guess)
 	}
-	a.moveReference(theta)
+	a.moveReference(theta, scratch)
 }
 
 // guessFromData returns C_l of each of the sky's fields from the power of r, whose

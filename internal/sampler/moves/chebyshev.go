@@ -22,9 +22,10 @@ const (
 // ApproachWienerMean brings x closer to the mean of the sky given a spectrum, by
 // Chebyshev iteration on each level in use. Unlike conjugate gradients that does
 // not amplify rounding when cut short, so the result does not depend on the ranks.
-// It is no move, and serves the start and the reference. It is collective.
-func (p *Posterior) ApproachWienerMean(x []float64, s *Spectrum, parts []Part) {
-	n, gradient := p.newIntegrator(), p.NewVector()
+// It is no move, and serves the start and the reference. It is collective, and
+// overwrites gradient.
+func (p *Posterior) ApproachWienerMean(x, gradient []float64, s *Spectrum, parts []Part) {
+	n := p.integrator
 	for _, part := range parts {
 		p.Like.GradientOf(part.Fields, gradient, x)
 		for i, level := range part.Levels {

@@ -35,7 +35,7 @@ func newBench(e mocksky.Experiment, w mocksky.World) *bench {
 	}
 	p := moves.NewPosterior(w.Like, model)
 	a := adapt.New(p, saved.NewRegistry(), false)
-	a.Start(spectrum.Set{})
+	a.Start(spectrum.Set{}, p.NewVector())
 	b := &bench{
 		World: w, Posterior: p, description: e.Model, adaptation: a, state: p.NewState(),
 		rescale: p.NewRescale(a.Reference), joint: p.NewJointTrajectory(a.Reference),

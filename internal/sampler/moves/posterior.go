@@ -37,6 +37,10 @@ type Posterior struct {
 	coupled   []pair    // of fields that C or t ties together, directly or through others
 	discarded []float64 // receives derivatives that are not wanted
 	origin    float64   // the sum of (n / 2) ln det C at theta = 0, which U leaves out
+
+	// The trajectories and the Chebyshev iteration take turns with one integrator, since its
+	// velocity is as large as the sky. It keeps nothing from one use to the next.
+	integrator *integrator
 }
 
 // NewPosterior joins a likelihood and a model of the same fields and band limit.
@@ -47,7 +51,7 @@ func NewPosterior(like *likelihood.Likelihood, model spectrum.Model) *Posterior 
 		Lmax: lmax, Fields: len(like.Fields()), SkyFields: like.SkyFields().Count(),
 		full: like.Level(lmax), modes: spectrum.ModesTable(lmax), discarded: make([]float64, model.Len()),
 	}
-	p.identity = p.NewMatrix()
+	p.integrator, p.identity = p.newIntegrator(), p.NewMatrix()
 	for f := range p.Fields {
 		for l := spectrum.Lmin; l <= lmax; l++ {
 			p.identity.Edit(f, f)[l] = 1

@@ -41,7 +41,7 @@ type SkyTrajectory struct {
 
 // NewSkyTrajectory returns the move on the given levels. It reads their steps at each Move.
 func (p *Posterior) NewSkyTrajectory(parts []Part) *SkyTrajectory {
-	t := &SkyTrajectory{posterior: p, parts: parts, integrator: p.newIntegrator(), white: p.newRowScratch(), momentum: p.newRowScratch()}
+	t := &SkyTrajectory{posterior: p, parts: parts, integrator: p.integrator, white: p.newRowScratch(), momentum: p.newRowScratch()}
 	for _, part := range parts {
 		var masses []*mass
 		for _, level := range part.Levels {
