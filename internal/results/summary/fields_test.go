@@ -135,9 +135,10 @@ func TestABlockIsOfferedOnlyWhereItHasConverged(t *testing.T) {
 }
 
 // The bins have so many modes that ln D is that of the sky. Those are normal, and
-// the four of EE and BB share a common part.
+// the four of EE and BB share a common part, which the second of EE takes with the other sign.
 func TestTheGaussianisedFormHasTheCorrelations(t *testing.T) {
 	const deviation, rho = 0.2, 0.6
+	signs := []float64{1, -1, 1, 1}
 	model := resultstest.Blocks([]spectrum.Bin{{Lo: 2, Hi: 42}, {Lo: 43, Hi: 60}}, "E", "B")
 	run, random := resultstest.ObserveFields(1, model, 1).Run(1, 1), rand.New(rand.NewPCG(1, 1))
 	spectra := func(x []float64) spectrum.Set {
@@ -152,7 +153,7 @@ func TestTheGaussianisedFormHasTheCorrelations(t *testing.T) {
 	for i := range samples {
 		x, common := make([]float64, 4), random.NormFloat64()
 		for k := range x {
-			x[k] = math.Sqrt(rho)*common + math.Sqrt(1-rho)*random.NormFloat64()
+			x[k] = signs[k]*math.Sqrt(rho)*common + math.Sqrt(1-rho)*random.NormFloat64()
 		}
 		samples[i].Cl, samples[i].Sigma = spectra(x), spectra(x)
 	}
@@ -160,17 +161,17 @@ func TestTheGaussianisedFormHasTheCorrelations(t *testing.T) {
 	run.Manifest.Fsky = 2 / (1850 * deviation * deviation) // the share of the modes that would give this width
 	whole := analyse(t, run).Likelihood
 	// exact is that of normals with one covariance, less the flat prior of each D.
-	exact := func(x ...float64) float64 {
-		var sum, squares float64
-		for _, v := range x {
-			sum, squares = sum+v, squares+v*v
+	exact := func(x []float64, kept ...int) float64 {
+		var sum, shared, squares float64
+		for _, k := range kept {
+			sum, shared, squares = sum+x[k], shared+signs[k]*x[k], squares+x[k]*x[k]
 		}
 		own := 1 - rho + 2/(1850*deviation*deviation) // with the variance given the sky
-		return -(squares-sum*sum*rho/(own+float64(len(x))*rho))/own/2 - deviation*sum
+		return -(squares-shared*shared*rho/(own+float64(len(kept))*rho))/own/2 - deviation*sum
 	}
 	onlyBB, _ := whole.Select(0, 60, spectrum.BB)
-	for _, x := range [][]float64{{1, 1, 1, 1}, {0.6, -0.6, 0.6, -0.6}, {0.6, 0.6, -0.6, -0.6}} {
-		for like, want := range map[*blackwellrao.Likelihood]float64{whole: exact(x...), onlyBB: exact(x[2:]...), part(t, whole, 43, 60): exact(x[1], x[3])} {
+	for _, x := range [][]float64{{1, -1, 1, 1}, {0.6, 0.6, 0.6, -0.6}, {0.6, -0.6, -0.6, -0.6}} {
+		for like, want := range map[*blackwellrao.Likelihood]float64{whole: exact(x, 0, 1, 2, 3), onlyBB: exact(x, 2, 3), part(t, whole, 43, 60): exact(x, 1, 3)} {
 			logL, _ := bothForms(t, like, spectra(x))
 			centre, _ := bothForms(t, like, spectra(make([]float64, 4)))
 			if math.Abs(logL-centre-want) > 0.15 {
