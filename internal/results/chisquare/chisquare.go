@@ -139,18 +139,33 @@ func (p Part) absorbedModes() (modes float64) {
 	return modes
 }
 
-// skyAbove returns a guess at C_l t_l above the band limit. It continues D_l flat
-// from just below the top, where left-out power piles up, and the beam as a Gaussian.
+// roughShape is D_l of the CMB to within a few times, up to a factor. That of T is
+// flat. Those of E and B rise as l^2 up to their first peaks.
+func roughShape(f sht.Field, l int) float64 {
+	const peak = 400
+	if f == sht.T {
+		return 1
+	}
+	return spectrum.DlFactor(min(l, peak))
+}
+
+// skyAbove returns a guess at C_l t_l above the band limit. It fits roughShape to the
+// top third of the spectrum, by a median since left-out power piles up at the very
+// top, and continues the beam as a Gaussian.
 func (p Part) skyAbove(f Field) func(l int) float64 {
 	lmax, t := p.Lmax, f.InverseNoise
 	if len(t) <= lmax || !(t[lmax] > 0) {
 		return func(int) float64 { return 0 }
 	}
-	levels := slices.Sorted(slices.Values(f.Dl[max(lmax*2/3, spectrum.Lmin) : lmax+1]))
-	dl, half := levels[len(levels)/2], lmax/2
+	var levels []float64
+	for l := max(lmax*2/3, spectrum.Lmin); l <= lmax; l++ {
+		levels = append(levels, f.Dl[l]/roughShape(f.Field, l))
+	}
+	slices.Sort(levels)
+	level, half := levels[len(levels)/2], lmax/2
 	falloff := max(math.Log(t[half]/t[lmax]), 0) / float64(lmax*lmax-half*half)
 	return func(l int) float64 {
-		return dl / spectrum.DlFactor(l) * t[lmax] * math.Exp(-falloff*float64(l*l-lmax*lmax))
+		return level * roughShape(f.Field, l) / spectrum.DlFactor(l) * t[lmax] * math.Exp(-falloff*float64(l*l-lmax*lmax))
 	}
 }
 

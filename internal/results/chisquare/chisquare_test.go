@@ -81,6 +81,25 @@ func TestEachCauseIsToldApartAndNamesItsKey(t *testing.T) {
 	}
 }
 
+// C_l of E is about flat, so far more of it lies above lmax than of T.
+func TestPolarisedPowerAboveLmaxIsNotTakenForNoise(t *testing.T) {
+	beam := func(l int) float64 { return math.Exp(-float64(l*l) / 3000) }
+	p := observed(1, 20, func(l int) float64 {
+		if l <= 20 {
+			return 1
+		}
+		return 1 + 4*beam(l) - skyOverNoise(l) // this sky in place of the usual one
+	})
+	f := &p.Fields[0]
+	f.Field, p.Bands[0].Residual[sht.E] = sht.E, p.Bands[0].Residual[sht.T]
+	for l := range f.Dl {
+		f.Dl[l], f.InverseNoise[l] = spectrum.DlFactor(l), 4*beam(l)
+	}
+	if r, warning := p.Judge(); r.Cause != CausePower {
+		t.Errorf("got %+v: %s", r, warning)
+	}
+}
+
 func TestPowerThatNoBandLimitCanHoldNeedsAFloor(t *testing.T) {
 	p := observed(1, 36, flat(1))
 	p.Nside, p.Bands = 12, nil
