@@ -7,6 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/hmcps/hmcps/internal/kernel/parallel"
 	"github.com/hmcps/hmcps/internal/results/words"
 	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/internal/store/chain"
@@ -36,7 +37,7 @@ func New(blocks []Sampled, samples []*chain.Sample) (*Likelihood, []Reach) {
 	scalars := 0
 	for _, sampled := range blocks {
 		b, cells := &block{names: sampled.Names(), window: sampled.Window}, make([]cell, len(sampled.Bins))
-		forEach(len(cells), func(i int) {
+		parallel.ForEach(len(cells), func(i int) {
 			cells[i] = cell{block: b, bin: sampled.Bins[i]}
 			if i < jointBins {
 				cells[i].term = newJointTerm(sampled.Block, sampled.Bins[i], samples)

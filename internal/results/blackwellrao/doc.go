@@ -6,16 +6,7 @@
 // done in theta = ln D, where the posterior has moments of every order.
 package blackwellrao
 
-import (
-	"math"
-	"runtime"
-
-	"github.com/hmcps/hmcps/internal/kernel/parallel"
-)
+import "math"
 
 // positive reports whether a power is above zero and finite.
 func positive(power float64) bool { return power > 0 && power <= math.MaxFloat64 }
-
-func forEach(n int, do func(i int)) {
-	parallel.NewLoop(runtime.GOMAXPROCS(0)).Run(n, func(_, i int) { do(i) })
-}

@@ -9,6 +9,8 @@ import (
 	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/stat"
 	"gonum.org/v1/gonum/stat/distuv"
+
+	"github.com/hmcps/hmcps/internal/kernel/parallel"
 )
 
 // The Gaussianised likelihood (Rudjord et al. 2009, ApJ 692, 1669) maps each
@@ -117,13 +119,13 @@ func (g *gaussianised) logL(theta []float64) (float64, []float64) {
 func correlate(means [][]float64, spectra int) [][]float64 {
 	n, half := len(means[0]), len(means[0])/2
 	width := min(spectra*widestBand+1, len(means))
-	forEach(len(means), func(b int) {
+	parallel.ForEach(len(means), func(b int) {
 		mean, deviation := stat.PopMeanStdDev(means[b], nil)
 		floats.AddConst(-mean, means[b])
 		floats.Scale(1/(max(deviation, 1)*math.Sqrt(float64(n))), means[b])
 	})
 	band, noise := make([][]float64, len(means)), make([][]float64, len(means))
-	forEach(len(means), func(b int) {
+	parallel.ForEach(len(means), func(b int) {
 		band[b], noise[b] = make([]float64, width), make([]float64, width)
 		band[b][0] = 1
 		for k := 1; k < width && b+k < len(means); k++ {

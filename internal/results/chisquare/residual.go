@@ -89,7 +89,8 @@ func (p Part) read(band Band) finding {
 			if !(bin.Error > 0) {
 				continue
 			}
-			f.misfit += math.Pow((bin.Value-1)/bin.Error, 2)
+			distance := (bin.Value - 1) / bin.Error
+			f.misfit += distance * distance
 			switch most := ceiling + skyEnvelope*sky(max(bin.Lo, spectrum.Lmin))/p.Fsky; {
 			case bin.Lo <= p.Lmax: // the sky absorbs modes here, which draws the bin towards 1
 				below.add(bin, max(ceiling, 1))

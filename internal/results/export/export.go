@@ -9,8 +9,8 @@ import (
 	"io"
 	"os"
 	"path/filepath"
-	"sync"
 
+	"github.com/hmcps/hmcps/internal/kernel/parallel"
 	"github.com/hmcps/hmcps/internal/results/blackwellrao"
 	"github.com/hmcps/hmcps/internal/results/summary"
 	"github.com/hmcps/hmcps/internal/store/chain"
@@ -60,11 +60,7 @@ func Write(dir string, r *summary.Result) error {
 			})
 	}
 	failures := make([]error, len(jobs))
-	var group sync.WaitGroup
-	for i, job := range jobs {
-		group.Go(func() { failures[i] = job() })
-	}
-	group.Wait()
+	parallel.ForEach(len(jobs), func(i int) { failures[i] = jobs[i]() })
 	return cmp.Or(failures...)
 }
 

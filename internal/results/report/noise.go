@@ -88,7 +88,7 @@ func (s *source) residualPlot() figure {
 			return nil
 		}
 		m := newMeasured(bins)
-		y := paddedAxis("Residual / noise", 4, slices.Concat(m.value, []float64{0.7, 1.3})...)
+		y := paddedAxis("Residual / noise", 4, slices.Concat(m.lo, m.hi, []float64{0.7, 1.3})...)
 		if lo, hi := extent(m.value...); lo > 0 && max(hi, 1) > 20*min(lo, 1) {
 			y = logAxis(y.label, append(slices.Clone(m.value), 1)...)
 		}

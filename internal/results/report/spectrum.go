@@ -2,14 +2,12 @@ package report
 
 import (
 	"fmt"
-	"image/color"
 	"math"
 	"slices"
 
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
 
-	"github.com/hmcps/hmcps/internal/results/marginal"
 	"github.com/hmcps/hmcps/internal/results/summary"
 	"github.com/hmcps/hmcps/internal/results/words"
 	"github.com/hmcps/hmcps/internal/spectrum"
@@ -167,59 +165,17 @@ func (s *source) powerAxis(rows []summary.Row, refs []reference) axis {
 		floor, _ := extent(each(rows, func(r summary.Row) float64 { return r.Dl.Lo68 })...)
 		return logAxis(label, max(lo, floor/30, hi*1e-9)/2, 2*hi)
 	}
-	if least, most := extent(constrained...); len(constrained) > len(all)/4 {
-		lo, hi = max(lo, least-max(most-least, most)), min(hi, most+max(most-least, most))
+	least, most := extent(constrained...)
+	if len(constrained) <= len(all)/4 {
+		most = 2 * quantile(all, 0.75, math.Abs)
+		least = min(max(lo, -most), 0)
 	}
+	room := max(most, 0) - min(least, 0)
+	lo, hi = max(lo, least-room), min(hi, most+room)
 	if name.Cross() {
 		return paddedAxis(label, 6, lo, hi, 0)
 	}
 	return linearAxis(label, -0.03*hi, 1.12*hi, 6)
-}
-
-// placer turns a value of D_l in the i-th row into a height.
-type placer func(i int, dl float64) float64
-
-// columns returns the heights of the median and of the ends of both intervals.
-func (place placer) columns(rows []summary.Row) (median, lo68, hi68, lo95, hi95 []float64) {
-	column := func(value func(marginal.Interval) float64) []float64 {
-		values := make([]float64, len(rows))
-		for i, row := range rows {
-			values[i] = place(i, value(row.Dl))
-		}
-		return values
-	}
-	return column(func(v marginal.Interval) float64 { return v.Median }),
-		column(func(v marginal.Interval) float64 { return v.Lo68 }), column(func(v marginal.Interval) float64 { return v.Hi68 }),
-		column(func(v marginal.Interval) float64 { return v.Lo95 }), column(func(v marginal.Interval) float64 { return v.Hi95 })
-}
-
-func drawIntervals(p *panel, rows []summary.Row, named bool, place placer) {
-	median, lo68, hi68, lo95, hi95 := place.columns(rows)
-	x, size := ells(rows), vg.Length(min(1, max(0.4, 7/math.Sqrt(float64(len(rows))))))
-	dot, thick := mark(blue, 2.5*size, draw.CircleGlyph{}), pen(blue, 1.6*size)
-	if named {
-		p.keys = append([]key{{"posterior, 68%", thick, dot}, {text: "95%", pen: pen(paleBlue, 1.6*size)}}, p.keys...)
-	}
-	p.bars(pen(paleBlue, 1.6*size), x, lo95, hi95)
-	p.bars(thick, x, lo68, hi68)
-	p.points("", dot, x, median)
-}
-
-func drawBands(p *panel, rows []summary.Row, named bool, place placer) {
-	median, lo68, hi68, lo95, hi95 := place.columns(rows)
-	x := ells(rows)
-	band := func(c color.Color, lo, hi []float64) {
-		back := slices.Concat(x, x)
-		slices.Reverse(back[len(x):])
-		slices.Reverse(hi)
-		p.area(c, back, slices.Concat(lo, hi))
-	}
-	band(paleBlue, lo95, hi95)
-	band(midBlue, lo68, hi68)
-	p.line("", pen(blue, 0.9), x, median)
-	if named {
-		p.keys = append(p.keys, key{text: "posterior, 68%", pen: pen(midBlue, 8)}, key{text: "95%", pen: pen(paleBlue, 8)})
-	}
 }
 
 // drawMaster draws the estimates of the first few bands, and reports whether

@@ -10,6 +10,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/stat"
 
+	"github.com/hmcps/hmcps/internal/kernel/parallel"
 	"github.com/hmcps/hmcps/internal/results/diagnostics"
 	"github.com/hmcps/hmcps/internal/spectrum"
 )
@@ -38,7 +39,7 @@ func (r *Result) analyseBandpowers(wanted [6][]spectrum.Bin) error {
 			bins = defaultBins(span(b))
 		}
 		rows, failures := make([]Row, len(bins)), make([]error, len(bins))
-		forEach(len(bins), func(i int) { rows[i], failures[i] = r.merge(name, bins[i]) })
+		parallel.ForEach(len(bins), func(i int) { rows[i], failures[i] = r.merge(name, bins[i]) })
 		if err := cmp.Or(failures...); err != nil {
 			return err
 		}
@@ -49,7 +50,7 @@ func (r *Result) analyseBandpowers(wanted [6][]spectrum.Bin) error {
 	}
 	if len(covered) > 0 {
 		scores := make([][]float64, len(covered))
-		forEach(len(covered), func(i int) { scores[i] = r.combinedScore(covered[i]) })
+		parallel.ForEach(len(covered), func(i int) { scores[i] = r.combinedScore(covered[i]) })
 		r.Covariance = covariance(covered, scores)
 	}
 	return nil
@@ -169,7 +170,7 @@ func covariance(rows []Row, scores [][]float64) *mat.SymDense {
 		floats.Scale(scale, x)
 	}
 	c := mat.NewSymDense(len(rows), nil)
-	forEach(len(rows), func(i int) {
+	parallel.ForEach(len(rows), func(i int) {
 		for j := range i {
 			c.SetSym(j, i, floats.Dot(scores[i], scores[j]))
 		}

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 
+	"github.com/hmcps/hmcps/internal/kernel/parallel"
 	"github.com/hmcps/hmcps/internal/results/words"
 	"github.com/hmcps/hmcps/internal/store/chain"
 )
@@ -30,7 +31,7 @@ func Check(run *chain.Run) Convergence {
 	for _, b := range r.sampledBlocks() {
 		for _, name := range b.Names() {
 			rows := make([]Row, len(b.Bins))
-			forEach(len(rows), func(i int) {
+			parallel.ForEach(len(rows), func(i int) {
 				bin := b.Bins[i]
 				rows[i] = Row{Name: name, Bin: bin, Diagnostics: r.diagnose(r.pool.coordinate(name, bin), r.pool.rates(b, name, bin))}
 			})

@@ -3,9 +3,7 @@ package summary
 import (
 	"fmt"
 	"math"
-	"runtime"
 
-	"github.com/hmcps/hmcps/internal/kernel/parallel"
 	"github.com/hmcps/hmcps/internal/results/words"
 	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/internal/store/chain"
@@ -113,9 +111,4 @@ func sampleFault(model spectrum.Description, s *chain.Sample) string {
 		}
 	}
 	return ""
-}
-
-// forEach calls do(0) to do(n-1) on all processors.
-func forEach(n int, do func(i int)) {
-	parallel.NewLoop(runtime.GOMAXPROCS(0)).Run(n, func(_, i int) { do(i) })
 }

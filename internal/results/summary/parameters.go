@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 
+	"github.com/hmcps/hmcps/internal/kernel/parallel"
 	"github.com/hmcps/hmcps/internal/results/diagnostics"
 	"github.com/hmcps/hmcps/internal/results/marginal"
 	"github.com/hmcps/hmcps/internal/results/words"
@@ -60,7 +61,7 @@ func (r *Result) analyseParameters() {
 	s := r.Summary
 	s.Parameters = make([]Parameter, len(r.model.Parameters))
 	s.ParameterCorrelation = make([][]words.Number, len(s.Parameters))
-	forEach(len(s.Parameters), func(k int) {
+	parallel.ForEach(len(s.Parameters), func(k int) {
 		s.Parameters[k] = r.describeParameter(k)
 		for j := range s.Parameters {
 			correlation := stat.Correlation(r.pool.parameter(k), r.pool.parameter(j), nil)
@@ -70,7 +71,7 @@ func (r *Result) analyseParameters() {
 	for _, name := range r.model.Names() {
 		bins := spectrum.Unbinned(spectrum.Lmin, r.model.Lmax)
 		rows := make([]Row, len(bins))
-		forEach(len(rows), func(i int) { rows[i] = r.impliedRow(name, bins[i]) })
+		parallel.ForEach(len(rows), func(i int) { rows[i] = r.impliedRow(name, bins[i]) })
 		s.Spectrum[name] = rows
 	}
 	s.Likelihood = LikelihoodInfo{JointError: []words.Number{}, Text: "A run of parameters has no Blackwell-Rao likelihood: its result is their posterior."}

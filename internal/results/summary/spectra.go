@@ -5,6 +5,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/hmcps/hmcps/internal/kernel/parallel"
 	"github.com/hmcps/hmcps/internal/results/blackwellrao"
 	"github.com/hmcps/hmcps/internal/results/diagnostics"
 	"github.com/hmcps/hmcps/internal/results/marginal"
@@ -19,7 +20,7 @@ func (r *Result) analyseSpectra() {
 	for _, b := range r.sampledBlocks() {
 		for _, name := range b.Names() {
 			rows := make([]Row, len(b.Bins))
-			forEach(len(rows), func(i int) { rows[i] = r.sampledRow(b, name, i) })
+			parallel.ForEach(len(rows), func(i int) { rows[i] = r.sampledRow(b, name, i) })
 			s.Spectrum[name] = rows
 		}
 		sampled := blackwellrao.Sampled{Block: b, Window: make([]float64, r.model.Lmax+1)}
