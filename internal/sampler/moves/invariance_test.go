@@ -30,9 +30,10 @@ func (b *bench) statistics() []float64 {
 	for k, scale := range b.adaptation.Scales() {
 		spread += math.Log1p(math.Pow((s.Theta[k]-b.adaptation.Reference.Theta[k])/scale.Width, 2))
 	}
-	values = append(values, spread)
+	values = append(values, spread, like.ChiSquare(s.Sky, gradient)+s.Inverse.Dot(power.Matrix))
 	whitened.Each(func(i, j int, entry []float64) {
-		if values = append(values, floats.Sum(entry)); i == j {
+		values = append(values, floats.Sum(entry))
+		if i == j {
 			values = append(values, floats.Sum(entry[:6]))
 		}
 	})
@@ -101,14 +102,37 @@ func (b *bench) draw(correlation, power float64) move {
 	return draw.Move
 }
 
-func rescaling(r *moves.Rescale, step float64) move {
-	return func(s *moves.State, key rng.Key) { r.Move(s, key, step, 3) }
+// rescaling takes steps of any size up to the longest, since no burn-in has tuned them.
+func rescaling(r *moves.Rescale, longest float64) move {
+	return func(s *moves.State, key rng.Key) {
+		stream := key.For("step").Stream()
+		r.Move(s, key, longest*stream.Float64(), 3)
+	}
 }
 
 func (b *bench) jointTrajectory(s *moves.State, key rng.Key) { b.joint.Move(s, key, b.step) }
 
-// roughTolerance leaves a solve wrong enough that about half are rejected.
+// roughTolerance leaves a solve so wrong that about one in ten is accepted.
 const roughTolerance = 2
+
+// A solve that is rejected must leave the sky as it was, and one that is accepted must not.
+func TestSkySolveObeysItsTest(t *testing.T) {
+	experiment := mocksky.Experiments()["TE and B"]
+	b := newBench(experiment, experiment.Draw(alone, rng.Seed(4)))
+	b.reset()
+	solve, outcomes := b.NewSkySolve(b.adaptation.Reference), map[bool]int{}
+	for i := range 60 {
+		before := slices.Clone(b.state.Sky)
+		result, _ := solve.Move(b.state, rng.Seed(4).With(i), roughTolerance/2)
+		outcomes[result.Accepted]++
+		if slices.Equal(before, b.state.Sky) == result.Accepted {
+			t.Fatalf("move %d: %+v", i, result)
+		}
+	}
+	if outcomes[true] == 0 || outcomes[false] == 0 {
+		t.Errorf("accepted: %v", outcomes)
+	}
+}
 
 type moveCase struct {
 	name           string
@@ -125,30 +149,26 @@ var moveCases = []moveCase{
 	{name: "spectrum draw", sound: true, build: func(b *bench) move { return b.draw(0, 0) }},
 	{name: "over-relaxed draw", sound: true, bandpowersOnly: true, build: func(b *bench) move { return b.draw(-0.7, 0) }},
 	{name: "draw without the Jacobian det D", bandpowersOnly: true, build: func(b *bench) move { return b.draw(-0.7, -1) }},
-	{name: "rescaling", sound: true, build: func(b *bench) move { return rescaling(b.rescale, 0.5) }},
-	{name: "rescaling without the model's Jacobian", build: func(b *bench) move { return b.withoutModelJacobian(rescaling(b.rescale, 0.5)) }},
-	{name: "rescaling on crooked maps", sound: true, build: func(b *bench) move { return rescaling(b.crookedRescale(nil), 0.15) }},
+	{name: "rescaling", sound: true, build: func(b *bench) move { return rescaling(b.rescale, 0.7) }},
+	{name: "rescaling without the model's Jacobian", build: func(b *bench) move { return b.withoutModelJacobian(rescaling(b.rescale, 0.7)) }},
+	{name: "rescaling on crooked maps", sound: true, build: func(b *bench) move { return rescaling(b.crookedRescale(nil), 0.3) }},
 	{name: "rescaling without the maps' Jacobian", build: func(b *bench) move {
-		return rescaling(b.crookedRescale(func(_ []float64, logJacobian float64) float64 { return -logJacobian }), 0.15)
+		return rescaling(b.crookedRescale(func(_ []float64, logJacobian float64) float64 { return -logJacobian }), 0.3)
 	}},
-	{name: "rescaling without the Jacobian of z", build: func(b *bench) move { return rescaling(b.crookedRescale(b.withoutJacobianOfZ()), 0.15) }},
+	{name: "rescaling without the Jacobian of z", build: func(b *bench) move { return rescaling(b.crookedRescale(b.withoutJacobianOfZ()), 0.3) }},
 	{name: "joint trajectory", sound: true, build: func(b *bench) move { return b.jointTrajectory }},
 	{name: "joint trajectory without the model's Jacobian", build: func(b *bench) move { return b.withoutModelJacobian(b.jointTrajectory) }},
 	{name: "rough solve", sound: true, build: func(b *bench) move {
 		solve := b.NewSkySolve(b.adaptation.Reference)
 		return func(s *moves.State, key rng.Key) {
-			for i := range 3 {
+			for i := range 5 {
 				solve.Move(s, key.With(i), roughTolerance)
 			}
 		}
 	}},
 	{name: "rough solve without its test", build: func(b *bench) move {
 		solve := b.NewSkySolve(b.adaptation.Reference)
-		return func(s *moves.State, key rng.Key) {
-			for i := range 3 {
-				solve.MoveWithoutTest(s, key.With(i), roughTolerance)
-			}
-		}
+		return func(s *moves.State, key rng.Key) { solve.MoveWithoutTest(s, key, roughTolerance) }
 	}},
 }
 
