@@ -158,18 +158,23 @@ var moveCases = []moveCase{
 	{name: "rescaling without the Jacobian of z", build: func(b *bench) move { return rescaling(b.crookedRescale(b.withoutJacobianOfZ()), 0.3) }},
 	{name: "joint trajectory", sound: true, build: func(b *bench) move { return b.jointTrajectory }},
 	{name: "joint trajectory without the model's Jacobian", build: func(b *bench) move { return b.withoutModelJacobian(b.jointTrajectory) }},
-	{name: "rough solve", sound: true, build: func(b *bench) move {
+	{name: "rough solves", sound: true, build: func(b *bench) move {
 		solve := b.NewSkySolve(b.adaptation.Reference)
-		return func(s *moves.State, key rng.Key) {
-			for i := range 5 {
-				solve.Move(s, key.With(i), roughTolerance)
-			}
+		return several(func(s *moves.State, key rng.Key) { solve.Move(s, key, roughTolerance) })
+	}},
+	{name: "rough solves without their test", build: func(b *bench) move {
+		solve := b.NewSkySolve(b.adaptation.Reference)
+		return several(func(s *moves.State, key rng.Key) { solve.MoveWithoutTest(s, key, roughTolerance) })
+	}},
+}
+
+// several repeats a solve, since few are accepted and the error of the others takes time to add up.
+func several(m move) move {
+	return func(s *moves.State, key rng.Key) {
+		for i := range 6 {
+			m(s, key.With(i))
 		}
-	}},
-	{name: "rough solve without its test", build: func(b *bench) move {
-		solve := b.NewSkySolve(b.adaptation.Reference)
-		return func(s *moves.State, key rng.Key) { solve.MoveWithoutTest(s, key, roughTolerance) }
-	}},
+	}
 }
 
 // Each move starts from exact draws. A sound one leaves the mean of every
@@ -178,7 +183,7 @@ func TestMovesLeaveThePosteriorInvariant(t *testing.T) {
 	const worlds, repeats = 400, 3
 	for name, experiment := range mocksky.Experiments() {
 		t.Run(name, func(t *testing.T) {
-			if name != "temperature" && name != "TE and B" {
+			if name != "temperature" {
 				testenv.Long(t)
 			}
 			cases := slices.DeleteFunc(slices.Clone(moveCases), func(c moveCase) bool {
