@@ -70,7 +70,7 @@ func TestManifestCarriesWhatTheReportNeeds(t *testing.T) {
 	for l := 2; l <= m.Model.Lmax; l++ {
 		want := 0.0
 		for _, band := range survey.bands {
-			want += math.Pow(band.Beam[sht.T][l], 2) * floats.Sum(band.Weights.II) / (4 * math.Pi)
+			want += band.Beam[sht.T][l] * band.Beam[sht.T][l] * floats.Sum(band.Weights.II) / (4 * math.Pi)
 		}
 		if got := m.InverseNoise[sht.T][l]; !(math.Abs(got/want-1) < float32Error) {
 			t.Errorf("t_%d is %v, want %v", l, got, want)

@@ -38,7 +38,7 @@ func TestSignalToAFinishedGroupStopsTheOthers(t *testing.T) {
 					outcome = w.Interrupted(comm.Self())
 				}
 			} else if signals <- syscall.SIGUSR1; withLastIteration {
-				w.Due(time.Now(), 0)
+				_ = w.Due(time.Now(), 0)
 			}
 			if got := w.Settle(c, outcome); !errors.Is(got, Cause(syscall.SIGUSR1)) {
 				t.Errorf("rank %d ends with %v", c.Rank(), got)
