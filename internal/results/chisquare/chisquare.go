@@ -63,8 +63,10 @@ type Part struct {
 
 // Field is one of the part's fields of the sky.
 type Field struct {
-	Field        sht.Field
-	Dl           []float64 // up to Lmax, as the run found it or held it
+	Field sht.Field
+	// Median and Lo68 are D_l up to Lmax, as the run found it or held it. Where noise
+	// hides the sky, the median is only the prior's, so the lower end says more of what is there.
+	Median, Lo68 []float64
 	InverseNoise []float64 // t_l, or nil if it is not known
 	Bandpowers   []Bandpower
 }
@@ -132,7 +134,7 @@ func (p Part) priorDeficit() (deficit float64) {
 func (p Part) absorbedModes() (modes float64) {
 	for _, f := range p.Fields {
 		for l := spectrum.Lmin; l <= p.Lmax && l < len(f.InverseNoise); l++ {
-			ratio := f.Dl[l] / spectrum.DlFactor(l) * f.InverseNoise[l] / p.Fsky
+			ratio := f.Median[l] / spectrum.DlFactor(l) * f.InverseNoise[l] / p.Fsky
 			modes += spectrum.Modes(l) * p.Fsky * ratio / (1 + ratio)
 		}
 	}
@@ -159,7 +161,7 @@ func (p Part) skyAbove(f Field) func(l int) float64 {
 	}
 	var levels []float64
 	for l := max(lmax*2/3, spectrum.Lmin); l <= lmax; l++ {
-		levels = append(levels, f.Dl[l]/roughShape(f.Field, l))
+		levels = append(levels, f.Lo68[l]/roughShape(f.Field, l))
 	}
 	slices.Sort(levels)
 	level, half := levels[len(levels)/2], lmax/2

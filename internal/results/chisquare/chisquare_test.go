@@ -23,9 +23,10 @@ func skyOverNoise(l int) float64 {
 // observed returns a full sky modelled to lmax, with the given true noise over the
 // assumed one. What is above lmax stays in the residual.
 func observed(seed uint64, lmax int, trueNoise func(l int) float64) Part {
-	field := Field{Field: sht.T, Dl: make([]float64, lmax+1), InverseNoise: make([]float64, lmax+1)}
+	field := Field{Field: sht.T, Lo68: make([]float64, lmax+1), InverseNoise: make([]float64, lmax+1)}
+	field.Median = field.Lo68
 	for l := spectrum.Lmin; l <= lmax; l++ {
-		field.Dl[l], field.InverseNoise[l] = 1, skyOverNoise(l)*spectrum.DlFactor(l)
+		field.Lo68[l], field.InverseNoise[l] = 1, skyOverNoise(l)*spectrum.DlFactor(l)
 	}
 	p := Part{NoiseKey: "data.noise", Fields: []Field{field}, Lmax: lmax, Nside: nside, Fsky: 1, SampledLmax: lmax, Bands: []Band{{}}}
 	source, edges := rand.NewPCG(seed, 0), []int{2, lmax / 4, lmax / 2, lmax + 1}
@@ -92,8 +93,8 @@ func TestPolarisedPowerAboveLmaxIsNotTakenForNoise(t *testing.T) {
 	})
 	f := &p.Fields[0]
 	f.Field, p.Bands[0].Residual[sht.E] = sht.E, p.Bands[0].Residual[sht.T]
-	for l := range f.Dl {
-		f.Dl[l], f.InverseNoise[l] = spectrum.DlFactor(l), 4*beam(l)
+	for l := range f.Lo68 {
+		f.Lo68[l], f.InverseNoise[l] = spectrum.DlFactor(l), 4*beam(l)
 	}
 	if r, warning := p.Judge(); r.Cause != CausePower {
 		t.Errorf("got %+v: %s", r, warning)

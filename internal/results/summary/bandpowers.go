@@ -62,14 +62,6 @@ func within(rows []Row, bin spectrum.Bin) []Row {
 	return rows[first:sort.Search(len(rows), func(i int) bool { return rows[i].Lo > bin.Hi })]
 }
 
-// medianAt returns that of the row that holds l, or NaN.
-func medianAt(rows []Row, l int) float64 {
-	if found := within(rows, spectrum.Bin{Lo: l, Hi: l}); len(found) > 0 {
-		return found[0].Dl.Median
-	}
-	return math.NaN()
-}
-
 // cut returns the parts of the bins that lie in a block's sampled range.
 func cut(bins []spectrum.Bin, b spectrum.Block) (parts []spectrum.Bin) {
 	for _, bin := range bins {

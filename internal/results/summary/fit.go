@@ -3,7 +3,6 @@ package summary
 import (
 	"cmp"
 	"fmt"
-	"math"
 	"strings"
 
 	"gonum.org/v1/gonum/stat"
@@ -51,14 +50,16 @@ func (r *Result) part(fields sht.Fields, residuals []noise.Residual) chisquare.P
 	var held []string
 	for _, f := range fields.List() {
 		name := spectrum.NameOf(f, f)
-		field := chisquare.Field{Field: f, InverseNoise: m.InverseNoise[f], Dl: make([]float64, p.Lmax+1)}
+		field := chisquare.Field{Field: f, InverseNoise: m.InverseNoise[f], Median: make([]float64, p.Lmax+1), Lo68: make([]float64, p.Lmax+1)}
 		rows := s.Bandpowers[name]
 		if len(s.Parameters) > 0 {
 			rows = s.Spectrum[name]
 		}
 		for l := spectrum.Lmin; l <= p.Lmax; l++ {
-			if field.Dl[l] = medianAt(rows, l); math.IsNaN(field.Dl[l]) {
-				field.Dl[l] = spectrum.DlFactor(l) * r.pool.samples[0].Cl[name][l]
+			fixed := spectrum.DlFactor(l) * r.pool.samples[0].Cl[name][l]
+			field.Median[l], field.Lo68[l] = fixed, fixed
+			for _, row := range within(rows, spectrum.Bin{Lo: l, Hi: l}) {
+				field.Median[l], field.Lo68[l] = row.Dl.Median, row.Dl.Lo68
 			}
 		}
 		switch b := r.Block(name); {

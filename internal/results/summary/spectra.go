@@ -81,7 +81,7 @@ func (r *Result) fillWindow(window []float64, row Row) {
 		for _, f := range fields {
 			name, dl := spectrum.NameOf(f, f), row.Dl.Median
 			if name != row.Name {
-				dl = medianAt(r.Summary.Spectrum[name], l)
+				dl = within(r.Summary.Spectrum[name], spectrum.Bin{Lo: l, Hi: l})[0].Dl.Median
 			}
 			if noise := r.Noise(name, l); noise > 0 {
 				product *= dl / (dl + noise)
