@@ -6,7 +6,9 @@ import (
 	"time"
 
 	"github.com/hmcps/hmcps/internal/bench"
+	"github.com/hmcps/hmcps/internal/input/noise"
 	"github.com/hmcps/hmcps/internal/input/observation"
+	"github.com/hmcps/hmcps/internal/input/resample"
 	"github.com/hmcps/hmcps/internal/results/skymap"
 	"github.com/hmcps/hmcps/internal/sampler"
 	"github.com/hmcps/hmcps/internal/sampler/method"
@@ -92,7 +94,15 @@ func memory(in *observation.Inputs, ranks int) (cost Cost) {
 		// The Fourier coefficients of one map's rings, to lmax. Start-up holds those of the
 		// data, or those of one or two maps of weights, which go to 2 lmax.
 		phases := 16 * float64(4*band.FileNside) * float64(size.Lmax+1)
-		largest = max(largest, float64(maps.Total())*pixels+2*float64(min(fields, 2))*phases)
+		reading := 2 * float64(min(fields, 2)) * phases
+		if band.Estimate != (noise.Estimate{}) { // the spectrum of its window goes to 3 lmax
+			reading = max(reading, 3*phases+9*vector)
+		}
+		if band.Nside < band.FileNside {
+			working := resample.WorkingLmax(band.FileNside, size.Lmax)
+			reading = reading*float64(working)/float64(size.Lmax) + pixels + distributed.MemoryEstimateOf(working, size.Fields)
+		}
+		largest = max(largest, float64(maps.Total())*pixels+reading)
 		finest = max(finest, band.Nside)
 		size.Amplitudes += len(band.TemplateNames)
 		size.NoiseFields += band.NoiseFields()

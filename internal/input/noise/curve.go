@@ -33,10 +33,10 @@ var wanderings = []float64{0.05, 0.3, 2, 12}
 // fit finite when one of the two terms is absent.
 const parameterSpread = 30
 
-// fitCurve returns the curve with the highest evidence, and 2 ln of its likelihood over
-// that of a flat spectrum. Each wandering is tried with knots throughout, and with a second
-// term that stops at lmax, as it does in a map that was made to that band limit.
-func fitCurve(measured []float64, lmax int, skyFraction float64) (smooth []float64, gain float64) {
+// fitCurve returns the curve with the highest evidence. Each wandering is tried with knots
+// throughout, and with a second term that stops at lmax, as it does in a map that was
+// made to that band limit.
+func fitCurve(measured []float64, lmax int, skyFraction float64) (smooth []float64) {
 	top := len(measured) - 1
 	c := &curve{measured: slices.Clone(measured), modes: make([]float64, top+1)}
 	for l := spectrum.Lmin; l <= top; l++ {
@@ -54,9 +54,8 @@ func fitCurve(measured []float64, lmax int, skyFraction float64) (smooth []float
 			}
 		}
 	}
-	gain = 2 * (c.misfit(slices.Repeat([]float64{1}, top+1)) - c.misfit(smooth))
 	floats.Scale(c.unit, smooth)
-	return smooth, gain
+	return smooth
 }
 
 // placeKnots spaces them evenly in ln l, and at high l evenly in l.

@@ -19,7 +19,7 @@ const (
 	// what is left, unless the spectrum spans many decades.
 	decouplings = 8
 	// leastGain is the 2 ln L by which a curve must beat white noise to be used.
-	// White noise passes it in fewer than 1 case in 100.
+	// A fit with two parameters gains this much from white noise once in 400 times.
 	leastGain = 12
 	// leastWhite is the smallest share of the variance that can be told to be white.
 	// Sums over HEALPix pixels conserve power to about a tenth of this.
@@ -42,27 +42,48 @@ type halfDifference struct {
 	coupling    *coupling
 }
 
-// FromHalfMaps estimates the noise of one part from a draw of it in o.Data, which
-// it overwrites. The caller has subtracted the templates. The weights give the
-// mask and the pattern of the pixel noise, and factor is what their variances must
-// be multiplied by. It is zero if the draw has no white noise, as when it was smoothed.
+// HalfMaps says which noise is to be estimated from a half-difference.
+type HalfMaps struct {
+	Part sht.Fields
+	Lmax int
+	// Cut says that all above Lmax will be removed from the map, so the noise there does not count.
+	Cut bool
+}
+
+// Estimate takes a draw of the noise in o.Data, which it overwrites. The caller has
+// subtracted the templates. The weights give the mask and the pattern of the pixel noise,
+// and factor is what their variances must be multiplied by. It is zero if the draw has no
+// white noise, as when it was smoothed.
 //
 // The model has no N_l above lmax. So White is the mean power of all the modes
 // above lmax, which makes chi-square right, and N_l is what a smooth fit to the
-// whole power has beyond White.
-func FromHalfMaps(team distributed.Team, o likelihood.Observation, part sht.Fields, lmax int) (estimate Estimate, factor float64, err error) {
+// whole power has beyond White. If those modes are cut, White is the least of the fit.
+func (m HalfMaps) Estimate(team distributed.Team, o likelihood.Observation) (estimate Estimate, factor float64, err error) {
+	part, lmax := m.Part, m.Lmax
 	h := newHalfDifference(team, o, part, lmax)
 	if !(h.square > 0) {
 		return estimate, 0, ErrSameHalves
 	}
-	smooth, corrected, gain := h.decouple()
+	smooth, corrected := h.decouple()
 	white := h.square / h.pixels
-	if gain > leastGain*float64(part.Count()) {
+	if m.Cut {
+		white = 0
+		for _, field := range part.List() {
+			white += floats.Sum(h.sums[field][spectrum.Lmin:]) / modesIn(spectrum.Lmin, h.top) / float64(part.Count())
+		}
+	}
+	correlated := h.gain(corrected, smooth, white) > leastGain*float64(part.Count())
+	switch {
+	case correlated && m.Cut:
+		for _, field := range part.List() {
+			white = min(white, floats.Min(smooth[field][spectrum.Lmin:lmax+1]))
+		}
+	case correlated:
 		white = h.whiteLevel(smooth, corrected)
 	}
 	for _, field := range part.List() {
 		e := &FieldEstimate{White: white}
-		if gain > leastGain*float64(part.Count()) {
+		if correlated {
 			e.Correlated = excess(smooth[field], white, lmax)[:lmax+1]
 		}
 		for l := range corrected[field] {
@@ -100,14 +121,13 @@ func newHalfDifference(team distributed.Team, o likelihood.Observation, part sht
 }
 
 // decouple fits a curve to the pseudo-spectrum, corrects each l by what the
-// window does to that curve, and fits again. gain is that of fitCurve, summed over fields.
-func (h *halfDifference) decouple() (smooth, corrected spectrum.ByField, gain float64) {
+// window does to that curve, and fits again.
+func (h *halfDifference) decouple() (smooth, corrected spectrum.ByField) {
 	for round := range decouplings + 1 {
 		var coupled spectrum.ByField
 		if round > 0 {
 			coupled = h.coupled(smooth)
 		}
-		gain = 0
 		for _, field := range h.part.List() {
 			corrected[field] = make([]float64, h.top+1)
 			for l := spectrum.Lmin; l <= h.top; l++ {
@@ -116,11 +136,21 @@ func (h *halfDifference) decouple() (smooth, corrected spectrum.ByField, gain fl
 					corrected[field][l] *= smooth[field][l] / coupled[field][l]
 				}
 			}
-			curve, fieldGain := fitCurve(corrected[field], h.lmax, h.skyFraction)
-			smooth[field], gain = curve, gain+fieldGain
+			smooth[field] = fitCurve(corrected[field], h.lmax, h.skyFraction)
 		}
 	}
-	return smooth, corrected, gain
+	return smooth, corrected
+}
+
+// gain returns 2 ln of the likelihood of the smooth spectra over that of white noise.
+func (h *halfDifference) gain(measured, smooth spectrum.ByField, white float64) (gain float64) {
+	for _, field := range h.part.List() {
+		for l := spectrum.Lmin; l <= h.top; l++ {
+			y, s := measured[field][l], smooth[field][l]
+			gain += float64(2*l+1) * h.skyFraction * (y/white - y/s + math.Log(white/s))
+		}
+	}
+	return gain
 }
 
 // coupled returns the mean pseudo-spectrum of noise that stays flat above top.

@@ -68,7 +68,7 @@ func estimateOf(t *testing.T, c comm.Comm, part sht.Fields, seed int, correlated
 	o := observe(c, nside, part, patchy, rng.Seed(1).With(seed))
 	addField(c, o, lmax, correlated, rng.Seed(2).With(seed))
 	Rescale(o.Weights, part, 1.0/9)
-	estimate, factor, err := FromHalfMaps(distributed.Team{Comm: c}, o, part, lmax)
+	estimate, factor, err := HalfMaps{Part: part, Lmax: lmax}.Estimate(distributed.Team{Comm: c}, o)
 	if err != nil {
 		t.Error(err)
 	}
@@ -122,7 +122,7 @@ func TestSmoothedHalfMapsHaveNoWhiteLevel(t *testing.T) {
 		return Matrix{{1e-20 * min(math.Floor(math.Abs(0.3*x+0.95*z)/0.2), 1)}}
 	}, rng.Seed(1))
 	addField(comm.Self(), o, 4*nside, smoothed, rng.Seed(2))
-	estimate, factor, err := FromHalfMaps(alone, o, sht.Temperature, lmax)
+	estimate, factor, err := (HalfMaps{Part: sht.Temperature, Lmax: lmax}).Estimate(alone, o)
 	if err != nil || factor != 0 {
 		t.Fatalf("factor %g, %v", factor, err)
 	}
@@ -132,7 +132,7 @@ func TestSmoothedHalfMapsHaveNoWhiteLevel(t *testing.T) {
 		}
 	}
 	clear(o.Data[sht.T])
-	if _, _, err := FromHalfMaps(alone, o, sht.Temperature, lmax); !errors.Is(err, ErrSameHalves) {
+	if _, _, err := (HalfMaps{Part: sht.Temperature, Lmax: lmax}).Estimate(alone, o); !errors.Is(err, ErrSameHalves) {
 		t.Errorf("a difference of zero gives %v", err)
 	}
 }
@@ -140,9 +140,28 @@ func TestSmoothedHalfMapsHaveNoWhiteLevel(t *testing.T) {
 func TestNoiseBelowTheWhiteLevelIsAMisfit(t *testing.T) {
 	o := observe(comm.Self(), 32, sht.Temperature, even(1e-9), rng.Seed(1))
 	addField(comm.Self(), o, 110, func(_ sht.Field, l float64) float64 { return l * l / (l*l + 900) }, rng.Seed(2))
-	estimate, _, _ := FromHalfMaps(alone, o, sht.Temperature, 64)
+	estimate, _, _ := (HalfMaps{Part: sht.Temperature, Lmax: 64}).Estimate(alone, o)
 	if bin, ratio, found := estimate[sht.T].Misfit(64); !found || ratio > 0.7 || bin.Lo > 40 {
 		t.Errorf("filtered noise gives %+v at %g, %v", bin, ratio, found)
+	}
+}
+
+// Noise that is flat as far as it is measured, and changes only above that, is not white.
+func TestNoiseFarAboveLmax(t *testing.T) {
+	for _, above := range []float64{0.2, 5} {
+		for _, cut := range []bool{false, true} {
+			o := observe(comm.Self(), 32, sht.Temperature, even(1e-9), rng.Seed(1))
+			addField(comm.Self(), o, 110, func(_ sht.Field, l float64) float64 { return []float64{1, above}[min(int(l)/56, 1)] }, rng.Seed(2))
+			estimate, _, _ := HalfMaps{Part: sht.Temperature, Lmax: 20, Cut: cut}.Estimate(alone, o)
+			e := estimate[sht.T]
+			total := e.White
+			if e.Correlated != nil {
+				total += e.Correlated[15]
+			}
+			if _, _, found := e.Misfit(20); found != (above > 1 && !cut) || !found && math.Abs(total-1) > 0.2 {
+				t.Errorf("%g above l = 55, cut %v: the noise at l = 15 is %g, and a misfit is %v", above, cut, total, found)
+			}
+		}
 	}
 }
 

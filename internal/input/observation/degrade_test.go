@@ -4,11 +4,13 @@ import (
 	"math"
 	"os/exec"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/hmcps/hmcps/internal/testkit/testenv"
+	"github.com/hmcps/hmcps/pkg/comm"
 	"github.com/hmcps/hmcps/pkg/healpix"
 	"github.com/hmcps/hmcps/pkg/sht"
 )
@@ -34,7 +36,9 @@ maps[:, abs(z) < 0.15] = 1e6
 save = lambda name, values: hp.write_map(name, values, column_units="uK", dtype=np.float64, overwrite=True)
 save("map", maps), save("dust", template), save("mask", 1.0 * (abs(z) >= 0.15))
 save("wide", observe(16, 12, 40)[0])
-save("smooth", observe(32, 6, 64)[0])
+smooth = observe(32, 6, 64)[0][0]
+noise = hp.smoothing(50 * np.random.randn(12288), fwhm=np.radians(6))
+save("smooth", smooth), save("half1", smooth + noise), save("half2", smooth - noise)
 `
 
 func TestDegradingAgreesWithHealpy(t *testing.T) {
@@ -89,6 +93,17 @@ model: {lmax: 40, spectra: [TT, TE, EE, BB]}
 	loadWhole(t, 1, path, append(smooth, "data.noise={floor: 0.1}")...).says(t, "a floor of 0.1 uK is low")
 	if warnings := loadWhole(t, 1, path, append(smooth, "data.noise={floor: 2}", "data.templates=dust")...).in.Warnings; warnings != nil {
 		t.Errorf("following the advice gives %q", warnings)
+	}
+	const halves = "data.noise={half_maps: [half1, half2]}"
+	if _, err := Load(comm.Self(), path, append(smooth, halves)...); err == nil || !strings.Contains(err.Error(), "add {floor: 2 uK} to data.noise") {
+		t.Errorf("smoothed half maps with no floor give %v", err)
+	}
+	estimated := loadWhole(t, 1, path, append(smooth, halves, "data.noise.floor=2")...)
+	for _, l := range []float64{10, 25, 40} { // the fit is good to about 1.5 / l
+		want := 2500 * 4 * math.Pi / 12288 * math.Exp(-l*(l+1)*36*sigma*sigma)
+		if got := estimated.in.Bands[0].NoiseSpectrum[0][int(l)]; math.Abs(got/want-1) > 5/l || math.Abs(floats.Max(estimated.weights[ii])-0.25) > 1e-15 {
+			t.Errorf("smoothed noise has N_l = %g at l = %g, want %g", got, l, want)
+		}
 	}
 }
 

@@ -158,7 +158,7 @@ func (r *reader) examinePixelScale(d *draft, part sht.Fields) {
 		} else {
 			p.notef("the usual floor%s for this beam and lmax is %s", ofPart(part), advice)
 		}
-	case !n.noiseless && measured && scale.Smoothed() && scale.Stated > wellUnder*floor:
+	case !n.noiseless && n.HalfMaps == nil && measured && scale.Smoothed() && scale.Stated > wellUnder*floor:
 		white := resample.MeanVariance(d.comm, d.uncorrelated(part).Weights, part) * n.factor * d.Rings.Grid()[0].Area
 		r.warnf("%s: the map%s seems to be smoothed: its power is still falling at the pixel scale, and shows none of the %.3g uK of white noise "+
 			"that is stated (there is at most %.2g uK). Set %s to %s, which adds white noise that is known. Noise that was smoothed with the map "+

@@ -71,7 +71,7 @@ func (r *reader) estimateNoise(d *draft, part sht.Fields) {
 		return // the map's own fit lists it
 	}
 	key := n.Key + ".half_maps"
-	estimate, factor, err := noise.FromHalfMaps(d.team(), o, part, lmax)
+	estimate, factor, err := noise.HalfMaps{Part: part, Lmax: lmax, Cut: p.degrade != nil}.Estimate(d.team(), o)
 	if err != nil {
 		r.failf(key, "%v", err)
 		return

@@ -33,7 +33,7 @@ func (r *reader) examine(d *draft) {
 		if marginalised != nil {
 			p.notef("marginalised: %s", strings.Join(marginalised, ", "))
 		}
-		if chiSquare, err := d.chiSquare(part); err != nil {
+		if chiSquare, err := d.chiSquare(part, d.Data); err != nil {
 			r.failDegenerate(p, part, err)
 		} else {
 			r.examineNoise(d, part, chiSquare)
@@ -78,20 +78,20 @@ func (c pixelCounts) String() string {
 
 // chiSquare returns the sum of a part's squared values over their variances, after the
 // templates are fitted out. Correlations within a pixel do not change its mean.
-func (d *draft) chiSquare(part sht.Fields) (float64, error) {
+func (d *draft) chiSquare(part sht.Fields, maps [3][]float64) (float64, error) {
 	templates := filter(d.allTemplates(), func(t likelihood.Template) bool { return t.Part == part })
 	set, v := templatefit.NewSet(d.comm, d.Rings, part, templates), d.inverseVariance
 	fit, err := set.NewFit(templatefit.PixelWeights(part, sht.Weights{II: v[ii], QQ: v[qq], UU: v[uu]}))
 	if err != nil {
 		return 0, err
 	}
-	data := templatefit.Stored(part, d.Data)
+	data := templatefit.Stored(part, maps)
 	residual := set.Residual(data, fit.Amplitudes(data))
 	values, sums := make([]float64, part.Count()*4*d.Nside), []float64{0, 0} // of the residual, and of the data
 	for _, ring := range d.Rings.Local() {
 		residual(ring, values[:part.Count()*ring.Pixels])
 		for j, f := range part.List() {
-			weights, whole := ring.Of(v[f]), ring.Of(d.Data[f])
+			weights, whole := ring.Of(v[f]), ring.Of(maps[f])
 			for i, x := range templatefit.Stokes(values, ring, j) {
 				sums[0] += weights[i] * x * x
 				sums[1] += weights[i] * whole[i] * whole[i]
@@ -150,6 +150,10 @@ func (r *reader) checkAmplitude(d *draft, part sht.Fields, chiSquare float64) {
 	white, correlated := n.factor*dof, math.Sqrt(noise.PixelVariance(d.NoiseSpectrum, part, spectrum.Lmin))
 	if matrix := d.matrix[part]; matrix != nil {
 		correlated = math.Hypot(correlated, matrix.RMS[firstOf(part)])
+	}
+	if n.HalfMaps != nil && p.degrade != nil { // the level is that of the lowest multipoles alone
+		white, _ = d.chiSquare(part, d.difference) // the same fit has succeeded for the map
+		white = max(white-correlated*correlated*sumWeights, 0)
 	}
 	if n.noiseless || n.matrix != nil {
 		white = 0
