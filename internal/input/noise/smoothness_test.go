@@ -34,7 +34,7 @@ func TestSmoothedMapsAreToldFromOthers(t *testing.T) {
 				return even(c.noise)(x, y, z)
 			}, rng.Seed(1))
 			addField(comm.Self(), o, 5*c.nside, cmb(c.nside, c.fwhm), rng.Seed(2))
-			Rescale(o.Weights, part, math.Pow(c.stated/c.noise, 2))
+			Rescale(o.Weights, part, c.stated*c.stated/(c.noise*c.noise))
 			scale, ok := MeasurePixelScale(comm.Self(), o, part)
 			if !ok || scale.Smoothed() != c.smoothed || math.Abs(scale.Stated/c.stated-1) > 1e-9 {
 				t.Errorf("%s in %v: %+v, %v", name, part, scale, ok)

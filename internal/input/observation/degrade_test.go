@@ -64,7 +64,8 @@ model: {lmax: 40, spectra: [TT, TE, EE, BB]}
 		var squares, pixels float64
 		for i, weight := range got.weights[f] {
 			if weight > 0 {
-				squares, pixels = squares+math.Pow(got.data[f][i]-want.data[f][i], 2), pixels+1
+				miss := got.data[f][i] - want.data[f][i]
+				squares, pixels = squares+miss*miss, pixels+1
 			}
 		}
 		// What is left is the floor's own noise.

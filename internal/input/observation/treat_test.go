@@ -286,7 +286,8 @@ func TestMatrixTakesItsMaskAndTheWholeFloor(t *testing.T) {
 		if math.Abs(got.weights[ii][pixel]/m.At(i, i)-1) > 1e-10 {
 			t.Errorf("pixel %d has the weight %g, want %g", pixel, got.weights[ii][pixel], m.At(i, i))
 		}
-		squares += math.Pow((got.data[0][pixel]-s.data[pixel])/3, 2)
+		added := got.data[0][pixel] - s.data[pixel]
+		squares += added * added / 9
 	}
 	if n := float64(len(kept)); math.Abs(squares-n) > 3*math.Sqrt(2*n) {
 		t.Errorf("the added noise has a chi-square of %g in %g pixels", squares, n)

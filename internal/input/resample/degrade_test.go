@@ -111,7 +111,8 @@ func TestKeptPixelsAreWithinTheToleranceOfTheUnmaskedSky(t *testing.T) {
 			got, want := s.Degrade(templatefit.Stored(part, sky)), drawSky(d, d.To, part, d.Gaussian, seed)
 			for _, field := range part.List() {
 				for i, keep := range kept {
-					variance[i] += keep * math.Pow(got[field][i]-want[field][i], 2) / float64(skies*part.Count())
+					miss := got[field][i] - want[field][i]
+					variance[i] += keep * miss * miss / float64(skies*part.Count())
 				}
 			}
 		}
