@@ -150,7 +150,7 @@ func (s *source) powerAxis(rows []summary.Row, refs []reference) axis {
 		v := row.Dl
 		values, firm := []float64{v.Lo68, min(v.Hi68, 1.6*v.Median)}, v.Hi68 < 2.5*v.Lo68
 		if name.Cross() {
-			values, firm = []float64{v.Lo68, v.Hi68}, v.HalfWidth() <= 2*typical
+			values, firm = []float64{v.Lo68, v.Hi68}, v.HalfWidth() <= max(2*typical, math.Abs(v.Median)/2)
 		}
 		for _, ref := range refs {
 			values = append(values, s.bandpower(ref, row))
