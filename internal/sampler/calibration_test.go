@@ -90,7 +90,7 @@ func checkCalibration(t *testing.T, e mocksky.Experiment, name string, burnIn, t
 
 func TestRanksOfTheTruthAreUniform(t *testing.T) {
 	experiments := mocksky.Experiments()
-	// Here the data measure r to about 0.5, so most true values cannot be told from zero.
+	// Here r is half-normal, so the truth is most often near zero, and the range's other end is far away.
 	nearZero := experiments["parameters"]
 	nearZero.Model.Parameters = slices.Clone(nearZero.Model.Parameters)
 	nearZero.Model.Parameters[2].SD, nearZero.Model.Parameters[2].Max = 1, 10

@@ -91,30 +91,3 @@ func (d Description) Names() []Name {
 
 // Names returns the block's spectra.
 func (b Block) Names() []Name { return Among(b.Fields) }
-
-// Scalar is a temperature model. TODO(skeleton): remove when nothing uses it.
-type Scalar struct {
-	Lmax      int         `json:"lmax"`
-	Bins      []Bin       `json:"bins"`
-	Reference []float64   `json:"reference,omitempty"`
-	Prior     ScalarPrior `json:"prior"`
-}
-
-// ScalarPrior goes with Scalar. TODO(skeleton): remove.
-type ScalarPrior struct {
-	Power float64 `json:"power"`
-	Scale float64 `json:"scale"`
-}
-
-// Description widens s. TODO(skeleton): remove.
-func (s Scalar) Description() Description {
-	return Description{Lmax: s.Lmax, Reference: Set{TT: s.Reference}, Blocks: []Block{{
-		Fields: []sht.Field{sht.T}, Bins: s.Bins, Prior: Prior{s.Prior.Power, [3]float64{s.Prior.Scale}},
-	}}}
-}
-
-// Scalar narrows d. TODO(skeleton): remove.
-func (d Description) Scalar() Scalar {
-	b := d.Blocks[0]
-	return Scalar{d.Lmax, b.Bins, d.Reference[TT], ScalarPrior{b.Prior.Power, b.Prior.Scale[sht.T]}}
-}
