@@ -44,7 +44,7 @@ func TestCutNormal(t *testing.T) {
 		c, x := newCutNormal(mean, deviation), rapid.Float64Range(-4, 4).Draw(t, "x")
 		u := c.at(x).u
 		density := func(v float64) float64 {
-			return math.Exp((math.Pow(u-mean, 2) - math.Pow(v-mean, 2)) / (2 * deviation * deviation))
+			return math.Exp((u - v) * (u + v - 2*mean) / (2 * deviation * deviation))
 		}
 		below, above := quad.Fixed(density, 0, u, 200, nil, 0), quad.Fixed(density, u, 1, 200, nil, 0)
 		if score := distuv.UnitNormal.Quantile(below / (below + above)); math.Abs(score-x) > 1e-6 || math.Abs(c.inverse(u)-x) > 1e-6 {

@@ -28,7 +28,8 @@ func (b *bench) statistics() []float64 {
 	values := []float64{s.Theta[0], s.Theta[len(s.Theta)-1], floats.Sum(s.Theta), like.ChiSquare(s.Sky, gradient)}
 	spread := 0.0
 	for k, scale := range b.adaptation.Scales() {
-		spread += math.Log1p(math.Pow((s.Theta[k]-b.adaptation.Reference.Theta[k])/scale.Width, 2))
+		score := (s.Theta[k] - b.adaptation.Reference.Theta[k]) / scale.Width
+		spread += math.Log1p(score * score)
 	}
 	values = append(values, spread, like.ChiSquare(s.Sky, gradient)+s.Inverse.Dot(power.Matrix))
 	whitened.Each(func(i, j int, entry []float64) {
