@@ -97,13 +97,14 @@ func TestHalfMapsCoverTheTruth(t *testing.T) {
 		flags, sets  []string
 		showsTheLoss bool
 	}{
-		{"TT at each l", 24, nil, nil, false},
-		{"EE in bins of 3", 12, []string{"--fields", "EB", "--lmax", "19"}, []string{"model.bins=3"}, false},
-		{"TT in bins of 10 under twice the noise", 24, []string{"--noise", "50"}, []string{"model.bins=[2, 13, 23, 33]"}, true},
+		{"TT at every l, shown in bins", 24, nil, nil, false},
+		{"EE in bins of 3", 30, []string{"--fields", "EB", "--lmax", "19"}, []string{"model.bins=3"}, false},
+		{"TT in bins of 10 under strong noise", 72, []string{"--noise", "50"}, []string{"model.bins=[2, 13, 23, 33]"}, true},
 	} {
 		t.Run(setting.name, func(t *testing.T) {
 			name := map[byte]spectrum.Name{'T': spectrum.TT, 'E': spectrum.EE}[setting.name[0]]
 			var estimated, known coverage
+			byBin := make([][2]coverage, 32)
 			for sky := range setting.skies {
 				flags := append([]string{"--knee", "16", "--contrast", "1", "--pol-anisotropy", "0", "--seed", fmt.Sprint(1000*s + sky + 1)}, setting.flags...)
 				run := func(j job) job { return j.set(setting.sets...).set("sampler.burn_in=100").samples(500).finishSlowly(0) }
@@ -113,6 +114,13 @@ func TestHalfMapsCoverTheTruth(t *testing.T) {
 					truth, ours, theirs := trueDl(name, row.Bin), row.Dl, told[b].Dl
 					estimated.add(truth, ours.Lo68, ours.Hi68, ours.Lo95, ours.Hi95, 2*(ours.Median-theirs.Median)/(theirs.Hi68-theirs.Lo68))
 					known.add(truth, theirs.Lo68, theirs.Hi68, theirs.Lo95, theirs.Hi95, 0)
+					byBin[b][0].add(truth, ours.Lo68, ours.Hi68, ours.Lo95, ours.Hi95, 0)
+					byBin[b][1].add(truth, theirs.Lo68, theirs.Hi68, theirs.Lo95, theirs.Hi95, 0)
+				}
+			}
+			for b, both := range byBin {
+				if both[0].count > 0 {
+					t.Logf("bin %d: half maps: %v; true noise: %v", b+1, both[0], both[1])
 				}
 			}
 			shift := math.Sqrt(estimated.squares / estimated.count)
