@@ -194,9 +194,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--binary", default="hmcps-mpi")
     parser.add_argument("--out", type=Path, default=Path("build/b-modes"))
-    parser.add_argument("--skies", type=int, default=30, help="that are sampled")
-    parser.add_argument("--burn-in", type=int, default=200)
-    parser.add_argument("--samples", type=int, default=800)
+    parser.add_argument("--skies", type=int, default=24, help="that are sampled")
+    parser.add_argument("--burn-in", type=int, default=100)
+    parser.add_argument("--samples", type=int, default=400)
     parser.add_argument("--namaster-skies", type=int, default=200, help="the first of them are those sampled")
     args = parser.parse_args()
 
