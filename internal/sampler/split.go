@@ -45,21 +45,30 @@ func (m *split) start(s *moves.State, key rng.Key) {
 func (m *split) step(s *moves.State, key rng.Key, learn bool) (result hmc.Result, size float64) {
 	m.trajectory.Move(s, key.For("flow"))
 	m.draw.Move(s, key.For("spectrum"))
-	rescale := func(step float64) hmc.Result {
-		stream := key.For("length").Stream()
-		steps := int(adapt.RescaleSteps(step) + stream.Float64())
-		result, size = m.rescale.Move(s, key.For("rescale"), step, steps), step
-		return result
+	if m.tuning.Moving() == 0 {
+		return hmc.Result{Acceptance: 1}, 0
 	}
-	switch {
-	case m.tuning.Moving() == 0:
-		result.Acceptance = 1
-	case learn:
-		m.tuning.Learn(s, rescale)
-	default:
-		rescale(m.tuning.Tuner.Final())
+	size = stepOf(&m.tuning.Tuner, learn)
+	if learn {
+		m.tuning.Learn(s, func(step float64) hmc.Result {
+			result = m.rescaleBy(step, s, key)
+			return result
+		})
+	} else {
+		result = m.rescaleBy(size, s, key)
+	}
+	if share := m.adaptation.BriefShare(); share > 0 {
+		m.trajectory.MoveBriefly(s, key.For("brief"), share)
+		if again := m.rescaleBy(size, s, key.For("again")); again.Divergent {
+			result = again
+		}
 	}
 	return result, size
+}
+
+func (m *split) rescaleBy(step float64, s *moves.State, key rng.Key) hmc.Result {
+	stream := key.For("length").Stream()
+	return m.rescale.Move(s, key.For("rescale"), step, int(adapt.RescaleSteps(step)+stream.Float64()))
 }
 
 func (m *split) revise() { m.tuning.Revise() }
@@ -87,6 +96,9 @@ func (m *split) describe() string {
 			kind = "bandpowers"
 		}
 		clauses = append(clauses, fmt.Sprintf("%d of %d %s rescaled in %.1f steps of %.2f", moving, model.Len(), kind, adapt.RescaleSteps(step), step))
+		if m.adaptation.BriefShare() > 0 {
+			clauses[len(clauses)-1] += ", twice"
+		}
 	}
 	return strings.Join(clauses, "; ")
 }

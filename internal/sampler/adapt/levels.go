@@ -2,6 +2,7 @@ package adapt
 
 import (
 	"math"
+	"slices"
 
 	"github.com/hmcps/hmcps/internal/sampler/moves"
 	"github.com/hmcps/hmcps/internal/spectrum"
@@ -20,6 +21,9 @@ const (
 	scarcity = 0.5
 	// leastSteps is the shortest trajectory worth its draw of the momentum.
 	leastSteps = 2.0
+	// Free modes count as sharp if a level wants more than sharpSteps. Each level above it may
+	// then spend sharpShare of an iteration's time on them. These two were chosen on Planck's Commander map.
+	sharpSteps, sharpShare = 200, 0.25
 )
 
 const (
@@ -33,6 +37,20 @@ const (
 	// lmax 8 to 512. Small transforms take longer than their arithmetic says.
 	costOffset, costPower = 12, 2.2
 )
+
+// Where the full level takes more than longTrajectory steps, the bandpowers that noise hides are
+// rescaled twice in an iteration. Their sky needs only about briefShare of those steps in between.
+const longTrajectory, briefShare = 24, 0.2
+
+// BriefShare returns the share of the full level's steps that goes before a further rescaling, or zero if none is worth its cost.
+func (a *Adaptation) BriefShare() float64 {
+	_, bandpowers := a.model.(bandpowerTuning)
+	long := func(part moves.Part) bool { return *part.Levels[0].Steps > longTrajectory }
+	if bandpowers && slices.ContainsFunc(a.Parts, long) {
+		return briefShare
+	}
+	return 0
+}
 
 // BandLimits returns those of the levels that a run may use.
 func BandLimits(lmax int) []int {
@@ -71,19 +89,30 @@ type levelPlan struct {
 // planLevels picks, for each part, the cheapest set of levels that moves every multipole.
 func (a *Adaptation) planLevels() {
 	for i, part := range a.Parts {
-		plan, least := a.newLevelPlan(part), math.Inf(1)
+		plan, least, wanted := a.newLevelPlan(part), math.Inf(1), a.WantedSteps[i]
 		for subset := 1; subset < 1<<len(part.Levels); subset += 2 { // bit 0 is the full level
-			wanted, cost := plan.stepsFor(subset)
-			if cost >= least {
-				continue
-			}
-			least = cost
-			copy(a.WantedSteps[i], wanted)
-			for j, level := range part.Levels {
-				*level.Steps = min(wanted[j], mostSteps, math.Round(mostWork/plan.cost[j]))
+			if steps, cost := plan.stepsFor(subset); cost < least {
+				least = cost
+				copy(wanted, steps)
 			}
 		}
+		for j, steps := range plan.withSharpModes(wanted, least) {
+			*part.Levels[j].Steps = min(steps, mostSteps, math.Round(mostWork/plan.cost[j]))
+		}
 	}
+}
+
+// withSharpModes adds steps where the signal is far above the noise. A free mode then
+// ends sharply at the mask's edge, so its low multipoles can move only together with much
+// higher ones. Each lower level takes on the steps of those below it, as far as that is cheap.
+func (plan levelPlan) withSharpModes(wanted []float64, total float64) []float64 {
+	steps := slices.Clone(wanted)
+	for j := 1; j < len(steps)-1; j++ {
+		if below := slices.Max(wanted[j+1:]); below > sharpSteps {
+			steps[j] = max(steps[j], min(below, math.Round(sharpShare*total/plan.cost[j])))
+		}
+	}
+	return steps
 }
 
 // newLevelPlan finds the demand. A trajectory's step is set by the stiffness P + Bound,

@@ -11,7 +11,7 @@ func (t *SkyTrajectory) MoveWithoutSlack(s *State, key rng.Key) {
 		for j, level := range part.Levels {
 			if *level.Steps > 0 {
 				level.DrawSlack(func(_ int, x []float64) { clear(x) })
-				t.run(s, level, t.masses[i][j], key.With(i, j))
+				t.run(s, level.Level, *level.Steps, t.masses[i][j], key.With(i, j))
 				t.posterior.Like.Gradient(s.Gradient, s.Sky)
 			}
 		}

@@ -145,6 +145,10 @@ type moveCase struct {
 var moveCases = []moveCase{
 	{name: "sky trajectory", sound: true, build: func(b *bench) move { return b.trajectory(b.Lmax).Move }},
 	{name: "sky trajectory without the slack", build: func(b *bench) move { return b.trajectory(b.Lmax).MoveWithoutSlack }},
+	{name: "brief trajectory", sound: true, build: func(b *bench) move {
+		trajectory := b.trajectory(b.Lmax)
+		return func(s *moves.State, key rng.Key) { trajectory.MoveBriefly(s, key, 0.5) }
+	}},
 	{name: "lower level", sound: true, build: func(b *bench) move { return b.trajectory(b.Lmax / 2).Move }},
 	{name: "lower level without the slack", build: func(b *bench) move { return b.trajectory(b.Lmax / 2).MoveWithoutSlack }},
 	{name: "spectrum draw", sound: true, build: func(b *bench) move { return b.draw(0, 0) }},

@@ -53,7 +53,12 @@ func (p *Posterior) NewSkyTrajectory(parts []Part) *SkyTrajectory {
 }
 
 // Move runs one trajectory on each level in use of each part, from the finest level down.
-func (t *SkyTrajectory) Move(s *State, key rng.Key) {
+func (t *SkyTrajectory) Move(s *State, key rng.Key) { t.move(s, key, math.MaxInt, 1) }
+
+// MoveBriefly runs on the full level of each part alone, with a share of its steps.
+func (t *SkyTrajectory) MoveBriefly(s *State, key rng.Key, share float64) { t.move(s, key, 1, share) }
+
+func (t *SkyTrajectory) move(s *State, key rng.Key, mostLevels int, share float64) {
 	like := t.posterior.Like
 	for i, part := range t.parts {
 		partKey := key
@@ -61,12 +66,12 @@ func (t *SkyTrajectory) Move(s *State, key rng.Key) {
 			partKey = key.For(part.Fields.String())
 		}
 		stale := like.Coupled() // the other part's gradient, or that of the multipoles above a level
-		for j, level := range part.Levels {
+		for j, level := range part.Levels[:min(mostLevels, len(part.Levels))] {
 			if *level.Steps == 0 {
 				continue
 			}
 			level.DrawSlack(partKey.With(j).For("slack").Normals)
-			t.run(s, level, t.masses[i][j], partKey.With(j))
+			t.run(s, level.Level, share**level.Steps, t.masses[i][j], partKey.With(j))
 			stale = stale || j > 0
 		}
 		if stale {
@@ -76,20 +81,20 @@ func (t *SkyTrajectory) Move(s *State, key rng.Key) {
 }
 
 // run follows a draw of the level's slack.
-func (t *SkyTrajectory) run(s *State, level Level, m *mass, key rng.Key) {
+func (t *SkyTrajectory) run(s *State, level *likelihood.Level, meanSteps float64, m *mass, key rng.Key) {
 	stream := key.Stream()
 	scatter := func(share float64) float64 { return 1 - share + 2*share*stream.Float64() }
-	steps := max(1, int(*level.Steps*scatter(lengthScatter)+stream.Float64()))
+	steps := max(1, int(meanSteps*scatter(lengthScatter)+stream.Float64()))
 	m.set(s.Inverse, 2*math.Sin(skyPhase*scatter(phaseScatter)/float64(2*steps)))
 
 	whiteKey, fields := key.For("momentum"), level.Fields()
-	t.integrator.begin(level.Level, s.Sky, s.Gradient, s.Inverse, m.halfInverse, func(row likelihood.Row, velocity rows) {
+	t.integrator.begin(level, s.Sky, s.Gradient, s.Inverse, m.halfInverse, func(row likelihood.Row, velocity rows) {
 		white, twiceMomentum := t.white.of(row), t.momentum.zeros(row)
 		for _, f := range fields {
 			whiteKey.Normals(row.Field(f).Stream(), white.field(f))
 		}
 		addPartProduct(twiceMomentum, m.spread, fields, row, white)
-		addResult(twiceMomentum, level.Level, row)
+		addResult(twiceMomentum, level, row)
 		addPartProduct(velocity, m.halfInverse, fields, row, twiceMomentum)
 	})
 	for range steps - 1 {
