@@ -26,8 +26,9 @@ func inputsOf(fields sht.Fields, nside, lmax int, beams ...float64) *observation
 		}
 	}
 	for _, beam := range beams {
+		in.Config.Data = append(in.Config.Data, config.Band{})
 		in.Bands = append(in.Bands, observation.BandInfo{
-			Nside: nside, Fields: fields, Transfer: spectrum.ByField{{1}, {beam}},
+			Nside: nside, FileNside: nside, Fields: fields, Transfer: spectrum.ByField{{1}, {beam}},
 			StoredMaps: observation.StoredMaps{Data: fields.Count(), Weights: fields.Count()},
 		})
 	}
