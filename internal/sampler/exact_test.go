@@ -32,6 +32,15 @@ func wholeSky(lmax int) (like *likelihood.Likelihood, noise, power []float64) {
 	return like, noise, power
 }
 
+// wholeSkyCDF is the posterior of each ln D under a flat prior.
+func wholeSkyCDF(noise, power []float64) func(int, float64) float64 {
+	return func(b int, theta float64) float64 {
+		l := spectrum.Lmin + b
+		total := distuv.InverseGamma{Alpha: spectrum.Modes(l)/2 - 1, Beta: spectrum.Modes(l) * power[l] / 2} // of C + N
+		return 1 - total.Survival(math.Exp(theta)/spectrum.DlFactor(l)+noise[l])/total.Survival(noise[l])
+	}
+}
+
 // checkQuantiles holds a chain against each bin's cumulative posterior of theta.
 func checkQuantiles(t *testing.T, what string, samples []Sample, bins []spectrum.Bin, cdf func(bin int, theta float64) float64) {
 	t.Helper()
@@ -64,11 +73,7 @@ func TestWholeSkyMatchesClosedForm(t *testing.T) {
 	for _, name := range method.Names {
 		s := started(like, Options{Method: name, Model: sky, Seed: 1, Chain: 1, BurnIn: 300})
 		samples := run(s, 10_300)[300:]
-		checkQuantiles(t, name, samples, sky.Blocks[0].Bins, func(b int, theta float64) float64 {
-			l := spectrum.Lmin + b
-			total := distuv.InverseGamma{Alpha: spectrum.Modes(l)/2 - 1, Beta: spectrum.Modes(l) * power[l] / 2} // of C + N
-			return 1 - total.Survival(math.Exp(theta)/spectrum.DlFactor(l)+noise[l])/total.Survival(noise[l])
-		})
+		checkQuantiles(t, name, samples, sky.Blocks[0].Bins, wholeSkyCDF(noise, power))
 
 		h, skyByL := s.Hanson(), make([]float64, lmax+1)
 		like.Layout().SumByL(skyByL, h.Sky, slices.Repeat([]float64{1}, len(h.Sky)))

@@ -145,6 +145,19 @@ func TestAPriorCarriesUnseenMultipoles(t *testing.T) {
 	}
 }
 
+// A whole iteration with both rescalings must still fit the exact posterior.
+func TestLongIterationsKeepThePosterior(t *testing.T) {
+	const lmax = 12
+	like, noise, power := wholeSky(lmax)
+	s := started(like, Options{Method: method.SplitHMC, Model: unbinned(lmax), Chain: 1, BurnIn: 100})
+	run(s, 100)
+	*s.adaptation.Parts[0].Levels[0].Steps = 30
+	if !strings.HasSuffix(s.Tuning(), "twice") {
+		t.Fatalf("the tuning is %q", s.Tuning())
+	}
+	checkQuantiles(t, "twice", run(s, 3000), spectrum.Unbinned(2, lmax), wholeSkyCDF(noise, power))
+}
+
 func drawPrior(t *rapid.T, fields []sht.Field) spectrum.Prior {
 	choice := rapid.SampledFrom([][2]float64{{0, 0}, {-0.9, 0}, {1, 0}, {-1, 1}, {-1000, 1e6}}).Draw(t, "prior")
 	prior := spectrum.Prior{Power: choice[0]}
