@@ -113,9 +113,6 @@ func rescaling(r *moves.Rescale, longest float64) move {
 
 func (b *bench) jointTrajectory(s *moves.State, key rng.Key) { b.joint.Move(s, key, b.step) }
 
-// roughTolerance leaves a solve so wrong that about one in ten is accepted.
-const roughTolerance = 2
-
 // A solve that is rejected must leave the sky as it was, and one that is accepted must not.
 func TestSkySolveObeysItsTest(t *testing.T) {
 	experiment := mocksky.Experiments()["TE and B"]
@@ -124,7 +121,7 @@ func TestSkySolveObeysItsTest(t *testing.T) {
 	solve, outcomes := b.NewSkySolve(b.adaptation.Reference), map[bool]int{}
 	for i := range 60 {
 		before := slices.Clone(b.state.Sky)
-		result, _ := solve.Move(b.state, rng.Seed(4).With(i), roughTolerance/2)
+		result, _ := solve.Move(b.state, rng.Seed(4).With(i), 1)
 		outcomes[result.Accepted]++
 		if slices.Equal(before, b.state.Sky) == result.Accepted {
 			t.Fatalf("move %d: %+v", i, result)
@@ -165,19 +162,18 @@ var moveCases = []moveCase{
 	{name: "joint trajectory without the model's Jacobian", build: func(b *bench) move { return b.withoutModelJacobian(b.jointTrajectory) }},
 	{name: "rough solves", sound: true, build: func(b *bench) move {
 		solve := b.NewSkySolve(b.adaptation.Reference)
-		return several(func(s *moves.State, key rng.Key) { solve.Move(s, key, roughTolerance) })
+		return roughSolves(func(s *moves.State, key rng.Key, tolerance float64) { solve.Move(s, key, tolerance) })
 	}},
 	{name: "rough solves without their test", build: func(b *bench) move {
-		solve := b.NewSkySolve(b.adaptation.Reference)
-		return several(func(s *moves.State, key rng.Key) { solve.MoveWithoutTest(s, key, roughTolerance) })
+		return roughSolves(b.NewSkySolve(b.adaptation.Reference).MoveWithoutTest)
 	}},
 }
 
-// several repeats a solve, since few are accepted and the error of the others takes time to add up.
-func several(m move) move {
+// roughSolves goes from a solve that is often accepted to one so wrong that taking it would show.
+func roughSolves(solve func(s *moves.State, key rng.Key, tolerance float64)) move {
 	return func(s *moves.State, key rng.Key) {
-		for i := range 6 {
-			m(s, key.With(i))
+		for i, tolerance := range []float64{1, 2, 8} {
+			solve(s, key.With(i), tolerance)
 		}
 	}
 }
