@@ -42,9 +42,10 @@ dist: build ## make a Debian package and a source archive in dist/
 
 test: test-go test-python ## run the Go and Python tests; HMCPS_LONG=1 adds the slow ones
 
+# The tests in test/ take longest, so they start first.
 test-go: build venv
 	@scripts/deps.sh fitsverify || echo "The tests that need it will skip."
-	@$(TEST_ENV) $(WITH_MPI) go test -timeout 30m ./...
+	@$(TEST_ENV) $(WITH_MPI) go test -timeout 30m ./test ./...
 
 test-python: build venv
 	@$(TEST_ENV) HMCPS_BINARY="$(CURDIR)/$(BINARY)" PYTHONPATH="$(CURDIR)/python/src" "$(PYTHON)" -m pytest -q python

@@ -97,8 +97,12 @@ func TestRanksOfTheTruthAreUniform(t *testing.T) {
 	experiments["r near zero"] = nearZero
 	for kind, experiment := range experiments {
 		t.Run(kind+"/"+method.SplitHMC, func(t *testing.T) {
-			if kind != "temperature" {
+			switch kind {
+			case "temperature":
+			case "TE and B", "r near zero":
 				testenv.Long(t)
+			default:
+				testenv.Study(t)
 			}
 			checkCalibration(t, experiment, method.SplitHMC, 30, 4)
 		})

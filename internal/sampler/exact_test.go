@@ -13,6 +13,7 @@ import (
 	"github.com/hmcps/hmcps/internal/sampler/method"
 	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/internal/testkit/mocksky"
+	"github.com/hmcps/hmcps/internal/testkit/testenv"
 	"github.com/hmcps/hmcps/pkg/likelihood"
 	"github.com/hmcps/hmcps/pkg/sht"
 )
@@ -90,6 +91,7 @@ func TestWholeSkyMatchesClosedForm(t *testing.T) {
 }
 
 func TestBinsPriorsAndFixedMultipoles(t *testing.T) {
+	testenv.Long(t)
 	const lmax = 16
 	like, noise, power := wholeSky(lmax)
 	for kind, prior := range map[string]spectrum.Prior{"power": {Power: -0.5}, "inverse-gamma": {Power: -3, Scale: [3]float64{2000}}} {
