@@ -27,7 +27,7 @@ type Level struct {
 	rows   [][]Row // by worker
 
 	loop       *parallel.Loop
-	visit      func(Row)
+	visit      func(*Row)
 	visitShare func(_, share int)
 
 	projections []float64 // the weight of each column of V in the result
@@ -118,8 +118,8 @@ func (v *Level) dealRows(own *sht.Layout) {
 	}
 	v.loop = parallel.NewLoop(len(v.rows))
 	v.visitShare = func(_, share int) {
-		for _, row := range v.rows[share] {
-			v.visit(row)
+		for i := range v.rows[share] {
+			v.visit(&v.rows[share][i])
 		}
 	}
 }
@@ -169,7 +169,10 @@ func (v *Level) Bound() []float64 { return v.bound.At(0, 0) }
 // Each visits this rank's rows of the likelihood's first field, on several goroutines if
 // there are many. Row.Field gives the others. Each worker has the same rows every
 // time, so sums kept by worker are reproducible.
-func (v *Level) Each(visit func(Row)) {
+func (v *Level) Each(visit func(Row)) { v.EachRow(func(row *Row) { visit(*row) }) }
+
+// EachRow is Each without a copy of the row, which costs as much as a short row's arithmetic. visit must not change it.
+func (v *Level) EachRow(visit func(*Row)) {
 	v.visit = visit
 	v.loop.Run(len(v.rows), v.visitShare)
 	v.visit = nil
@@ -177,7 +180,7 @@ func (v *Level) Each(visit func(Row)) {
 
 // eachField visits the rows of all the level's fields, in the order that Put needs.
 func (v *Level) eachField(visit func(Row)) {
-	v.Each(func(row Row) {
+	v.EachRow(func(row *Row) {
 		for _, f := range v.fields {
 			visit(row.Field(f))
 		}
@@ -186,16 +189,20 @@ func (v *Level) eachField(visit func(Row)) {
 
 // Put stages one row of the vector to multiply. A row's fields are put in rising
 // order. Its part of the last result is lost, in every field.
-func (v *Level) Put(row Row, x []float64) {
-	s := &v.staged[row.field]
-	for _, t := range s.taps {
+func (v *Level) Put(row Row, x []float64) { v.PutField(&row, row.field, x) }
+
+// PutField is Put for row.Field(f).
+func (v *Level) PutField(row *Row, f int, x []float64) {
+	s := &v.staged[f]
+	for i := range s.taps {
+		t := &s.taps[i]
 		if staged := t.buffer[row.packed : row.packed+row.Len]; t.adds {
 			vector.MulAdd(staged, t.gain[row.M:], x)
 		} else {
 			vector.Mul(staged, t.gain[row.M:], x)
 		}
 	}
-	vector.Project(x[:row.Len], s.columns, row.within(), s.partial[row.Worker])
+	vector.Project(x[:row.Len], s.columns, row.Offset-row.field*row.stride, s.partial[row.Worker])
 }
 
 // Apply multiplies the staged vector by F. It is collective.
@@ -253,11 +260,15 @@ func (v *Level) DrawSlack(normals Normals) {
 }
 
 // AddTo adds one row of the result of Apply or DrawSlack to dst.
-func (v *Level) AddTo(dst []float64, row Row) {
-	s := &v.staged[row.field]
+func (v *Level) AddTo(dst []float64, row Row) { v.AddFieldTo(dst, &row, row.field) }
+
+// AddFieldTo is AddTo for row.Field(f).
+func (v *Level) AddFieldTo(dst []float64, row *Row, f int) {
+	s := &v.staged[f]
 	dst = dst[:row.Len]
-	for _, t := range s.taps {
+	for i := range s.taps {
+		t := &s.taps[i]
 		vector.MulAdd(dst, t.gain[row.M:], t.buffer[row.packed:])
 	}
-	vector.Expand(dst, s.columns, row.within(), s.weights)
+	vector.Expand(dst, s.columns, row.Offset-row.field*row.stride, s.weights)
 }

@@ -27,6 +27,3 @@ func (r Row) Stream() int {
 	const mostRows = 1 << 20
 	return r.field*mostRows + r.ID()
 }
-
-// within returns the row's offset in its own field.
-func (r Row) within() int { return r.Offset - r.field*r.stride }

@@ -93,6 +93,9 @@ func (s *source) spectrumPlot(name spectrum.Name) figure {
 	s.drawCurves(p, rows, refs)
 	if s.drawMaster(p, name) {
 		caption += " Open marks are MASTER estimates with 1σ errors, moved slightly to the right."
+		if name == spectrum.BB {
+			caption += " B is not purified, so where leaked E dominates those errors can be half the true ones."
+		}
 	}
 	if !banded {
 		drawIntervals(p, rows, true, asItIs)

@@ -53,7 +53,7 @@ func (n *integrator) chebyshev(level *likelihood.Level, x, gradient []float64, p
 		gain.AddScaled(factor, k.Inverse)
 		return gain
 	}
-	n.begin(level, x, gradient, precision, scaled(1/centre), func(likelihood.Row, rows) {})
+	n.begin(level, x, gradient, precision, scaled(1/centre), func(*likelihood.Row, rows) {})
 	ratio := radius / centre
 	for range steps - 1 {
 		next := 1 / (2*centre/radius - ratio)

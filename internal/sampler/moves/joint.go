@@ -59,7 +59,7 @@ func (j *JointTrajectory) SetMasses(masses []float64, typicalPrecision [][]float
 	for k, mass := range masses {
 		j.hmc.InverseMass[k] = 1 / mass
 	}
-	p.full.Each(func(row likelihood.Row) {
+	p.full.EachRow(func(row *likelihood.Row) {
 		for f, precision := range typicalPrecision {
 			own := row.Field(f)
 			inverse, diagonal := own.Of(j.hmc.InverseMass[len(masses):]), own.Of(p.Like.Diagonal())
@@ -110,7 +110,7 @@ func (j *JointTrajectory) evaluate(gradient, position []float64) float64 {
 func (j *JointTrajectory) potential(gradient []float64, s *Spectrum, sky, likelihoodGradient []float64) float64 {
 	const power, fit = 0, 1
 	p := j.posterior
-	j.sums.gather(func(row likelihood.Row) {
+	j.sums.gather(func(row *likelihood.Row) {
 		a, bySky := p.cut(row, sky), p.cut(row, gradient[len(s.Theta):])
 		g, data := p.cut(row, likelihoodGradient), p.cut(row, p.Like.Data())
 		for f := range p.Fields {

@@ -62,10 +62,10 @@ func (p *Posterior) newIntegrator() *integrator {
 }
 
 // begin takes the first step. launch sets a row of the velocity, whose fields come zeroed.
-func (n *integrator) begin(level *likelihood.Level, x, gradient []float64, precision, gain *lmatrix.Matrix, launch func(likelihood.Row, rows)) {
+func (n *integrator) begin(level *likelihood.Level, x, gradient []float64, precision, gain *lmatrix.Matrix, launch func(*likelihood.Row, rows)) {
 	n.level, n.x, n.gradient, n.precision = level, x, gradient, precision
 	separate := gain.IsDiagonal() && precision.IsDiagonal()
-	level.Each(func(row likelihood.Row) {
+	level.EachRow(func(row *likelihood.Row) {
 		velocity := n.posterior.cut(row, n.velocity)
 		for _, f := range level.Fields() {
 			clear(velocity.field(f))
@@ -79,12 +79,11 @@ func (n *integrator) begin(level *likelihood.Level, x, gradient []float64, preci
 func (n *integrator) step(gain *lmatrix.Matrix, inertia float64) {
 	separate := gain.IsDiagonal() && n.precision.IsDiagonal()
 	n.level.Apply()
-	n.level.Each(func(row likelihood.Row) {
-		for _, f := range n.level.Fields() {
-			own := row.Field(f)
-			n.level.AddTo(own.Of(n.gradient), own)
-			if inertia != 1 {
-				floats.Scale(inertia, own.Of(n.velocity))
+	n.level.EachRow(func(row *likelihood.Row) {
+		addResult(n.posterior.cut(row, n.gradient), n.level, row)
+		if inertia != 1 {
+			for _, f := range n.level.Fields() {
+				floats.Scale(inertia, row.Field(f).Of(n.velocity))
 			}
 		}
 		n.stepRow(row, gain, separate)
@@ -94,18 +93,18 @@ func (n *integrator) step(gain *lmatrix.Matrix, inertia float64) {
 // end finishes the last step. The gradient is then right on the level's own coefficients.
 func (n *integrator) end() {
 	n.level.Apply()
-	n.level.Each(func(row likelihood.Row) { addResult(n.posterior.cut(row, n.gradient), n.level, row) })
+	n.level.EachRow(func(row *likelihood.Row) { addResult(n.posterior.cut(row, n.gradient), n.level, row) })
 }
 
 // stepRow updates v and x, and stages v. Fields that are separate take a fused loop.
-func (n *integrator) stepRow(row likelihood.Row, gain *lmatrix.Matrix, separate bool) {
+func (n *integrator) stepRow(row *likelihood.Row, gain *lmatrix.Matrix, separate bool) {
 	fields := n.level.Fields()
 	if separate {
 		for i, f := range fields {
-			own := row.Field(f)
-			velocity := own.Of(n.velocity)
-			vector.Leap(velocity, own.Of(n.x), own.Of(n.gradient), row.ByL(n.precision.At(f, f)), row.ByL(gain.At(i, i)))
-			n.level.Put(own, velocity)
+			at := row.Offset + f*int(n.posterior.stride)
+			velocity := n.velocity[at:][:row.Len]
+			vector.Leap(velocity, n.x[at:], n.gradient[at:], n.precision.At(f, f)[row.M:], gain.At(i, i)[row.M:])
+			n.level.PutField(row, f, velocity)
 		}
 		return
 	}

@@ -39,7 +39,7 @@ type Measurement struct {
 func (m *Meter) Measure(s *State, r *Reference) Measurement {
 	const aa, am, ga, gm = 0, 1, 2, 3
 	p, sums := m.posterior, m.sums
-	sums.gather(func(row likelihood.Row) {
+	sums.gather(func(row *likelihood.Row) {
 		sky, gradient, mean := p.cut(row, s.Sky), p.cut(row, s.Gradient), p.cut(row, r.Mean)
 		sums.add(aa, row, sky, sky)
 		sums.add(am, row, sky, mean)
@@ -73,7 +73,7 @@ func (m Measurement) Scatter() *lmatrix.Matrix {
 // several goroutines. offset is the row's place in the vector.
 func (m Measurement) EachSkyGradient(visit func(offset int, sky, gradient []float64)) {
 	p, s := m.meter.posterior, m.state
-	p.full.Each(func(row likelihood.Row) {
+	p.full.EachRow(func(row *likelihood.Row) {
 		sky, gradient := p.cut(row, s.Sky), m.meter.row.of(row).field(0)
 		for f := range p.SkyFields {
 			copy(gradient, row.Field(f).Of(s.Gradient))

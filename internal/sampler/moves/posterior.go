@@ -32,6 +32,7 @@ type Posterior struct {
 	SkyFields    int
 
 	full      *likelihood.Level
+	stride    int32     // from one field of a vector to the next
 	modes     []float64 // n by l, and zero below l = 2
 	identity  *lmatrix.Matrix
 	coupled   []pair    // of fields that C or t ties together, directly or through others
@@ -49,7 +50,7 @@ func NewPosterior(like *likelihood.Likelihood, model spectrum.Model) *Posterior 
 	p := &Posterior{
 		Like: like, Model: model, InverseNoise: like.InverseNoiseMatrix(),
 		Lmax: lmax, Fields: len(like.Fields()), SkyFields: like.SkyFields().Count(),
-		full: like.Level(lmax), modes: spectrum.ModesTable(lmax), discarded: make([]float64, model.Len()),
+		full: like.Level(lmax), stride: int32(like.Layout().Len()), modes: spectrum.ModesTable(lmax), discarded: make([]float64, model.Len()),
 	}
 	p.integrator, p.identity = p.newIntegrator(), p.NewMatrix()
 	for f := range p.Fields {
@@ -75,7 +76,7 @@ func (p *Posterior) NewVector() []float64 { return vector.Block(1, p.Like.Len())
 
 // Normals fills a vector with unit normals that depend on neither the ranks nor the band limit.
 func (p *Posterior) Normals(dst []float64, key rng.Key) {
-	p.full.Each(func(row likelihood.Row) {
+	p.full.EachRow(func(row *likelihood.Row) {
 		for f := range p.Fields {
 			key.Normals(row.Field(f).Stream(), row.Field(f).Of(dst))
 		}
@@ -85,7 +86,7 @@ func (p *Posterior) Normals(dst []float64, key rng.Key) {
 // Multiply replaces a vector x by m x.
 func (p *Posterior) Multiply(x []float64, m *lmatrix.Matrix) {
 	scratch := p.newRowScratch()
-	p.full.Each(func(row likelihood.Row) {
+	p.full.EachRow(func(row *likelihood.Row) {
 		own, product := p.cut(row, x), scratch.zeros(row)
 		addProduct(product, m, row, own)
 		for f := range p.Fields {

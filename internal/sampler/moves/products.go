@@ -84,19 +84,19 @@ func (p *Posterior) newProducts(pairs ...[]pair) *products {
 func (s *products) total(k int) *lmatrix.Matrix { return s.parts[0][k] }
 
 // add adds one row's x y^T to sum k.
-func (s *products) add(k int, row likelihood.Row, x, y rows) {
+func (s *products) add(k int, row *likelihood.Row, x, y rows) {
 	part := s.parts[row.Worker][k]
 	for _, at := range s.pairs[k] {
-		vector.MulAdd(row.ByL(part.At(at[0], at[1])), x.field(at[0]), y.field(at[1]))
+		vector.MulAdd(part.At(at[0], at[1])[row.M:][:row.Len], x.field(at[0]), y.field(at[1]))
 	}
 }
 
 // gather totals what visit adds on every row of every rank.
-func (s *products) gather(visit func(likelihood.Row)) {
+func (s *products) gather(visit func(*likelihood.Row)) {
 	for _, flat := range s.flat {
 		clear(flat)
 	}
-	s.posterior.full.Each(visit)
+	s.posterior.full.EachRow(visit)
 	for _, flat := range s.flat[1:] {
 		floats.Add(s.flat[0], flat)
 	}
@@ -117,7 +117,7 @@ func (p *Posterior) NewPower() Power {
 
 // Measure sets the power to that of a vector. It is collective.
 func (w Power) Measure(x []float64) {
-	w.sums.gather(func(row likelihood.Row) {
+	w.sums.gather(func(row *likelihood.Row) {
 		own := w.sums.posterior.cut(row, x)
 		w.sums.add(0, row, own, own)
 	})

@@ -111,7 +111,7 @@ func (r *Rescale) transition(s *State, key rng.Key, step float64, steps int) hmc
 		return result
 	}
 	p := r.posterior
-	p.full.Each(func(row likelihood.Row) { // the last evaluation was here, and its product with F still stands
+	p.full.EachRow(func(row *likelihood.Row) { // the last evaluation was here, and its product with F still stands
 		sky, displacement := p.cut(row, s.Sky), r.displacement(row)
 		for f := range p.Fields {
 			floats.Add(sky.field(f), displacement.field(f))
@@ -124,7 +124,7 @@ func (r *Rescale) transition(s *State, key rng.Key, step float64, steps int) hmc
 }
 
 // displacement returns a row of a' - a.
-func (r *Rescale) displacement(row likelihood.Row) rows {
+func (r *Rescale) displacement(row *likelihood.Row) rows {
 	p, d := r.posterior, r.row.zeros(row)
 	addProduct(d, r.stretch, row, p.cut(row, r.start.state.Sky))
 	addProduct(d, r.shift, row, p.cut(row, r.reference.Mean))
@@ -158,9 +158,9 @@ func (r *Rescale) evaluate(gradient, x []float64) float64 {
 func (r *Rescale) likelihoodChange() float64 {
 	const withSky, withMean = 0, 1
 	p, before, after := r.posterior, r.start.overlaps, r.moved
-	p.full.Each(func(row likelihood.Row) { put(p.full, row, r.displacement(row)) })
+	p.full.EachRow(func(row *likelihood.Row) { put(p.full, row, r.displacement(row)) })
 	p.full.Apply()
-	r.change.gather(func(row likelihood.Row) {
+	r.change.gather(func(row *likelihood.Row) {
 		product := r.row.zeros(row)
 		addResult(product, p.full, row)
 		r.change.add(withSky, row, product, p.cut(row, r.start.state.Sky))

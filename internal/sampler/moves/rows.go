@@ -7,16 +7,17 @@ import (
 )
 
 // rows is one row of a_lm in every field.
+// It fits in four words, so that the compiler keeps it in registers.
 type rows struct {
 	data           []float64
-	stride, length int
+	stride, length int32
 }
 
-func (r rows) field(f int) []float64 { return r.data[f*r.stride:][:r.length] }
+func (r rows) field(f int) []float64 { return r.data[f*int(r.stride):][:r.length] }
 
-// cut returns a vector's part of a row.
-func (p *Posterior) cut(row likelihood.Row, x []float64) rows {
-	return rows{x[row.Field(0).Offset:], p.Like.Layout().Len(), row.Len}
+// cut returns a vector's part of a row that Level.EachRow gave.
+func (p *Posterior) cut(row *likelihood.Row, x []float64) rows {
+	return rows{x[row.Offset:], p.stride, int32(row.Len)}
 }
 
 // rowScratch is room for one rows for each worker.
@@ -32,53 +33,53 @@ func (p *Posterior) newRowScratch() rowScratch {
 }
 
 // of returns the room of the row's worker, with whatever it last held.
-func (s rowScratch) of(row likelihood.Row) rows {
-	return rows{s.byWorker[row.Worker][:s.fields*row.Len], row.Len, row.Len}
+func (s rowScratch) of(row *likelihood.Row) rows {
+	return rows{s.byWorker[row.Worker][:s.fields*row.Len], int32(row.Len), int32(row.Len)}
 }
 
-func (s rowScratch) zeros(row likelihood.Row) rows {
+func (s rowScratch) zeros(row *likelihood.Row) rows {
 	r := s.of(row)
 	clear(r.data)
 	return r
 }
 
 // addProduct adds m x to dst.
-func addProduct(dst rows, m *lmatrix.Matrix, row likelihood.Row, x rows) {
+func addProduct(dst rows, m *lmatrix.Matrix, row *likelihood.Row, x rows) {
 	for i := range m.Size() {
 		addRowProduct(dst.field(i), m, i, row, x)
 	}
 }
 
 // addRowProduct adds field i of m x to dst.
-func addRowProduct(dst []float64, m *lmatrix.Matrix, i int, row likelihood.Row, x rows) {
+func addRowProduct(dst []float64, m *lmatrix.Matrix, i int, row *likelihood.Row, x rows) {
 	for j := range m.Size() {
 		if entry := m.At(i, j); entry != nil {
-			vector.MulAdd(dst, row.ByL(entry), x.field(j))
+			vector.MulAdd(dst, entry[row.M:], x.field(j))
 		}
 	}
 }
 
 // addPartProduct is addProduct for a matrix over the listed fields alone.
-func addPartProduct(dst rows, m *lmatrix.Matrix, fields []int, row likelihood.Row, x rows) {
+func addPartProduct(dst rows, m *lmatrix.Matrix, fields []int, row *likelihood.Row, x rows) {
 	for i, to := range fields {
 		for j, from := range fields {
 			if entry := m.At(i, j); entry != nil {
-				vector.MulAdd(dst.field(to), row.ByL(entry), x.field(from))
+				vector.MulAdd(dst.field(to), entry[row.M:], x.field(from))
 			}
 		}
 	}
 }
 
 // put stages a row of all the level's fields.
-func put(level *likelihood.Level, row likelihood.Row, x rows) {
+func put(level *likelihood.Level, row *likelihood.Row, x rows) {
 	for _, f := range level.Fields() {
-		level.Put(row.Field(f), x.field(f))
+		level.PutField(row, f, x.field(f))
 	}
 }
 
 // addResult adds a row of the level's last result to dst.
-func addResult(dst rows, level *likelihood.Level, row likelihood.Row) {
+func addResult(dst rows, level *likelihood.Level, row *likelihood.Row) {
 	for _, f := range level.Fields() {
-		level.AddTo(dst.field(f), row.Field(f))
+		level.AddFieldTo(dst.field(f), row, f)
 	}
 }

@@ -49,7 +49,7 @@ func (v *SkySolve) propose(s *State, key rng.Key, tolerance float64) (change flo
 	v.Solver.PerturbWith(z, s.Inverse, key.Normals)
 	floats.Add(z, s.Gradient)
 	floats.Add(z, p.Like.Data())
-	p.full.Each(func(row likelihood.Row) { addProduct(p.cut(row, z), s.Inverse, row, p.cut(row, s.Sky)) })
+	p.full.EachRow(func(row *likelihood.Row) { addProduct(p.cut(row, z), s.Inverse, row, p.cut(row, s.Sky)) })
 	floats.ScaleTo(u, 2, v.reference.Mean)
 	v.Solver.Tolerance, v.Solver.MaxIterations = tolerance*tolerance, MostSolveIterations
 	residual, converged := v.Solver.SolveWith(u, z, s.Inverse)

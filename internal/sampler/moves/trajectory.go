@@ -88,7 +88,7 @@ func (t *SkyTrajectory) run(s *State, level *likelihood.Level, meanSteps float64
 	m.set(s.Inverse, 2*math.Sin(skyPhase*scatter(phaseScatter)/float64(2*steps)))
 
 	whiteKey, fields := key.For("momentum"), level.Fields()
-	t.integrator.begin(level, s.Sky, s.Gradient, s.Inverse, m.halfInverse, func(row likelihood.Row, velocity rows) {
+	t.integrator.begin(level, s.Sky, s.Gradient, s.Inverse, m.halfInverse, func(row *likelihood.Row, velocity rows) {
 		white, twiceMomentum := t.white.of(row), t.momentum.zeros(row)
 		for _, f := range fields {
 			whiteKey.Normals(row.Field(f).Stream(), white.field(f))
