@@ -28,6 +28,8 @@ type Level struct {
 
 	loop       *parallel.Loop
 	visit      func(*Row)
+	visitCopy  func(Row)
+	passCopy   func(*Row) // calls visitCopy; it is made once, so that Each allocates nothing
 	visitShare func(_, share int)
 
 	projections []float64 // the weight of each column of V in the result
@@ -117,6 +119,7 @@ func (v *Level) dealRows(own *sht.Layout) {
 		v.rows[row.Worker] = append(v.rows[row.Worker], row)
 	}
 	v.loop = parallel.NewLoop(len(v.rows))
+	v.passCopy = func(row *Row) { v.visitCopy(*row) }
 	v.visitShare = func(_, share int) {
 		for i := range v.rows[share] {
 			v.visit(&v.rows[share][i])
@@ -169,7 +172,11 @@ func (v *Level) Bound() []float64 { return v.bound.At(0, 0) }
 // Each visits this rank's rows of the likelihood's first field, on several goroutines if
 // there are many. Row.Field gives the others. Each worker has the same rows every
 // time, so sums kept by worker are reproducible.
-func (v *Level) Each(visit func(Row)) { v.EachRow(func(row *Row) { visit(*row) }) }
+func (v *Level) Each(visit func(Row)) {
+	v.visitCopy = visit
+	v.EachRow(v.passCopy)
+	v.visitCopy = nil
+}
 
 // EachRow is Each without a copy of the row, which costs as much as a short row's arithmetic. visit must not change it.
 func (v *Level) EachRow(visit func(*Row)) {

@@ -3,7 +3,7 @@
 
 Each run has the default settings, one rank and one thread. The judge is check_chain.py of the
 reference folder, which also holds a chain against the exact posterior where a case has one.
-The whole table takes about 35 minutes on one core. Exits 1 if a chain fails its exact posterior.
+The whole table takes about 45 minutes on one core. Exits 1 if a chain fails its exact posterior.
 """
 
 import argparse
@@ -24,6 +24,7 @@ RUNS = {
     "wide": {"split-hmc": 4000, "joint-hmc": 20000, "gibbs": 8000},
     "wmap128": {"split-hmc": 2000},
     "wmap": {"split-hmc": 1000},
+    "planck-commander": {"split-hmc": 800},
     "pol-small": {"split-hmc": 4000},
     "pol-six": {"split-hmc": 4000},
     "pol-deep": {"split-hmc": 4000},

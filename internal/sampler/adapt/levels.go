@@ -40,7 +40,7 @@ const (
 
 // Where the full level takes more than longTrajectory steps, the bandpowers that noise hides are
 // rescaled twice in an iteration. Their sky needs only about briefShare of those steps in between.
-const longTrajectory, briefShare = 24, 0.2
+const longTrajectory, briefShare = 18, 0.2
 
 // BriefShare returns the share of the full level's steps that goes before a further rescaling, or zero if none is worth its cost.
 func (a *Adaptation) BriefShare() float64 {
