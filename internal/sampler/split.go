@@ -50,10 +50,7 @@ func (m *split) step(s *moves.State, key rng.Key, learn bool) (result hmc.Result
 	}
 	size = stepOf(&m.tuning.Tuner, learn)
 	if learn {
-		m.tuning.Learn(s, func(step float64) hmc.Result {
-			result = m.rescaleBy(step, s, key)
-			return result
-		})
+		result = m.tuning.Learn(s, func() hmc.Result { return m.rescaleBy(size, s, key) })
 	} else {
 		result = m.rescaleBy(size, s, key)
 	}

@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"gonum.org/v1/gonum/mathext"
+	"gonum.org/v1/gonum/stat/distuv"
 )
 
 // cutNormal maps a unit normal x to a normal law cut to 0 < u < 1, by equal quantiles:
@@ -16,8 +17,7 @@ type cutNormal struct {
 	a, b, mass      float64 // mass is Phi(b) - Phi(a)
 }
 
-func normalCDF(s float64) float64     { return math.Erfc(-s/math.Sqrt2) / 2 }
-func normalDensity(s float64) float64 { return math.Exp(-s*s/2) / math.Sqrt(2*math.Pi) }
+var normalCDF, normalDensity = distuv.UnitNormal.CDF, distuv.UnitNormal.Prob
 
 // normalMass returns Phi(hi) - Phi(lo), from the tail in which that loses no precision.
 func normalMass(lo, hi float64) float64 {

@@ -63,13 +63,14 @@ func (a *Adaptation) NewRescaleTuning(move *moves.Rescale) *RescaleTuning {
 // Moving returns the number of coordinates that the move changes. With none, it is not made.
 func (t *RescaleTuning) Moving() int { return len(t.moving) }
 
-// Learn makes the move, by way of the given function, and learns from it.
-func (t *RescaleTuning) Learn(s *moves.State, move func(step float64) hmc.Result) {
+// Learn calls a function that makes the move at the tuner's Step. It learns from the result, and returns it.
+func (t *RescaleTuning) Learn(s *moves.State, move func() hmc.Result) hmc.Result {
 	t.gaussianiser.Observe(s)
 	t.move.Trace = t.trace
-	result := move(t.Tuner.Step())
+	result := move()
 	t.move.Trace = nil
 	t.Tuner.Update(result.Acceptance, rescaleAcceptance, 2*math.Sin(rescalePhase/2))
+	return result
 }
 
 func (t *RescaleTuning) trace(x, gradient []float64, start bool) {
