@@ -38,6 +38,10 @@ type Sampler struct {
 	// It is exact for every target, and a poor choice if the masses are rough.
 	Matched bool
 
+	// Plunge, if positive, accepts any trajectory over which the potential falls by more than this.
+	// Far from the bulk the energy's error is large even on a good step. It is not exact, so it is for burn-in alone.
+	Plunge float64
+
 	target   Target
 	trial    *Point
 	momentum []float64
@@ -94,6 +98,9 @@ func (s *Sampler) Transition(current *Point, t Trajectory) Result {
 		change = s.trial.Potential - current.Potential + (s.kinetic()-before)/variance
 	}
 	result := Metropolis(change, t.Uniform)
+	if s.Plunge > 0 && !result.Divergent && current.Potential-s.trial.Potential > s.Plunge {
+		result.Accepted, result.Acceptance = true, 1
+	}
 	if result.Accepted {
 		current.set(s.trial)
 	}

@@ -46,6 +46,8 @@ type modelTuning interface {
 	fit(theta []float64, guess [][]float64)
 	scales() []Scale
 	correlations() []float64
+	// breadth returns the share, from 0 to 1, by which the model feels a level's multipoles only in sums over many l.
+	breadth(level moves.Level) float64
 	newGaussianiser() Gaussianiser
 }
 

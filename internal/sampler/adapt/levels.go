@@ -22,11 +22,8 @@ const (
 	scarcity = 0.5
 	// leastSteps is the shortest trajectory worth its draw of the momentum.
 	leastSteps = 2.0
-	// These are the persistence of the momentum on the full level, and below it.
-	fullPersistence, lowerPersistence = 0.75, 0.88
-	// Parameters feel only the summed power of the slow modes. A new momentum changes that, and a long
-	// sweep does not, so their full level has these.
-	parameterEffort, parameterPersistence = 0.3, 0.4
+	// parameterEffort takes the place of fullEffort for parameters.
+	parameterEffort = 0.3
 	// longTrajectory is the number of steps beyond which a lower level leaves the rest to its next trajectories.
 	longTrajectory = 120.0
 	// A lower level that takes less than cheapShare of an iteration's time has its steps raised, by up to mostBoost.
@@ -109,18 +106,9 @@ func (a *Adaptation) PlanLevels() {
 				turns = turnsFor(steps, share)
 			}
 			*level.Steps = min(quarters(turns*steps), mostSteps, math.Round(mostWork/plan.cost[j]))
-			if level.Persistence = math.Pow(lowerPersistence, turns); j == 0 {
-				_, level.Persistence = a.fullLevelPace()
-			}
+			level.Persistence = math.Pow(a.persistence(*level), turns)
 		}
 	}
-}
-
-func (a *Adaptation) fullLevelPace() (effort, persistence float64) {
-	if _, ok := a.model.(parameterTuning); ok {
-		return parameterEffort, parameterPersistence
-	}
-	return fullEffort, fullPersistence
 }
 
 // boosted raises the steps of a level whose step takes a very small share of an iteration. The
@@ -157,8 +145,10 @@ func (a *Adaptation) newLevelPlan(part moves.Part) (plan levelPlan) {
 	}
 	for j, level := range part.Levels {
 		limit, atLimit, effort := level.Lmax(), 0.0, lowerEffort
-		if j == 0 {
-			effort, _ = a.fullLevelPace()
+		if _, parameters := a.model.(parameterTuning); j == 0 && parameters {
+			effort = parameterEffort
+		} else if j == 0 {
+			effort = fullEffort
 		}
 		squares := make([]float64, limit+1)
 		for i, f := range fields {

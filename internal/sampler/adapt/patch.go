@@ -26,11 +26,14 @@ const (
 )
 
 // onPatch reports whether a field of the likelihood is rescaled as that of a patch.
-func (a *Adaptation) onPatch(field int) bool {
+func (a *Adaptation) onPatch(field int) bool { return a.weaves != 0 && a.small(field) }
+
+// small reports whether a field's sky is small enough for a patch.
+func (a *Adaptation) small(field int) bool {
 	like := a.Posterior.Like
 	part := like.Fields()[field].Kind.Part()
 	masked := part == sht.Polarisation && like.SkyFractionOf(part) < smallPolarisedSky
-	return a.weaves != 0 && (masked || a.effectiveFraction(field) < smallSky)
+	return masked || a.effectiveFraction(field) < smallSky
 }
 
 func (a *Adaptation) effectiveFraction(field int) float64 {

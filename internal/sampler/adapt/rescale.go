@@ -71,8 +71,10 @@ func (t *RescaleTuning) Moving() int { return len(t.moving) }
 func (t *RescaleTuning) Learn(s *moves.State, move func() hmc.Result) hmc.Result {
 	t.gaussianiser.Observe(s)
 	t.move.Trace = t.trace
+	t.move.SetPlunge(plunge(len(t.moving)))
 	result := move()
 	t.move.Trace = nil
+	t.move.SetPlunge(0)
 	target := rescaleAcceptance
 	if t.adaptation.Woven() {
 		target = wovenAcceptance
@@ -80,6 +82,11 @@ func (t *RescaleTuning) Learn(s *moves.State, move func() hmc.Result) hmc.Result
 	t.Tuner.Update(result.Acceptance, target, 2*math.Sin(rescalePhase/2))
 	return result
 }
+
+// plunge is a fall of the potential that shows the chain to be still on its way in: in the bulk, n coordinates
+// change it by about sqrt(n). On a large map a first spectrum that is 10% off may lie 30 widths out. The Metropolis
+// test would hold it there, and shrink the step for nothing.
+func plunge(coordinates int) float64 { return 10 + 5*math.Sqrt(float64(coordinates)) }
 
 func (t *RescaleTuning) trace(x, gradient []float64, start bool) {
 	for i := 0; !start && i < len(x); i++ {

@@ -126,8 +126,9 @@ func (a *Adaptation) guessFromData() (guess [][]float64) {
 	return guess
 }
 
-// correct sets guess from the Wiener mean. If the reference were right, the power
-// of P mean would be t / (1 + C t / f_sky). Its excess multiplies C + f_sky / t.
+// correct sets guess from the Wiener mean. If the reference were right, the power of P mean would be
+// the mean over the sphere of w / (1 + C w), for a weight w of mean t. That is about 1 / (C / f + 1 / t), where f is
+// f_sky at high S/N and the effective sky fraction at low. The excess over it multiplies C + f / t.
 func (a *Adaptation) correct(guess [][]float64) {
 	p, r := a.Posterior, a.Reference
 	half, power := p.NewMatrix(), p.NewMatrix()
@@ -135,9 +136,13 @@ func (a *Adaptation) correct(guess [][]float64) {
 	power.Mul(half, r.Inverse)
 	for f := range guess {
 		cl, excess := r.Cl.At(f, f), make([]float64, p.Lmax+1)
-		noise := func(l int) float64 { return a.skyFraction[f] / max(a.inverseNoise[f][l], spectrum.LeastInverseNoise) }
+		seen := func(l int) float64 {
+			ratio := cl[l] * a.inverseNoise[f][l] / a.skyFraction[f]
+			return (a.effectiveFraction(f) + ratio*a.skyFraction[f]) / (1 + ratio)
+		}
+		noise := func(l int) float64 { return seen(l) / max(a.inverseNoise[f][l], spectrum.LeastInverseNoise) }
 		for l := spectrum.Lmin; l <= p.Lmax; l++ {
-			excess[l] = power.At(f, f)[l] * (cl[l] + noise(l)) / (spectrum.Modes(l) * a.skyFraction[f])
+			excess[l] = power.At(f, f)[l] * (cl[l] + noise(l)) / (spectrum.Modes(l) * seen(l))
 		}
 		excess = smooth(excess)
 		for l := spectrum.Lmin; l <= p.Lmax; l++ {

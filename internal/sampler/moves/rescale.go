@@ -85,6 +85,9 @@ func (r *Rescale) Choose(coordinates Coordinates, masses []float64) {
 	}
 }
 
+// SetPlunge sets that of the hmc.Sampler, until the next Choose. The move is exact only while it is zero.
+func (r *Rescale) SetPlunge(fall float64) { r.hmc.Plunge = fall }
+
 // Assume scales each field's inverse noise in the Whitening: by one factor for the mean, and by another for the rest.
 func (r *Rescale) Assume(forMean, forRest []float64) {
 	r.whitening.assume(forMean, forRest)
