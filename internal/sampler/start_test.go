@@ -1,12 +1,14 @@
 package sampler
 
 import (
+	"math"
 	"testing"
 
 	"github.com/hmcps/hmcps/internal/rng"
 	"github.com/hmcps/hmcps/internal/sampler/method"
 	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/internal/testkit/mocksky"
+	"github.com/hmcps/hmcps/pkg/likelihood"
 	"github.com/hmcps/hmcps/pkg/sht"
 )
 
@@ -38,5 +40,45 @@ func TestThriftyStartSavesWorkAndSettlesAsSoon(t *testing.T) {
 			t.Errorf("a guess of %g: a burn-in of %d", guess, s.BurnIn())
 		}
 		t.Log(guess, thrifty, thorough, s.BurnIn())
+	}
+}
+
+// noisySky has one bin of 16,000 modes, whose S/N falls through 1.
+func noisySky(depth float64) (*likelihood.Likelihood, spectrum.Description) {
+	const lmax = 128
+	key, truth := rng.Seed(9), mocksky.FlatSpectrum(lmax, 1000)
+	like := mocksky.Likelihood(alone, key, mocksky.Sky(alone, key, truth), lmax, mocksky.Survey{
+		Grid: sht.HEALPix(64), Noise: truth[lmax] * (1 + depth), Masked: 0.1, Depth: depth,
+	})
+	return like, temperature(lmax, []spectrum.Bin{{Lo: 2, Hi: 39}, {Lo: 40, Hi: lmax}}, spectrum.Prior{}, nil)
+}
+
+// The start corrects ln D until it changes by under 0.5. Taking this depth for even, it would swing by 2.5 each time.
+func TestStartAllowsForUnevenDepth(t *testing.T) {
+	like, model := noisySky(100)
+	s := started(like, Options{Method: method.SplitHMC, Model: model, Seed: 1, Chain: 1})
+	got := math.Exp(s.state.Theta[1])
+	if t.Log(got); math.Abs(math.Log(got/1000)) > 0.5 {
+		t.Errorf("the first bandpower is %.0f, and the truth 1000", got)
+	}
+}
+
+// A proposal that raises the energy is certain only in a plunge.
+func TestOnlyBurnInPlunges(t *testing.T) {
+	like, model := noisySky(1)
+	for _, length := range []int{0, 3} {
+		s := started(like, Options{Method: method.SplitHMC, Model: model, Seed: 1, Chain: 1, BurnIn: length})
+		plunges := 0
+		for range 3 {
+			s.state.Theta[1] += 1.5
+			s.state.Update()
+			s.adaptation.StartSky(s.state, s.key)
+			if sample := must(s.Step()); sample.Acceptance == 1 && sample.EnergyError > 0 {
+				plunges++
+			}
+		}
+		if (plunges > 0) != (length > 0) {
+			t.Errorf("%d plunges with a burn-in of %d", plunges, length)
+		}
 	}
 }

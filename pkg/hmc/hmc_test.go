@@ -116,6 +116,21 @@ func TestDivergencesAreRejected(t *testing.T) {
 	}
 }
 
+// One step from rest, with twice the mass that suits, takes x to 3/4 of itself and raises the energy.
+func TestPlungeAcceptsOnlyALongFall(t *testing.T) {
+	for _, c := range []struct {
+		x, plunge float64
+		accepted  bool
+	}{{30, 0, false}, {30, 20, true}, {5, 20, false}} {
+		s, p := New(gaussian, 1), pointAt(gaussian, []float64{c.x})
+		s.Matched, s.Plunge, s.InverseMass[0] = true, c.plunge, 0.5
+		result := s.Transition(p, Trajectory{Step: 1, Steps: 1, Normals: func(x []float64) { x[0] = 0 }, Uniform: 0.999})
+		if result.Accepted != c.accepted || (p.Position[0] == c.x) == c.accepted || !(result.EnergyError > 0) {
+			t.Errorf("%+v: %+v at %v", c, result, p.Position)
+		}
+	}
+}
+
 func TestSpreadParametersGiveTheSameTransition(t *testing.T) {
 	x, normals := []float64{0.3, -1, 2, 0.5}, []float64{1, 0.2, -0.7, 1.4}
 	trajectory := Trajectory{Step: 0.9, Steps: 4, Normals: func(p []float64) { copy(p, normals) }}

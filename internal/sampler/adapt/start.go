@@ -102,7 +102,7 @@ func (a *Adaptation) StartSky(s *moves.State, key rng.Key) {
 }
 
 // guessFromData returns C_l of each of the sky's fields from the power of r, whose
-// mean over a multipole is t + (t C t) / f_sky.
+// mean over a multipole is t + (t C t) / f, with f the effective sky fraction.
 func (a *Adaptation) guessFromData() (guess [][]float64) {
 	p := a.Posterior
 	power := p.NewPower()
@@ -115,7 +115,7 @@ func (a *Adaptation) guessFromData() (guess [][]float64) {
 		}
 		excess = smooth(excess)
 		for l := spectrum.Lmin; l <= p.Lmax; l++ {
-			cl[l] = (excess[l] - 1) * a.skyFraction[f] / t(l)
+			cl[l] = (excess[l] - 1) * a.effectiveFraction(f) / t(l)
 			for k := p.SkyFields; k < p.Fields; k++ {
 				share := p.InverseNoise.Value(f, k, l) / t(l)
 				cl[l] -= share * share * p.Like.Fields()[k].Spectrum[l]
