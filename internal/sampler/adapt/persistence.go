@@ -29,8 +29,8 @@ func (a *Adaptation) persistence(level moves.Level) float64 {
 	return narrow + (wide-narrow)*a.model.breadth(level)
 }
 
-// breadthOf returns the breadth of a sum over so many multipoles.
-func breadthOf(width int) float64 { return float64(width-1) / float64(width-1+coupledWidth) }
+// breadthOf returns about the share of the modes that lie wholly within a sum over so many multipoles.
+func breadthOf(width int) float64 { return max(0, 1-coupledWidth/float64(width)) }
 
 // breadth is the mean over the level's sampled modes. A patch spreads its modes as widely as its bins, so those count as narrow.
 func (b bandpowerTuning) breadth(level moves.Level) float64 {
@@ -41,7 +41,7 @@ func (b bandpowerTuning) breadth(level moves.Level) float64 {
 		}
 		held := spectrum.Bin{Lo: c.Bin.Lo, Hi: min(c.Bin.Hi, level.Lmax())}
 		if modes += float64(held.Modes()); !b.small(c.Rows[i]) {
-			sum += float64(held.Modes()) * breadthOf(held.Hi-held.Lo+1)
+			sum += float64(held.Modes()) * breadthOf(c.Bin.Hi-c.Bin.Lo+1)
 		}
 	})
 	return sum / max(1, modes)
