@@ -18,7 +18,7 @@ func TestWideBinsRenewTheMomentumOfTheirOwnLevelsSooner(t *testing.T) {
 		like := mocksky.Likelihood(alone, key, mocksky.Sky(alone, key, truth), lmax, mocksky.Survey{Grid: sht.HEALPix(32), Noise: truth[lmax], Masked: masked})
 		narrow := started(like, Options{Method: method.SplitHMC, Model: unbinned(lmax), Chain: 1}).adaptation.Parts[0].Levels
 		for j, level := range started(like, Options{Method: method.SplitHMC, Model: binned, Chain: 1}).adaptation.Parts[0].Levels {
-			sooner, patch := level.Lmax() > lastSingle, masked > 0.7
+			sooner, patch := level.Lmax() > lastSingle+20, masked > 0.7
 			if got, single := level.Persistence, narrow[j].Persistence; got > single || (got < single) != (sooner && !patch) || got <= 0 {
 				t.Errorf("%g masked, lmax %d: a persistence of %g, and %g with no bins", masked, level.Lmax(), got, single)
 			}

@@ -106,7 +106,7 @@ func (a *Adaptation) PlanLevels() {
 				turns = turnsFor(steps, share)
 			}
 			*level.Steps = min(quarters(turns*steps), mostSteps, math.Round(mostWork/plan.cost[j]))
-			level.Persistence = math.Pow(a.persistence(*level), turns)
+			level.Persistence = a.persistence(*level, turns)
 		}
 	}
 }

@@ -1,6 +1,7 @@
 package adapt
 
 import (
+	"math"
 	"slices"
 
 	"github.com/hmcps/hmcps/internal/sampler/moves"
@@ -20,19 +21,20 @@ const (
 	coupledWidth = 20
 )
 
-// persistence returns the share of its momentum that a level keeps from one iteration's worth of motion to the next.
-func (a *Adaptation) persistence(level moves.Level) float64 {
+// persistence returns the share of its momentum that a level keeps from one iteration to the next. One that makes several
+// turns keeps little already. Any less would slow the largest modes in the mask, and the monopole and dipole with them.
+func (a *Adaptation) persistence(level moves.Level, turns float64) float64 {
 	narrow, wide := lowerNarrow, lowerWide
 	if level.Lmax() == a.Posterior.Lmax {
 		narrow, wide = fullNarrow, fullWide
 	}
-	return narrow + (wide-narrow)*a.model.breadth(level)
+	return min(math.Pow(narrow, turns), narrow+(wide-narrow)*a.model.breadth(level))
 }
 
 // breadthOf returns about the share of the modes that lie wholly within a sum over so many multipoles.
 func breadthOf(width int) float64 { return max(0, 1-coupledWidth/float64(width)) }
 
-// breadth is the mean over the level's sampled modes. A patch spreads its modes as widely as its bins, so those count as narrow.
+// breadth is the mean over the level's part of the bins. A patch spreads its modes as widely as its bins, so those count as narrow.
 func (b bandpowerTuning) breadth(level moves.Level) float64 {
 	var sum, modes float64
 	b.eachRow(func(c *spectrum.Cell, i int) {
@@ -41,7 +43,7 @@ func (b bandpowerTuning) breadth(level moves.Level) float64 {
 		}
 		held := spectrum.Bin{Lo: c.Bin.Lo, Hi: min(c.Bin.Hi, level.Lmax())}
 		if modes += float64(held.Modes()); !b.small(c.Rows[i]) {
-			sum += float64(held.Modes()) * breadthOf(c.Bin.Hi-c.Bin.Lo+1)
+			sum += float64(held.Modes()) * breadthOf(held.Hi-held.Lo+1)
 		}
 	})
 	return sum / max(1, modes)
