@@ -27,8 +27,10 @@ const (
 // Thrifty reports whether the start leaves to burn-in what would take solves at the full band limit.
 // Only split-hmc has lower levels, and only it is quick to finish that work.
 func (a *Adaptation) Thrifty() bool {
-	return a.Posterior.Lmax > a.ThoroughLmax && len(a.Parts[0].Levels) > 1
+	return a.Posterior.Lmax > a.ThoroughLmax && a.hasLowerLevels()
 }
+
+func (a *Adaptation) hasLowerLevels() bool { return len(a.Parts[0].Levels) > 1 }
 
 // Start finds the first reference. It begins with the given auto-spectra, or else
 // the power of the weighted maps, and corrects them until the Wiener mean has the
@@ -101,6 +103,15 @@ func (a *Adaptation) StartSky(s *moves.State, key rng.Key) {
 	p.Like.Gradient(s.Gradient, s.Sky)
 }
 
+// startFraction returns the effective sky fraction, which allows for uneven depth. The methods without
+// lower levels take f_sky for it, so that their chains stay those of release 0.1.0.
+func (a *Adaptation) startFraction(field int) float64 {
+	if !a.hasLowerLevels() {
+		return a.skyFraction[field]
+	}
+	return a.effectiveFraction(field)
+}
+
 // guessFromData returns C_l of each of the sky's fields from the power of r, whose
 // mean over a multipole is t + (t C t) / f, with f the effective sky fraction.
 func (a *Adaptation) guessFromData() (guess [][]float64) {
@@ -115,7 +126,7 @@ func (a *Adaptation) guessFromData() (guess [][]float64) {
 		}
 		excess = smooth(excess)
 		for l := spectrum.Lmin; l <= p.Lmax; l++ {
-			cl[l] = (excess[l] - 1) * a.effectiveFraction(f) / t(l)
+			cl[l] = (excess[l] - 1) * a.startFraction(f) / t(l)
 			for k := p.SkyFields; k < p.Fields; k++ {
 				share := p.InverseNoise.Value(f, k, l) / t(l)
 				cl[l] -= share * share * p.Like.Fields()[k].Spectrum[l]
@@ -138,7 +149,7 @@ func (a *Adaptation) correct(guess [][]float64) {
 		cl, excess := r.Cl.At(f, f), make([]float64, p.Lmax+1)
 		seen := func(l int) float64 {
 			ratio := cl[l] * a.inverseNoise[f][l] / a.skyFraction[f]
-			return (a.effectiveFraction(f) + ratio*a.skyFraction[f]) / (1 + ratio)
+			return a.skyFraction[f] + (a.startFraction(f)-a.skyFraction[f])/(1+ratio)
 		}
 		noise := func(l int) float64 { return seen(l) / max(a.inverseNoise[f][l], spectrum.LeastInverseNoise) }
 		for l := spectrum.Lmin; l <= p.Lmax; l++ {
