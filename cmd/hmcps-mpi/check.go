@@ -7,7 +7,9 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/hmcps/hmcps/internal/input/config"
 	"github.com/hmcps/hmcps/internal/input/observation"
+	"github.com/hmcps/hmcps/internal/job"
 	"github.com/hmcps/hmcps/internal/job/check"
 	"github.com/hmcps/hmcps/internal/job/runlog"
 	"github.com/hmcps/hmcps/pkg/sht/distributed"
@@ -16,6 +18,7 @@ import (
 func init() {
 	var sets []string
 	var threads int
+	var device string
 	var asJSON bool
 	var pilot time.Duration
 	cmd := &cobra.Command{
@@ -30,6 +33,9 @@ Under mpirun the estimates are for that many ranks. For a small sky it proposes 
 		RunE: func(cmd *cobra.Command, args []string) error {
 			return parallel(threads, func(team distributed.Team) error {
 				in, err := observation.Load(team.Comm, args[0], sets...)
+				if err == nil {
+					err = config.Agree(team.Comm, job.CheckDevice(device, in.Config))
+				}
 				if err == nil {
 					groupRanks := max(team.Comm.Size()/in.Config.Sampler.Chains, 1)
 					if short := check.HoldMemory(team.Comm, in, groupRanks); short != nil {
@@ -65,6 +71,7 @@ Under mpirun the estimates are for that many ranks. For a small sky it proposes 
 	cmd.Flags().StringArrayVar(&sets, "set", nil, "override a key of the configuration, as `key.path=value` (repeatable)")
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON for a program, as run --progress json does")
 	cmd.Flags().DurationVar(&pilot, "pilot", 10*time.Second, "the most time to spend iterating a pilot chain; 0 for none")
+	deviceFlag(cmd, &device)
 	threadsFlag(cmd, &threads)
 	root.AddCommand(cmd)
 }

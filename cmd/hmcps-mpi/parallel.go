@@ -50,6 +50,11 @@ func threadsFlag(cmd *cobra.Command, threads *int) {
 	cmd.Flags().IntVar(threads, "threads", 0, "threads in each rank (default: the rank's share of its node's CPUs)")
 }
 
+// deviceFlag gives a command --device.
+func deviceFlag(cmd *cobra.Command, device *string) {
+	cmd.Flags().StringVar(device, "device", "cpu", "what carries out the moves: `cpu|cuda`")
+}
+
 // parallel calls body on every rank of the job. Zero threads means the default.
 // Body should fail on all ranks or none (see comm.Agree). One rank prints the
 // error, and all exit with its status. A rank that fails alone, or panics, ends

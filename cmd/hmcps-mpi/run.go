@@ -20,6 +20,7 @@ type runFlags struct {
 	sets      []string
 	overwrite bool
 	chain     int
+	device    string
 	progress  string // auto if empty
 }
 
@@ -53,6 +54,7 @@ With a higher sampler.samples it extends a finished one. SIGUSR1, SIGTERM and Ct
 	cmd.Flags().BoolVar(&flags.overwrite, "overwrite", false, "delete the run in output.dir and start again")
 	cmd.Flags().IntVar(&flags.chain, "chain", 0, "run only chain `K`, beside other jobs in the same folder")
 	cmd.Flags().StringVar(&flags.progress, "progress", "auto", "show progress as a bar, as lines, as JSON for a program, or as suits the output: `bar|lines|json|auto`")
+	deviceFlag(cmd, &flags.device)
 	threadsFlag(cmd, &threads)
 	root.AddCommand(cmd)
 }
@@ -75,7 +77,7 @@ func runJob(team distributed.Team, path string, flags runFlags) error {
 	}
 	team.Comm.Max(found)
 	o := job.Options{
-		Sets: flags.sets, Overwrite: flags.overwrite, Chain: flags.chain,
+		Sets: flags.sets, Overwrite: flags.overwrite, Chain: flags.chain, Device: flags.device,
 		Console: os.Stdout, Bar: found[bar] == 1, Signals: stopSignals(),
 		Program: programVersion(), Placement: placement.String(), Advice: placement.Advice(),
 	}

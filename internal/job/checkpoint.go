@@ -20,7 +20,7 @@ func (j *job) openChain(k int, like *likelihood.Likelihood) (*chainRunner, error
 	s := j.cfg.Sampler
 	r := &chainRunner{job: j, number: k, layout: like.Layout(), saved: time.Now()}
 	var err error
-	r.sampler, err = sampler.New(like, sampler.Options{Method: s.Method, Model: j.input.Model, Seed: s.Seed, Chain: k, BurnIn: int(s.BurnIn)})
+	r.sampler, err = sampler.New(like, sampler.Options{Method: s.Method, Model: j.input.Model, Seed: s.Seed, Chain: k, BurnIn: int(s.BurnIn), Device: j.Device})
 	if err != nil {
 		return nil, err
 	}

@@ -31,6 +31,7 @@ type Options struct {
 	Sets      []string // key.path=value
 	Overwrite bool     // delete an earlier run and start again
 	Chain     int      // run only this chain, beside other jobs; zero runs all
+	Device    string   // that carries out the moves; empty for the CPU
 
 	Console  io.Writer        // for the log and the final table; nil for none
 	Bar      bool             // Console is a terminal
@@ -71,6 +72,9 @@ func Run(world distributed.Team, path string, o Options) error {
 	}
 	j.cfg = j.input.Config
 	if err := j.checkOptions(); err != nil {
+		return err
+	}
+	if err := config.Agree(world.Comm, CheckDevice(o.Device, j.cfg)); err != nil {
 		return err
 	}
 	j.group = ranks.Divide(world, j.chains())

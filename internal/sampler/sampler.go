@@ -37,8 +37,9 @@ type Options struct {
 	Method string
 	Model  spectrum.Description
 	Seed   uint64
-	Chain  int // from 1; later chains start from dispersed spectra
-	BurnIn int // iterations that tune the sampler; if negative, as many as it takes to settle
+	Chain  int    // from 1; later chains start from dispersed spectra
+	BurnIn int    // iterations that tune the sampler; if negative, as many as it takes to settle
+	Device string // that carries out the moves; empty for the CPU
 }
 
 // scheme is one method's sequence of moves, with their tuning.

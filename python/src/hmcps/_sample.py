@@ -29,10 +29,12 @@ class Description(str):
 class _Call:
     """One start of the program, whose events become files, a bar, warnings and exceptions."""
 
-    def __init__(self, program: Program, settings: Settings, threads: int | None, progress: bool) -> None:
+    def __init__(
+        self, program: Program, settings: Settings, threads: int | None, device: str | None, progress: bool
+    ) -> None:
         self._program, self._settings, self._bar = program, settings, RunBar(progress)
         threads = program.default_threads() if threads is None else threads
-        self._flags = [] if threads is None else [f"--threads={threads}"]
+        self._flags = [f"--{k}={v}" for k, v in dict(threads=threads, device=device).items() if v is not None]
         self._warned: set[str] = set()
         self._error = ""
         self._heard = False
@@ -105,6 +107,7 @@ def sample(
     *,
     overwrite: bool = False,
     threads: int | None = None,
+    device: str | None = None,
     launcher: str | Sequence[str] | None = None,
     program: PathName | None = None,
     progress: bool = True,
@@ -131,6 +134,7 @@ def sample(
         report: curves and bins for the report.
         overwrite: whether to delete the run that is in the folder and start again.
         threads: in each rank. By default all CPUs are used.
+        device: ``"cuda"`` runs the chains on an NVIDIA GPU. The default is ``"cpu"``.
         launcher: a command that starts several ranks, such as ``"mpirun -np 8"``. It needs an MPI build.
         program: the path of hmcps-mpi. By default it is $HMCPS_BINARY, the wheel's own, or the one on the PATH.
         progress: whether to show a progress bar.
@@ -142,7 +146,7 @@ def sample(
     """
     found = Program(program, launcher)
     settings = Settings(found.schema, dict(data=data, model=model, sampler=sampler, output=output, report=report))
-    call = _Call(found, settings, threads, progress)
+    call = _Call(found, settings, threads, device, progress)
     call.run(settings.directory, "run", "--progress=json", *(["--overwrite"] if overwrite else []))
     run = Run(settings.directory)
     for text in run.summary["warnings"] or []:
@@ -161,6 +165,7 @@ def check(
     *,
     overwrite: bool = False,
     threads: int | None = None,
+    device: str | None = None,
     launcher: str | Sequence[str] | None = None,
     program: PathName | None = None,
     progress: bool = True,
@@ -173,7 +178,7 @@ def check(
     """
     found = Program(program, launcher)
     settings = Settings(found.schema, dict(data=data, model=model, sampler=sampler, output=output, report=report))
-    call = _Call(found, settings, threads, progress=False)
+    call = _Call(found, settings, threads, device, progress=False)
     # Ranks on other nodes do not see this one's /tmp.
     with tempfile.TemporaryDirectory(prefix=".hmcps-check-", dir=Path.cwd() if launcher else None) as scratch:
         call.run(Path(scratch).absolute(), "check", "--json", *([] if pilot is None else [f"--pilot={pilot}"]))
