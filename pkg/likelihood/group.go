@@ -65,6 +65,11 @@ func (k *Likelihood) union(holds func(field int) bool) *Group {
 	return g
 }
 
+// Union returns several groups as one, so that its levels move all their fields together.
+func (k *Likelihood) Union(groups ...*Group) *Group {
+	return k.union(func(f int) bool { return slices.Contains(groups, k.GroupOf(f)) })
+}
+
 // Groups returns them in the order of their first fields.
 func (k *Likelihood) Groups() []*Group { return k.groups }
 
@@ -76,7 +81,7 @@ func (k *Likelihood) GroupOf(field int) *Group {
 // Fields returns the numbers of the group's fields among the likelihood's, in rising order.
 func (g *Group) Fields() []int { return g.fields }
 
-// Spin returns that of all the group's fields.
+// Spin returns that of the group's fields, or in a Union that of the first.
 func (g *Group) Spin() int { return g.like.fields[g.fields[0]].Spin }
 
 // String joins the names of the first field, and of the others whose spectra are sampled.

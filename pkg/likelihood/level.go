@@ -106,7 +106,7 @@ func (g *Group) newLevel(key levelKey) *Level {
 			v.addEntries(&v.blocks[i])
 		}
 	}
-	if !slices.ContainsFunc(g.fields, func(f int) bool { return k.fields[f].Spin != g.Spin() }) {
+	if !slices.Contains(g.parts, sht.AllFields) {
 		v.bound = lmatrix.New(len(g.fields), v.lmax)
 	}
 	v.mixBound()
@@ -219,7 +219,7 @@ func (v *Level) Fields() []int { return v.group.fields }
 func (v *Level) Cost() float64 { return v.flops / v.like.full.flops }
 
 // BoundMatrix returns a matrix over the level's fields for each l, such that Bound - F
-// is positive semidefinite. A level that holds fields of both spins has none.
+// is positive semidefinite. A level that holds fields of both spins of one band has none.
 func (v *Level) BoundMatrix() *lmatrix.Matrix { return v.bound }
 
 // EachRow visits this rank's rows of the likelihood's first field, on several goroutines if

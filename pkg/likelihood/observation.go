@@ -29,6 +29,8 @@ type Observation struct {
 
 	// Components are seen through the beam. With none, the band sees the CMB with no factor.
 	Components []Component
+	// Order names all the sky's components in the order of a vector, if the first band does not see them all.
+	Order []string
 }
 
 // Component is a part of the sky, as one band sees it.
@@ -66,10 +68,16 @@ func (s *sky) split(o Observation, lmax int) (_ Maps, m Mixing) {
 	if o.Components == nil {
 		o.Components = []Component{{}}
 	}
-	for _, c := range o.Components {
+	declare := func(c Component) {
 		for _, f := range sht.AllFields.List() {
 			s.field(c, f)
 		}
+	}
+	for _, name := range o.Order {
+		declare(Component{Name: name})
+	}
+	for _, c := range o.Components {
+		declare(c)
 	}
 	for _, f := range (o.Fields & sht.AllFields).List() {
 		beam := fromLmin(o.Beam[f], lmax)
@@ -88,7 +96,7 @@ func (s *sky) split(o Observation, lmax int) (_ Maps, m Mixing) {
 	return Maps{o.Name, o.Rings, o.Fields, o.Data, o.Weights, o.Dense, o.Templates, o.NoisePattern}, m
 }
 
-// AddObservation is AddBand for an Observation. The fields go by component, as the first band lists them, and those of correlated noise come last.
+// AddObservation is AddBand for an Observation. The fields go by component, in its Order or as the bands list them, and those of correlated noise come last.
 func (b *Builder) AddObservation(o Observation) error {
 	maps, m := b.sky.split(o, b.like.layout.Lmax())
 	b.Declare(b.sky.fields...)

@@ -65,10 +65,14 @@ func (p *Posterior) chebyshev(level *likelihood.Level, s *State, steps int) {
 	l.Run()
 }
 
-// Unevenness returns a group's largest weight over the mean weight of its unmasked sky.
-func (p *Posterior) Unevenness(group *likelihood.Group) float64 {
-	level := group.Level(p.Lmax)
-	f, l := level.Fields()[0], p.Model.FirstSampled() // bands of different beams weigh in differently at each l
-	mean := max(p.Like.InverseNoiseMatrix().Value(f, f, l), spectrum.LeastInverseNoise)
-	return level.BoundMatrix().Value(0, 0, l) * group.SkyFraction() / mean
+// Unevenness returns a group's largest weight over the mean weight of its unmasked sky. That of a union is its worst group's.
+func (p *Posterior) Unevenness(group *likelihood.Group) (most float64) {
+	level, l := group.Level(p.Lmax), p.Model.FirstSampled() // bands of different beams weigh in differently at each l
+	for i, f := range level.Fields() {
+		if own := p.Like.GroupOf(f); own.Fields()[0] == f {
+			mean := max(p.Like.InverseNoiseMatrix().Value(f, f, l), spectrum.LeastInverseNoise)
+			most = max(most, level.BoundMatrix().Value(i, i, l)*own.SkyFraction()/mean)
+		}
+	}
+	return most
 }

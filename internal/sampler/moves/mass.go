@@ -20,14 +20,17 @@ type mass struct {
 	spread  *lmatrix.Matrix // a root of E
 
 	level       *likelihood.Level
-	skyFraction float64
+	skyFraction []float64 // by field of the level
 	stiffness   stiffness
 
 	directions, prior, noise, work, more *lmatrix.Matrix
 }
 
-func newMass(level *likelihood.Level) *mass {
-	m := &mass{level: level, skyFraction: level.Group().SkyFraction(), stiffness: newStiffness(level)}
+func (p *Posterior) newMass(level *likelihood.Level) *mass {
+	m := &mass{level: level, stiffness: newStiffness(level)}
+	for _, f := range level.Fields() {
+		m.skyFraction = append(m.skyFraction, p.Like.GroupOf(f).SkyFraction())
+	}
 	for _, matrix := range []**lmatrix.Matrix{&m.matrix, &m.spread, &m.directions, &m.prior, &m.noise, &m.work, &m.more} {
 		*matrix = lmatrix.New(len(level.Fields()), level.Lmax())
 	}
@@ -52,13 +55,23 @@ func (m *mass) setExcess(s *Spectrum, frequency float64) {
 	for i := range m.more.Size() {
 		root, prior, noise := m.more.Edit(i, i), m.prior.At(i, i), m.noise.Edit(i, i)
 		for l := spectrum.Lmin; l < len(root); l++ {
-			typical := typicalPrecision(max(prior[l], math.SmallestNonzeroFloat32), max(noise[l], 0), m.skyFraction)
+			typical := typicalPrecision(max(prior[l], math.SmallestNonzeroFloat32), max(noise[l], 0), m.seen(i, l))
 			root[l] = math.Sqrt(4/min(longestStep*longestStep, frequency*frequency/typical) - 1)
 		}
 	}
 	m.work.Mul(m.directions, m.more)
 	m.more.MulT(m.work, m.directions)
 	m.spread.Mul(k.Root, m.more)
+}
+
+// seen returns the sky fraction of the i-th direction: that of each field, weighted by its share in the direction.
+func (m *mass) seen(i, l int) float64 {
+	seen := m.skyFraction[0]
+	for f, own := range m.skyFraction {
+		share := m.directions.Value(f, i, l)
+		seen += share * share * (own - m.skyFraction[0])
+	}
+	return seen
 }
 
 // set completes the mass, for the P that the trajectory will feel.

@@ -60,7 +60,7 @@ func (p *Posterior) NewSkyTrajectory(parts []Part, reference *Reference) *SkyTra
 		for j := range part.Levels {
 			level := &part.Levels[j]
 			momentum := Momentum{p.NewVectorOn(level.Level), new(float64)}
-			motions = append(motions, &motion{level, newMass(level.Level), momentum, part.Group})
+			motions = append(motions, &motion{level, p.newMass(level.Level), momentum, part.Group})
 		}
 		t.motions = append(t.motions, motions)
 	}
