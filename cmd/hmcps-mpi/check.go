@@ -12,12 +12,15 @@ import (
 	"github.com/hmcps/hmcps/internal/job"
 	"github.com/hmcps/hmcps/internal/job/check"
 	"github.com/hmcps/hmcps/internal/job/runlog"
+	"github.com/hmcps/hmcps/internal/layout"
 	"github.com/hmcps/hmcps/pkg/sht/distributed"
 )
 
+const mostCores = 1 << 20
+
 func init() {
 	var sets []string
-	var threads int
+	var threads, cores int
 	var device string
 	var asJSON bool
 	var pilot time.Duration
@@ -27,20 +30,28 @@ func init() {
 		Long: `Check reads everything that a run would, and writes nothing. It prints the columns, units and
 ordering that it chose, f_sky, the dropped pixels, S/N by l, and the memory and time to expect.
 The time comes from a short pilot of the real chain, unless the maps are too large for one.
-Under mpirun the estimates are for that many ranks. For a small sky it proposes model.bins.`,
+The estimates are for this job's ranks and threads, or for --cores. For a small sky it proposes model.bins.`,
 		Args:              cobra.ExactArgs(1),
 		ValidArgsFunction: cobra.FixedCompletions([]string{"yaml", "yml"}, cobra.ShellCompDirectiveFilterFileExt),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			return parallel(threads, func(team distributed.Team) error {
+				if cmd.Flags().Changed("cores") && (cores < 1 || cores > mostCores) {
+					return config.Errorf("--cores must be from 1 to %d, not %d", mostCores, cores)
+				}
 				in, err := observation.Load(team.Comm, args[0], sets...)
 				if err == nil {
 					err = config.Agree(team.Comm, job.CheckDevice(device, in.Config))
 				}
+				var machine layout.Machine
 				if err == nil {
-					groupRanks := max(team.Comm.Size()/in.Config.Sampler.Chains, 1)
+					machine = check.Machine(team, in, device)
+					groupRanks := max(machine.Ranks/check.Lay(in.Config, machine).Chains, 1)
 					if short := check.HoldMemory(team.Comm, in, groupRanks); short != nil {
 						in.Warnings = append(in.Warnings, "if it is run here: "+short.Error())
 						pilot = 0
+					}
+					if cores > 0 {
+						machine = layout.Machine{Ranks: cores, Threads: 1, Cards: machine.Cards}
 					}
 				}
 				var bins *check.Proposal
@@ -52,7 +63,7 @@ Under mpirun the estimates are for that many ranks. For a small sky it proposes 
 				}
 				var cost check.Cost
 				if err == nil {
-					cost, err = check.Estimate(team, in, pilot)
+					cost, err = check.Estimate(team, in, machine, pilot)
 				}
 				out := cmd.OutOrStdout()
 				if asJSON && team.Comm.Rank() == 0 {
@@ -62,7 +73,7 @@ Under mpirun the estimates are for that many ranks. For a small sky it proposes 
 					return err
 				}
 				if team.Comm.Rank() == 0 {
-					_, err = fmt.Fprint(out, check.Describe(in, cost, team))
+					_, err = fmt.Fprint(out, check.Describe(in, cost))
 				}
 				return err
 			})
@@ -71,6 +82,7 @@ Under mpirun the estimates are for that many ranks. For a small sky it proposes 
 	cmd.Flags().StringArrayVar(&sets, "set", nil, "override a key of the configuration, as `key.path=value` (repeatable)")
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON for a program, as run --progress json does")
 	cmd.Flags().DurationVar(&pilot, "pilot", 10*time.Second, "the most time to spend iterating a pilot chain; 0 for none")
+	cmd.Flags().IntVar(&cores, "cores", 0, "give the layout and the time for `N` ranks of one core each, in place of this job's")
 	deviceFlag(cmd, &device)
 	threadsFlag(cmd, &threads)
 	root.AddCommand(cmd)

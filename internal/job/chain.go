@@ -1,9 +1,11 @@
 package job
 
 import (
+	"cmp"
 	"fmt"
 	"time"
 
+	"github.com/hmcps/hmcps/internal/job/ranks"
 	"github.com/hmcps/hmcps/internal/job/runlog"
 	"github.com/hmcps/hmcps/internal/results/skymap"
 	"github.com/hmcps/hmcps/internal/sampler"
@@ -17,7 +19,7 @@ const flushEvery = time.Second
 
 // chainRunner is one chain in memory, with its files.
 type chainRunner struct {
-	*job
+	*lane
 	number  int
 	layout  *sht.Layout
 	sampler *sampler.Sampler
@@ -25,14 +27,19 @@ type chainRunner struct {
 	file    *chain.Writer       // on the group's first rank
 	status  chain.Status
 
-	saved, flushed time.Time
+	saved, flushed  time.Time
+	savedIterations int
 }
 
 // step makes one iteration. It is collective over the group.
-func (r *chainRunner) step() (*sampler.Sample, error) {
-	sample, err := r.sampler.Step()
+func (r *chainRunner) step() (sample *sampler.Sample, err error) {
+	r.apart(func() {
+		if sample, err = r.sampler.Step(); err == nil && !sample.BurnIn && r.sums != nil {
+			r.sums.Add(r.sampler.Sky(), sample.Parameters)
+		}
+	})
 	if err == nil && !sample.BurnIn {
-		err = r.mapSky(sample)
+		err = r.writeSky()
 	}
 	if err != nil {
 		return nil, fmt.Errorf("chain %d, iteration %d: %w", r.number, r.status.Iterations+1, err)
@@ -40,13 +47,22 @@ func (r *chainRunner) step() (*sampler.Sample, error) {
 	return sample, nil
 }
 
-// mapSky takes the sky of a kept sample into the maps.
-func (r *chainRunner) mapSky(sample *sampler.Sample) error {
-	if r.sums != nil {
-		r.sums.Add(r.sampler.Sky(), sample.Parameters)
+// writeSky saves the sky of a kept sample, in each form that is due.
+func (r *chainRunner) writeSky() error {
+	n, o, c := r.status.Samples+1, r.cfg.Output, r.group.Comm
+	if o.AlmEvery > 0 && n%o.AlmEvery == 0 {
+		alm := chain.GatherAlm(c, r.layout, r.input.Model.Fields(), r.sampler.Sky(), cmp.Or(o.AlmLmax, r.layout.Lmax()))
+		err := ranks.OnFirst(c, func() (err error) {
+			if !r.folder.Unsafe() {
+				r.status.AlmBytes, err = alm.Append(r.folder.Dir, r.number, n, r.input.Model.Unit, r.status.AlmBytes)
+			}
+			return err
+		})
+		if err != nil {
+			return err
+		}
 	}
-	n, every := r.status.Samples+1, r.cfg.Output.RealizationsEvery
-	if every == 0 || n%every != 0 {
+	if o.RealizationsEvery == 0 || n%o.RealizationsEvery != 0 {
 		return nil
 	}
 	defer release()
@@ -64,11 +80,8 @@ func (r *chainRunner) record(s *sampler.Sample, took time.Duration, now time.Tim
 		status.BurnInGradients += s.Gradients
 		status.BurnInSeconds += took.Seconds()
 		status.BurnInDivergences += divergences
-		if why := r.sampler.Unrest(); why != "" {
-			r.log.Chain(r.number, "burn-in goes on to %d iterations at least, since %s", r.sampler.BurnIn(), why)
-		}
-		if status.Iterations == r.sampler.BurnIn() {
-			r.logBurnIn()
+		if r.sampler.Lesson() == nil {
+			r.logTuning()
 		}
 		return nil
 	}
@@ -100,12 +113,22 @@ func (r *chainRunner) place() string {
 	return fmt.Sprintf("at sample %d", r.status.Samples)
 }
 
-func (r *chainRunner) logBurnIn() {
-	status := r.status
-	r.log.Chain(r.number, "burn-in took %s in %s, with %s: %s", words.Count(status.Iterations, "iteration"),
+// logTuning follows an iteration of burn-in, and any meeting after it. The first chain speaks for those that pool.
+func (r *chainRunner) logTuning() {
+	status, say := r.status, r.log.Chain
+	if r.cfg.Sampler.PoolBurnIn && r.number > 1 {
+		say = r.log.RecordChain
+	}
+	if why := r.sampler.Unrest(); why != "" {
+		say(r.number, "burn-in goes on to %d iterations at least, since %s", r.sampler.BurnIn(), why)
+	}
+	if status.Iterations != r.sampler.BurnIn() {
+		return
+	}
+	say(r.number, "burn-in took %s in %s, with %s: %s", words.Count(status.Iterations, "iteration"),
 		runlog.Brief(time.Duration(status.BurnInSeconds*float64(time.Second))), words.Count(status.BurnInDivergences, "divergence"), r.sampler.Tuning())
 	if r.sampler.Unsettled() {
-		r.log.Chain(r.number, "note: burn-in reached its limit before the chain had settled, so expect it to mix slowly")
+		say(r.number, "note: burn-in reached its limit before the chain had settled, so expect it to mix slowly")
 	}
 }
 
@@ -120,5 +143,6 @@ func (r *chainRunner) logEnd() {
 func (r *chainRunner) close() {
 	if r != nil && r.file != nil {
 		_ = r.file.Close()
+		r.folder.Leave(r.number)
 	}
 }

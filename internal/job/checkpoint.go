@@ -12,33 +12,35 @@ import (
 	"github.com/hmcps/hmcps/internal/results/skymap"
 	"github.com/hmcps/hmcps/internal/sampler"
 	"github.com/hmcps/hmcps/internal/store/chain"
-	"github.com/hmcps/hmcps/pkg/likelihood"
 )
 
 // openChain returns chain k as of its last checkpoint, or at its start.
-func (j *job) openChain(k int, like *likelihood.Likelihood) (*chainRunner, error) {
-	s := j.cfg.Sampler
-	r := &chainRunner{job: j, number: k, layout: like.Layout(), saved: time.Now()}
+func (n *lane) openChain(k int) (*chainRunner, error) {
+	s := n.cfg.Sampler
+	r := &chainRunner{lane: n, number: k, layout: n.like.Layout(), saved: time.Now()}
 	var err error
-	r.sampler, err = sampler.New(like, sampler.Options{Method: s.Method, Model: j.input.Model, Seed: s.Seed, Chain: k, BurnIn: int(s.BurnIn), Device: j.Device})
+	r.sampler, err = sampler.New(n.like, sampler.Options{Method: s.Method, Model: n.input.Model, Seed: s.Seed, Chain: k, BurnIn: int(s.BurnIn), Device: n.Device})
 	if err != nil {
 		return nil, err
 	}
-	p, err := j.folder.Latest(j.group.Comm, j.manifest, k)
+	if s.PoolBurnIn {
+		r.sampler.Pool(int(s.Chains))
+	}
+	p, err := n.folder.Latest(n.group.Comm, n.manifest, k)
 	if err != nil {
 		return nil, err
 	}
 	if p == nil {
-		if err = r.sampler.Start(); err == nil {
-			j.log.Chain(k, "found its starting point in %s", runlog.Brief(time.Since(r.saved)))
+		if n.apart(func() { err = r.sampler.Start() }); err == nil {
+			n.log.Chain(k, "found its starting point in %s", runlog.Brief(time.Since(r.saved)))
 			if r.notePeaks(); r.status.Peaks != nil {
-				j.log.Chain(k, "will jump between %d peaks of the posterior", len(r.status.Peaks))
+				n.log.Chain(k, "will jump between %d peaks of the posterior", len(r.status.Peaks))
 			}
 		}
 		release() // before the sums take their place
 	}
-	if j.cfg.Output.Maps {
-		r.sums = skymap.NewAccumulator(j.group.Team, j.geometry())
+	if n.cfg.Output.Maps {
+		r.sums = skymap.NewAccumulator(n.group.Team, n.geometry())
 	}
 	if p != nil {
 		err = r.restore(p)
@@ -46,8 +48,8 @@ func (j *job) openChain(k int, like *likelihood.Likelihood) (*chainRunner, error
 	if err != nil {
 		return nil, fmt.Errorf("chain %d: %w", k, err)
 	}
-	r.status.Ranks, r.status.Threads = j.group.Comm.Size(), j.group.Threads
-	return r, ranks.OnFirst(j.group.Comm, func() error { return r.openFiles(p) })
+	r.status.Ranks, r.status.Threads = n.group.Comm.Size(), n.group.Threads
+	return r, ranks.OnFirst(n.group.Comm, func() error { return r.openFiles(p) })
 }
 
 func (r *chainRunner) restore(p *chain.Checkpoint) error {
@@ -59,7 +61,7 @@ func (r *chainRunner) restore(p *chain.Checkpoint) error {
 	if err := p.Load(r.group.Comm, arrays); err != nil {
 		return err
 	}
-	r.status = p.Status
+	r.status, r.savedIterations = p.Status, p.Status.Iterations
 	if r.sums != nil {
 		if err := r.sums.AddCheckpoint(p); err != nil {
 			return err
@@ -79,13 +81,15 @@ func (r *chainRunner) openFiles(p *chain.Checkpoint) (err error) {
 	}
 	if err == nil {
 		r.folder.Guard(r.file, r.number)
+		err = chain.CutAlm(r.folder.Dir, r.number, r.status.AlmBytes)
 	}
 	return err
 }
 
 // save writes a checkpoint, in another folder if its own is gone.
 func (r *chainRunner) save() error {
-	c := r.group.Comm
+	c, began := r.group.Comm, time.Now()
+	defer func() { r.lastSave = time.Since(began) }()
 	if !ranks.Any(c, r.folder.Unsafe()) {
 		if err := r.writeCheckpoint(); !ranks.Any(c, r.folder.Unsafe()) {
 			return err
@@ -112,7 +116,9 @@ func (r *chainRunner) writeCheckpoint() error {
 		arrays = append(arrays, r.sums.Save(&p)...)
 	}
 	err := ranks.OnFirst(c, func() (err error) {
-		p.Samples, err = r.file.Sync()
+		if p.Samples, err = r.file.Sync(); err == nil && r.status.AlmBytes > 0 {
+			err = chain.SyncAlm(r.folder.Dir, r.number)
+		}
 		return err
 	})
 	if err == nil {
@@ -124,7 +130,7 @@ func (r *chainRunner) writeCheckpoint() error {
 			return chain.WriteStatus(r.folder.Dir, r.number, r.status)
 		})
 	}
-	r.saved = time.Now()
+	r.saved, r.savedIterations = time.Now(), r.status.Iterations
 	return err
 }
 

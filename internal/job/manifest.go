@@ -10,7 +10,7 @@ import (
 func newManifest(in *observation.Inputs, program string) chain.Manifest {
 	s := in.Config.Sampler
 	m := chain.Manifest{
-		Program: program, Method: s.Method, Seed: s.Seed, BurnIn: s.BurnIn, Samples: s.Samples, Chains: s.Chains,
+		Program: program, Method: s.Method, Seed: s.Seed, BurnIn: s.BurnIn, Samples: s.Samples, Chains: int(s.Chains),
 		TargetESS: float64(s.TargetESS), Model: in.Model, InverseNoise: in.InverseNoise,
 		Theory: in.Theory, Truth: in.Truth, ReportBins: in.ReportBins, Warnings: in.Warnings, Doubts: in.Doubts, Fingerprint: in.Fingerprint,
 	}

@@ -7,7 +7,6 @@ import (
 	"github.com/hmcps/hmcps/internal/input/config"
 	"github.com/hmcps/hmcps/internal/job/ranks"
 	"github.com/hmcps/hmcps/internal/job/runlog"
-	"github.com/hmcps/hmcps/internal/job/stop"
 	"github.com/hmcps/hmcps/internal/results/master"
 	"github.com/hmcps/hmcps/internal/results/skymap"
 	"github.com/hmcps/hmcps/internal/sampler"
@@ -18,47 +17,49 @@ import (
 // buildLikelihood reads the bands, one at a time, and keeps what sampling needs
 // of them. The group of chain 1 also makes what needs the maps themselves, the previews
 // and a quick MASTER, unless an earlier job has.
-func (j *job) buildLikelihood(watcher *stop.Watcher) (*likelihood.Likelihood, error) {
-	began, team, dir := time.Now(), j.group.Team, j.folder.Dir
-	ours := slices.Contains(j.group.Written(), 1)
+func (n *lane) buildLikelihood() (*likelihood.Likelihood, error) {
+	began, team, dir := time.Now(), n.group.Team, n.folder.Dir
+	ours := slices.Contains(n.group.Written(), 1)
 	wantPreviews := ranks.Any(team.Comm, ours && !skymap.HasInputPreviews(dir))
-	wantMaster := ranks.Any(team.Comm, ours && j.lacksMaster() && j.input.Model.Lmax <= quickMasterLmax)
+	wantMaster := ranks.Any(team.Comm, ours && n.lacksMaster() && n.input.Model.Lmax <= quickMasterLmax)
 
-	builder := likelihood.NewBuilder(team, j.input.Model.Lmax)
-	builder.KeepMaps = sampler.NeedsMaps(j.cfg.Sampler.Method)
+	builder := likelihood.NewBuilder(team, n.input.Model.Lmax)
+	builder.KeepMaps = sampler.NeedsMaps(n.cfg.Sampler.Method)
 	var estimates []master.Spectrum
-	for i, info := range j.input.Bands {
-		if err := watcher.Interrupted(team.Comm); err != nil {
+	for i, info := range n.input.Bands {
+		if err := n.watcher.Interrupted(team.Comm); err != nil {
 			return nil, err
 		}
-		observed, err := j.readBand(team.Comm, i)
+		observed, err := n.readBand(team.Comm, i)
 		if err == nil && wantPreviews && i == 0 {
-			err = skymap.WriteInputPreviews(team, dir, observed, skymap.Geometry{CoordSys: info.CoordSys, Unit: j.input.Model.Unit})
+			err = skymap.WriteInputPreviews(team, dir, observed, skymap.Geometry{CoordSys: info.CoordSys, Unit: n.input.Model.Unit})
 		}
 		if err != nil {
 			return nil, err
 		}
 		if wantMaster {
-			estimates = append(estimates, j.estimateMaster(team, observed))
+			estimates = append(estimates, n.estimateMaster(team, observed))
 		}
 		release()
-		if err := builder.AddObservation(observed); err != nil {
+		if n.apart(func() { err = builder.AddObservation(observed) }); err != nil {
 			return nil, config.Errorf("%v", err)
 		}
 	}
 	if ranks.Any(team.Comm, ours) {
-		if err := ranks.OnFirst(team.Comm, j.writeEstimates); err != nil {
+		if err := ranks.OnFirst(team.Comm, n.writeEstimates); err != nil {
 			return nil, err
 		}
 	}
 	if wantMaster {
-		if err := ranks.OnFirst(team.Comm, func() error { return master.Write(dir, j.input.Model.Unit, estimates) }); err != nil {
+		if err := ranks.OnFirst(team.Comm, func() error { return master.Write(dir, n.input.Model.Unit, estimates) }); err != nil {
 			return nil, err
 		}
 	}
 	release()
-	like := builder.Build()
-	j.log.Info("prepared the likelihood in %s", runlog.Brief(time.Since(began)))
+	var like *likelihood.Likelihood
+	if n.apart(func() { like = builder.Build() }); n == n.lanes[0] {
+		n.log.Info("prepared the likelihood in %s", runlog.Brief(time.Since(began)))
+	}
 	return like, nil
 }
 

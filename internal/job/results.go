@@ -63,7 +63,7 @@ func (j *job) lengthsToSummarise() (lengths []int, err error) {
 		if err != nil {
 			return nil, err
 		}
-		if !chainIsDone(status, m) || m.Chains != j.cfg.Sampler.Chains {
+		if !chainIsDone(status, m) || m.Chains != int(j.cfg.Sampler.Chains) {
 			j.log.Info("chain %d is done, and chain %d is not: the last job to finish writes the results", j.Chain, k)
 			return nil, nil
 		}
@@ -96,7 +96,7 @@ func (j *job) geometry() skymap.Geometry {
 func (j *job) writeMaps() error {
 	world := j.world.Comm
 	total := skymap.NewAccumulator(j.world, j.geometry())
-	for k := 1; k <= j.cfg.Sampler.Chains; k++ {
+	for k := 1; k <= j.manifest.Chains; k++ {
 		p, err := j.folder.Latest(world, j.manifest, k)
 		if p != nil && err == nil {
 			err = total.AddCheckpoint(p)

@@ -3,7 +3,7 @@
 // writes the maps and summaries.
 //
 // A fresh start, a resumption and an extension are one path. Each chain is a
-// function of the inputs and the seed alone, so a job only ever asks how far the
+// function of the inputs, the seed and any pooled burn-in, so a job only ever asks how far the
 // chains have come and how far they should go.
 package job
 
@@ -21,6 +21,7 @@ import (
 	"github.com/hmcps/hmcps/internal/job/ranks"
 	"github.com/hmcps/hmcps/internal/job/runlog"
 	"github.com/hmcps/hmcps/internal/job/stop"
+	"github.com/hmcps/hmcps/internal/layout"
 	"github.com/hmcps/hmcps/internal/store/chain"
 	"github.com/hmcps/hmcps/internal/words"
 	"github.com/hmcps/hmcps/pkg/sht/distributed"
@@ -49,6 +50,9 @@ type job struct {
 	began    time.Time
 	world    distributed.Team
 	group    ranks.Group // this rank's
+	machine  layout.Machine
+	layout   layout.Layout
+	notes    []string // on the layout
 	input    *observation.Inputs
 	cfg      *config.Config
 	folder   *folder.Folder
@@ -74,10 +78,10 @@ func Run(world distributed.Team, path string, o Options) error {
 	if err := j.checkOptions(); err != nil {
 		return err
 	}
+	j.lay()
 	if err := config.Agree(world.Comm, CheckDevice(o.Device, j.cfg)); err != nil {
 		return err
 	}
-	j.group = ranks.Divide(world, j.chains())
 	if err := check.HoldMemory(world.Comm, j.input, j.group.Comm.Size()); err != nil {
 		return err
 	}
@@ -113,7 +117,9 @@ func (j *job) checkOptions() error {
 	switch {
 	case j.Chain == 0:
 		return nil
-	case j.Chain < 0 || j.Chain > s.Chains:
+	case s.Chains.Auto() || s.PoolBurnIn:
+		return config.Errorf("--chain %d: a job of one chain needs a number for sampler.chains, and cannot go with sampler.pool_burn_in", j.Chain)
+	case j.Chain < 0 || j.Chain > int(s.Chains):
 		return config.Errorf("--chain %d: chains are numbered from 1 to sampler.chains, which is %d", j.Chain, s.Chains)
 	case j.Overwrite:
 		return config.Errorf("--overwrite would delete the chains of other jobs, so it cannot go with --chain: choose another output.dir")
@@ -126,7 +132,7 @@ func (j *job) owns(k int) bool { return j.Chain == 0 || j.Chain == k }
 
 // chains returns the numbers of the job's chains.
 func (j *job) chains() (numbers []int) {
-	for k := 1; k <= j.cfg.Sampler.Chains; k++ {
+	for k := 1; k <= int(j.cfg.Sampler.Chains); k++ {
 		if j.owns(k) {
 			numbers = append(numbers, k)
 		}
@@ -139,6 +145,7 @@ func (j *job) chains() (numbers []int) {
 func (j *job) claimFolder(configPath string) error {
 	j.manifest = newManifest(j.input, j.Program)
 	m := &j.manifest
+	m.PoolBurnIn = j.cfg.Sampler.PoolBurnIn
 	m.Batch.ID, m.Batch.Restarts = stop.SlurmJob()
 	if err := j.folder.Adopt(m, j.Overwrite); err != nil {
 		return err
@@ -187,8 +194,8 @@ func (j *job) describe(path string) {
 		j.log.Info("warning: %s", warning)
 	}
 	j.log.Info("%s to lmax %d: %s, burn-in %v, %s, seed %d",
-		s.Method, j.cfg.Model.Lmax, words.Count(s.Chains, "chain"), s.BurnIn, s.Length(), s.Seed)
-	if size := j.world.Comm.Size(); j.Chain == 0 && size%s.Chains != 0 && s.Chains%size != 0 {
-		j.log.Info("note: %d ranks do not share %d chains evenly, so some will wait for the others", size, s.Chains)
+		s.Method, j.cfg.Model.Lmax, words.Count(int(s.Chains), "chain"), s.BurnIn, s.Length(), s.Seed)
+	for _, note := range j.notes {
+		j.log.Info("%s", note)
 	}
 }

@@ -2,59 +2,25 @@ package job
 
 import (
 	"fmt"
-	"math"
 	"slices"
 
 	"github.com/hmcps/hmcps/internal/job/ranks"
+	"github.com/hmcps/hmcps/internal/layout"
 	"github.com/hmcps/hmcps/internal/results/report"
 	"github.com/hmcps/hmcps/internal/results/summary"
 	"github.com/hmcps/hmcps/internal/store/chain"
 )
 
-// The chains are held against sampler.target_ess at lengths that follow from their samples alone.
-// A job that resumes finds the same lengths again, and so ends where an undisturbed one does.
-const (
-	// fewestSamples is the shortest chain that says anything about an effective sample size.
-	fewestSamples = 100
-	// From one check to the next the chains grow by a third of what they seem to lack, since the
-	// least of many ESS is noisy and mostly too low; but within these shares of their length.
-	boldness, leastGrowth, mostGrowth = 1.0 / 3, 0.03, 0.25
-	// The verdict's other tests change slowly and give no forecast. After failing them the chains grow by this share.
-	verdictGrowth = 0.1
-	// mostShortfall stands for any larger one, and for that of chains too short to judge.
-	mostShortfall = 100
-)
-
-// standing is how the chains compare with the target.
+// standing is how the chains compare with sampler.target_ess.
 type standing struct {
 	reached bool
-	// shortfall is roughly the factor by which they must grow, and at least 1.
-	shortfall float64
+	layout.Shortfall
 }
 
 // firstGoal returns the samples that each chain takes before the first check.
 func (j *job) firstGoal() int {
 	s := j.cfg.Sampler
-	if s.TargetESS == 0 {
-		return s.Samples
-	}
-	return min(s.Samples, max(s.TargetESS/s.Chains, fewestSamples))
-}
-
-// nextGoal returns the length of the next check, after one at n samples.
-func (s standing) nextGoal(n int) int {
-	growth := min(max(boldness*(s.shortfall-1), leastGrowth), mostGrowth)
-	if s.shortfall == 1 {
-		growth = verdictGrowth
-	}
-	return n + int(math.Ceil(growth*float64(n)))
-}
-
-// forecast returns the likely final length, after a check at n samples. The least of many ESS grows
-// faster than a short chain does, so the shortfall is an overestimate.
-func (s standing) forecast(n int) int {
-	const power = 0.7
-	return int(float64(n) * math.Pow(s.shortfall, power))
+	return layout.FirstGoal(s.TargetESS, int(s.Chains), s.Samples)
 }
 
 // target returns the effective samples that the job's chains need. One of an array needs its share.
@@ -73,10 +39,7 @@ func (j *job) measure(n int) (standing, error) {
 			return fmt.Errorf("checking sampler.target_ess: %w", err)
 		}
 		check := summary.Check(run)
-		found[0] = mostShortfall
-		if shortfall := check.Shortfall(j.target()); shortfall < mostShortfall {
-			found[0] = max(1, math.Ceil(64*shortfall)/64) // rounded, so that a chain's last bits do not move the checks
-		}
+		found[0] = float64(layout.NewShortfall(check.Shortfall(j.target())))
 		if n >= slices.Max(j.done) && j.judge(run, check) {
 			found[1] = 1
 		}
@@ -84,7 +47,7 @@ func (j *job) measure(n int) (standing, error) {
 	})
 	j.world.Comm.Max(found[:])
 	release()
-	return standing{reached: found[1] != 0, shortfall: found[0]}, err
+	return standing{found[1] != 0, layout.Shortfall(found[0])}, err
 }
 
 // readChains returns the job's chains, cut to n samples.

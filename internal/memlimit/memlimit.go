@@ -36,19 +36,37 @@ type demand struct {
 func Hold(c comm.Comm, bytes float64, what, less string) error {
 	mine := demand{Bytes: bytes}
 	if os.Getenv(overrideVariable) == "" {
-		mine.Limits = append(sharedLimits(os.DirFS("/")), processLimits(c.Rank())...)
+		mine.Limits = limitsOf(c.Rank())
 	}
 	return hold(c, mine, what, less)
 }
 
-func hold(c comm.Comm, mine demand, what, less string) error {
+func limitsOf(rank int) []limit { return append(sharedLimits(os.DirFS("/")), processLimits(rank)...) }
+
+// Room returns the bytes that every rank can have at once, which are infinite if no limit is known. It is collective.
+func Room(c comm.Comm) float64 {
+	demands, _ := gather(c, demand{1, limitsOf(c.Rank())}) // what cannot be read is no limit
+	load := []float64{0}
+	if worst := tightest(demands); worst.need > 0 {
+		load[0] = worst.need / max(worst.Bytes, 1)
+	}
+	c.Max(load)
+	return 1 / load[0]
+}
+
+// gather returns every rank's demand on the first.
+func gather(c comm.Comm, mine demand) (demands []demand, err error) {
 	text, err := json.Marshal(mine)
-	var demands []demand
 	for _, theirs := range c.Gather(text, 0) {
 		var d demand
 		err = errors.Join(err, json.Unmarshal(theirs, &d))
 		demands = append(demands, d)
 	}
+	return demands, err
+}
+
+func hold(c comm.Comm, mine demand, what, less string) error {
+	demands, err := gather(c, mine)
 	if worst := tightest(demands); worst.need > worst.Bytes {
 		where := "in one rank"
 		if worst.ranks > 1 {
@@ -67,9 +85,9 @@ type load struct {
 	ranks int
 }
 
-// tightest returns the load that is largest beside its limit, or zero if none is over.
+// tightest returns the load that is largest beside its limit.
 func tightest(demands []demand) (worst load) {
-	loads, highest := map[string]load{}, 1.0
+	loads, highest := map[string]load{}, 0.0
 	for _, d := range demands {
 		for _, l := range d.Limits {
 			sum := load{l, loads[l.Key].need + d.Bytes, loads[l.Key].ranks + 1}

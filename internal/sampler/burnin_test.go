@@ -23,7 +23,7 @@ import (
 	"github.com/hmcps/hmcps/pkg/sht/distributed"
 )
 
-const auto = int(method.AutoBurnIn)
+const auto = int(method.Auto)
 
 // burnIn takes a chain to the end of its burn-in, and calls each after every iteration.
 func burnIn(s *Sampler, each func()) *Sampler {

@@ -95,10 +95,13 @@ func (f File) Given() bool { return f.Path != "" }
 // Output says what is written, where and how often.
 type Output struct {
 	Dir               string        `key:"dir"`
-	CheckpointEvery   time.Duration `key:"checkpoint_every"`           // zero means after every iteration
-	TimeLimit         time.Duration `key:"time_limit"`                 // zero means none
-	RealizationsEvery int           `key:"realizations_every" min:"0"` // zero means never
+	CheckpointEvery   time.Duration `key:"checkpoint_every"`             // zero means after every iteration
+	TimeLimit         time.Duration `key:"time_limit"`                   // zero means none
+	RealizationsEvery int           `key:"realizations_every" min:"0"`   // zero means never
+	AlmEvery          int           `key:"alm_every" min:"0"`            // likewise
+	AlmLmax           int           `key:"alm_lmax" min:"0" max:"16384"` // zero means model.lmax
 	Maps              bool          `key:"maps"`
+	MapsLmax          int           `key:"maps_lmax" min:"0" max:"16384"` // likewise
 	Master            bool          `key:"master"`
 }
 

@@ -9,37 +9,51 @@ import (
 
 // Sampler chooses the method and the length of the run.
 type Sampler struct {
-	Method    string `key:"method" oneof:"@methods"`
-	BurnIn    BurnIn `key:"burn_in" min:"0" max:"1000000000"`
-	Samples   int    `key:"samples" min:"1" max:"1000000000"` // per chain, after burn-in
-	Chains    int    `key:"chains" min:"1" max:"1024"`
-	Seed      uint64 `key:"seed"`
-	TargetESS int    `key:"target_ess" min:"0"` // zero means none
+	Method     string       `key:"method" oneof:"@methods"`
+	BurnIn     BurnIn       `key:"burn_in" min:"0" max:"1000000000"`
+	Samples    int          `key:"samples" min:"1" max:"1000000000"` // per chain, after burn-in
+	Chains     method.Count `key:"chains" min:"1" max:"1024"`
+	PoolBurnIn bool         `key:"pool_burn_in"`
+	Seed       uint64       `key:"seed"`
+	TargetESS  int          `key:"target_ess" min:"0"` // zero means none
 
 	// OpenEnded says that the user has left the length to TargetESS. Samples is
 	// then only a guard against a chain that will never get there.
 	OpenEnded bool
 }
 
-// BurnIn is a number of iterations, or method.AutoBurnIn.
-type BurnIn = method.BurnIn
+// BurnIn is a number of iterations, or method.Auto.
+type BurnIn = method.Count
 
-func (d *decoder) burnIn(b *BurnIn, tag reflect.StructTag, n *node, key string) {
+// burnIn decodes any method.Count.
+func (d *decoder) burnIn(c *method.Count, tag reflect.StructTag, n *node, key string) {
 	if _, err := parseFloat(n.text); err == nil && n.kind == scalar {
-		iterations := 0
-		d.decode(reflect.ValueOf(&iterations).Elem(), tag, n, key)
-		*b = BurnIn(iterations)
-	} else if *b = method.AutoBurnIn; n.kind != scalar || fold(n.text) != b.String() {
-		d.fail(key, "expected a number of iterations or auto, not %s", n.describe())
+		number := 0
+		d.decode(reflect.ValueOf(&number).Elem(), tag, n, key)
+		*c = method.Count(number)
+	} else if *c = method.Auto; n.kind != scalar || fold(n.text) != c.String() {
+		d.fail(key, "expected a whole number or auto, not %s", n.describe())
 	}
 }
 
-// openEnd lifts the default of sampler.samples for a run that decides its own length.
+// openEnd sets the defaults that follow from other keys. Automatic chains make the rest of the run's length
+// automatic too, and a run that decides its own length has a far higher sampler.samples.
 func (d *decoder) openEnd(s *Sampler) {
-	const samplesPerEffective, mostSamples = 500, 1_000_000_000
+	const convergedESS, samplesPerEffective, mostSamples = 200, 500, 1_000_000_000
+	if s.Chains.Auto() {
+		s.PoolBurnIn = s.PoolBurnIn || !d.given("sampler.pool_burn_in")
+		if !d.given("sampler.burn_in") {
+			s.BurnIn = method.Auto
+		}
+		if !d.given("sampler.target_ess") {
+			s.TargetESS = convergedESS
+		}
+		d.require(s.TargetESS > 0 || !d.clean("sampler.chains"), "sampler.chains",
+			"auto chooses the chains that reach sampler.target_ess soonest, and that is 0; set sampler.target_ess to 200, or give a number of chains")
+	}
 	if s.BurnIn.Auto() && s.TargetESS > 0 && !d.given("sampler.samples") {
 		s.OpenEnded = true
-		s.Samples = min(max(s.Samples, samplesPerEffective*s.TargetESS/max(s.Chains, 1)), mostSamples)
+		s.Samples = min(max(s.Samples, samplesPerEffective*s.TargetESS/max(int(s.Chains), 1)), mostSamples)
 	}
 }
 

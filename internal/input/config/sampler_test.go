@@ -24,7 +24,7 @@ func TestLengthOfARun(t *testing.T) {
 		}
 	}
 	for value, want := range map[string]string{
-		"-1": "at least 0", "automatic": "a number of iterations or auto", "[auto]": "a number of iterations or auto", "0.5": "whole number",
+		"-1": "at least 0", "automatic": "a whole number or auto", "[auto]": "a whole number or auto", "0.5": "whole number",
 	} {
 		if _, err := Parse([]byte(base+"sampler: {burn_in: "+value+"}"), "c.yaml"); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: got %v", value, err)

@@ -16,17 +16,16 @@ import (
 	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/internal/words"
 	"github.com/hmcps/hmcps/pkg/sht"
-	"github.com/hmcps/hmcps/pkg/sht/distributed"
 )
 
-// Describe lays out what was understood, and the cost on a team.
-func Describe(in *observation.Inputs, cost Cost, team distributed.Team) string {
+// Describe lays out what was understood, and the cost.
+func Describe(in *observation.Inputs, cost Cost) string {
 	var out strings.Builder
 	for _, note := range in.Notes {
 		fmt.Fprintln(&out, note)
 	}
 	run := in.Config.Sampler
-	fmt.Fprintf(&out, "sampler: %s; chains %d, burn-in %v, %s, seed %d\noutput: %s\n",
+	fmt.Fprintf(&out, "sampler: %s; chains %v, burn-in %v, %s, seed %d\noutput: %s\n",
 		run.Method, run.Chains, run.BurnIn, run.Length(), run.Seed, config.Printable(in.Config.Output.Dir))
 	for _, field := range in.Model.Maps().List() {
 		signalToNoise(&out, in, field)
@@ -34,11 +33,15 @@ func Describe(in *observation.Inputs, cost Cost, team distributed.Team) string {
 	if in.Model.Emission.Names() != nil {
 		fmt.Fprintln(&out, "\nThese ratios are the CMB's in all bands together, before separation. Separating the components lowers them.")
 	}
-	fmt.Fprintf(&out, "\nExpected with ranks x threads = %d x %d:\n", team.Comm.Size(), max(team.Threads, 1))
+	fmt.Fprintf(&out, "\nExpected with ranks x threads = %d x %d:\n", cost.Machine.Ranks, cost.Machine.Threads)
+	fmt.Fprintf(&out, "  layout  %s\n", cost.Machine.Describe(cost.Layout))
 	fmt.Fprintf(&out, "  memory  %s at start-up, %s while sampling and %s to judge the chains, over all ranks\n",
 		memlimit.Size(cost.StartupBytes), memlimit.Size(cost.SamplingBytes), memlimit.Size(cost.JudgingBytes))
 	fmt.Fprintf(&out, "  disk    %s of chains\n", memlimit.Size(cost.ChainBytes))
 	describeTime(&out, run, cost)
+	for _, note := range Waste(in.Config, cost.Machine) {
+		fmt.Fprintf(&out, "\nnote: %s\n", note)
+	}
 	if in.Warnings == nil {
 		fmt.Fprintln(&out, "\nNo problems found.")
 	}
@@ -62,6 +65,9 @@ func describeTime(out *strings.Builder, run config.Sampler, cost Cost) {
 	}
 	if cost.Configured != cost.ToConverge {
 		fmt.Fprintf(out, "          %s %s, to converge\n", about, length(cost.ToConverge))
+	}
+	if !cost.Machine.Cards {
+		fmt.Fprintf(out, "  cores   up to %d are worth having, with sampler.chains: auto\n", cost.UsefulCores)
 	}
 	switch {
 	case cost.Iterations == 0:

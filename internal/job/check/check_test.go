@@ -9,6 +9,7 @@ import (
 	"github.com/hmcps/hmcps/internal/input/band"
 	"github.com/hmcps/hmcps/internal/input/config"
 	"github.com/hmcps/hmcps/internal/input/observation"
+	"github.com/hmcps/hmcps/internal/layout"
 	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/pkg/comm"
 	"github.com/hmcps/hmcps/pkg/likelihood"
@@ -43,7 +44,7 @@ func inputsOf(fields sht.Fields, nside, lmax int, beams ...float64) *observation
 }
 
 func withoutPilot(t *testing.T, in *observation.Inputs) Cost {
-	cost, err := Estimate(distributed.Team{Comm: comm.Self()}, in, 0)
+	cost, err := Estimate(distributed.Team{Comm: comm.Self()}, in, layout.Machine{Ranks: 1, Threads: 1}, 0)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -51,9 +52,9 @@ func withoutPilot(t *testing.T, in *observation.Inputs) Cost {
 }
 
 func TestPolarisationHasItsOwnTablesAndCosts(t *testing.T) {
-	in, team := inputsOf(sht.AllFields, 16, 32, 1), distributed.Team{Comm: comm.Self()}
+	in := inputsOf(sht.AllFields, 16, 32, 1)
 	cost := withoutPilot(t, in)
-	text := strings.Join(strings.Fields(Describe(in, cost, team)), " ")
+	text := strings.Join(strings.Fields(Describe(in, cost)), " ")
 	for _, want := range []string{"ratio in TT", "32 16 336", "ratio in EE", "32 8 672", "ratio in BB"} {
 		if !strings.Contains(text, want) {
 			t.Errorf("no %q in %s", want, text)
@@ -66,13 +67,13 @@ func TestPolarisationHasItsOwnTablesAndCosts(t *testing.T) {
 }
 
 func TestDescription(t *testing.T) {
-	in, team := inputs(16, 32, 1), distributed.Team{Comm: comm.Self()}
+	in := inputs(16, 32, 1)
 	cost := withoutPilot(t, in)
 	if !(cost.Configured.Seconds > 0) || cost.ChainBytes < 4000*2*33*8 || cost.JudgingBytes < cost.SamplingBytes+cost.ChainBytes {
 		t.Errorf("%+v", cost)
 	}
 	cost.Configured.Seconds, cost.SamplingBytes, in.Warnings = 7300, 2.5e9, []string{"odd"}
-	text := strings.Join(strings.Fields(Describe(in, cost, team)), " ")
+	text := strings.Join(strings.Fields(Describe(in, cost)), " ")
 	for _, want := range []string{"band 1: a note", "32 16 336", "still above the noise", "roughly 2 h", "2.5 GB while sampling", "warning: odd"} {
 		if !strings.Contains(text, want) {
 			t.Errorf("no %q in %s", want, text)
@@ -93,7 +94,7 @@ func TestMemoryFollowsBeamsChainsAndMaps(t *testing.T) {
 }
 
 func TestCostsCountComponentsFactorsAndKnees(t *testing.T) {
-	in, team := inputs(64, 128, 1, 1), distributed.Team{Comm: comm.Self()}
+	in := inputs(64, 128, 1, 1)
 	plain := withoutPilot(t, in)
 	in.Model.Emission = &emission.Model{Components: []emission.Component{{Name: "dust"}}}
 	in.Model.Blocks = append(in.Model.Blocks, spectrum.Block{Fields: []spectrum.Field{"dust"}})
@@ -102,7 +103,7 @@ func TestCostsCountComponentsFactorsAndKnees(t *testing.T) {
 	if added := (cost.ChainBytes - plain.ChainBytes) / float64(8*cost.Configured.Samples); added != 2*129 || cost.SamplingBytes-plain.SamplingBytes < 10*8*129*129 {
 		t.Errorf("%+v, and %+v without dust", cost, plain)
 	}
-	if text := Describe(in, cost, team); !strings.Contains(text, "before separation") {
+	if text := Describe(in, cost); !strings.Contains(text, "before separation") {
 		t.Errorf("got %s", text)
 	}
 	counts := []int{operators(in)}

@@ -8,9 +8,9 @@ import (
 	"github.com/hmcps/hmcps/internal/input/config"
 	"github.com/hmcps/hmcps/internal/input/observation"
 	"github.com/hmcps/hmcps/internal/job/ranks"
+	"github.com/hmcps/hmcps/internal/layout"
 	"github.com/hmcps/hmcps/internal/method"
 	"github.com/hmcps/hmcps/internal/results/summary"
-	"github.com/hmcps/hmcps/internal/sampler/adapt"
 	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/pkg/healpix"
 	"github.com/hmcps/hmcps/pkg/sht"
@@ -27,7 +27,6 @@ const (
 	setUpGradients              = 20 // to build the likelihood; and so many seconds for each pixel
 	setUpPixelSeconds           = 2e-7
 	startIterations             = 5
-	usualCorrelation            = 3 // of the slowest quantity
 	// Dense noise takes n m^2 + m^3 operations to set up, and reads its m^2 entries for each gradient.
 	denseFlops, denseEntries = 1e10, 1e9 // a second, on one core
 )
@@ -37,18 +36,16 @@ const (
 	scalarColumns = 10
 	// chainCopies is the memory that reading and judging the chains takes, over their size.
 	chainCopies = 3
-	// leastOfMany is how much longer chains must be than their slowest quantity's correlation length
-	// says, since the verdict takes the least of many noisy estimates, and those of the tails too.
-	leastOfMany = 1.5
-	// Automatic burn-in takes so many iterations, or so many correlation lengths.
-	usualBurnIn, burnInLengths = 55, 5
 	// The report takes so long, and so much longer for each value in the chains. MASTER, the maps
 	// and the residuals each take about as long as building the likelihood does.
 	reportSeconds, reportValueSeconds = 0.4, 2e-6
 )
 
-// Cost is an estimate for the ranks of a team.
+// Cost is an estimate for a machine.
 type Cost struct {
+	Machine                     layout.Machine
+	Layout                      layout.Layout
+	UsefulCores                 int     // past which more gain little, with sampler.chains: auto
 	StartupBytes, SamplingBytes float64 // over all ranks
 	JudgingBytes                float64 // likewise, with the chains read back
 	ChainBytes                  float64 // of the chain files
@@ -85,27 +82,36 @@ type Length struct {
 	Seconds         float64
 }
 
-// Estimate works out a run's cost, with a pilot chain if one fits in about the given time. It takes the maps from in, and is collective.
-func Estimate(team distributed.Team, in *observation.Inputs, budget time.Duration) (Cost, error) {
-	run, cost := in.Config.Sampler, memory(in, team.Comm.Size())
-	group := ranks.Divide(team, make([]int, run.Chains))
+// Estimate works out a run's cost on a machine, which need not be the team's. It runs a pilot
+// chain on the team if one fits in about the given time. It takes the maps from in, and is collective.
+func Estimate(team distributed.Team, in *observation.Inputs, m layout.Machine, budget time.Duration) (Cost, error) {
+	run, l, work := in.Config.Sampler, Lay(in.Config, m), WorkOf(in.Config)
+	cost := memoryOf(in, m.Ranks, min(l.Chains, m.Ranks*l.Lanes))
+	cost.Machine, cost.Layout, cost.UsefulCores = m, l, work.UsefulCores()
+
+	group := ranks.Divide(team, make([]int, l.Chains))
+	group.Threads = max(group.Threads/l.Lanes, 1)
 	cost.Pace = typicalPace(group.Team, in)
 	var err error
 	if cost.SetUpSeconds+cost.StartSeconds+fewestIterations*cost.IterationSeconds < 2*budget.Seconds() {
 		cost.Pace, err = pilot(group.Team, in, cost.Pace, budget.Seconds())
 	}
-	turns := math.Ceil(float64(run.Chains) / float64(group.Groups))
-	values := float64(run.Chains * (2*len(in.Model.Recorded())*(in.Model.Lmax+1) + len(in.Model.Parameters) + scalarColumns))
-	length := func(samples int) Length {
-		n := Length{BurnIn: cost.burnIn(run), Samples: samples}
-		n.Seconds = passesOverMaps(in.Config)*cost.SetUpSeconds + reportSeconds + reportValueSeconds*values*float64(samples) +
-			turns*(cost.StartSeconds+float64(n.BurnIn+samples)*cost.IterationSeconds)
+	slower := layout.Gain(work.Lmax, group.Comm.Size()*group.Threads) / layout.Gain(work.Lmax, m.Cores(l))
+	cost.SetUpSeconds, cost.StartSeconds, cost.IterationSeconds = slower*cost.SetUpSeconds, slower*cost.StartSeconds, slower*cost.IterationSeconds
+
+	work.Correlation = cost.Correlation
+	values := float64(l.Chains * (2*len(in.Model.Recorded())*(in.Model.Lmax+1) + len(in.Model.Parameters) + scalarColumns))
+	length := func(target float64, most int) (n Length) {
+		work.Target = target
+		n.BurnIn, n.Samples = work.Length(l.Chains)
+		if n.Samples = min(n.Samples, most); target == 0 {
+			n.Samples = most
+		}
+		n.Seconds = passesOverMaps(in.Config)*cost.SetUpSeconds + reportSeconds + reportValueSeconds*values*float64(n.Samples) +
+			float64(m.Turns(l))*(cost.StartSeconds+float64(n.BurnIn+n.Samples)*cost.IterationSeconds)
 		return n
 	}
-	cost.Configured, cost.ToConverge = length(run.Samples), length(cost.samplesFor(summary.MinBulkESS, run.Chains))
-	if run.TargetESS > 0 {
-		cost.Configured = length(min(run.Samples, cost.samplesFor(float64(run.TargetESS), run.Chains)))
-	}
+	cost.Configured, cost.ToConverge = length(float64(run.TargetESS), run.Samples), length(summary.MinBulkESS, math.MaxInt)
 	cost.ChainBytes = 8 * values * float64(cost.Configured.Samples)
 	cost.JudgingBytes = cost.SamplingBytes + chainCopies*cost.ChainBytes
 	return cost, config.Agree(team.Comm, err)
@@ -123,19 +129,6 @@ func passesOverMaps(c *config.Config) float64 {
 	return passes
 }
 
-func (p Pace) burnIn(run config.Sampler) int {
-	if run.BurnIn.Auto() {
-		return min(max(usualBurnIn, int(burnInLengths*p.Correlation)), adapt.LongestBurnIn)
-	}
-	return int(run.BurnIn)
-}
-
-// samplesFor returns the length of each chain that gives an effective sample size.
-func (p Pace) samplesFor(ess float64, chains int) int {
-	const fewest = 100 // at which a target is checked
-	return max(fewest, int(leastOfMany*p.Correlation*ess/float64(chains)))
-}
-
 // typicalPace times one gradient, and assumes the rest. It is collective.
 func typicalPace(team distributed.Team, in *observation.Inputs) Pace {
 	problem := bench.Inputs{Inputs: in}.Problem()
@@ -145,7 +138,7 @@ func typicalPace(team distributed.Team, in *observation.Inputs) Pace {
 	flops := func(lmax int) float64 { return distributed.LoadsOf(lmax, 1, problem.Fields)[0].Flops() }
 	gradient := bench.Run(team, problem, 50*time.Millisecond).FastestSeconds * flops(lmax) / flops(problem.Lmax)
 
-	p := Pace{Correlation: usualCorrelation}
+	p := Pace{Correlation: layout.UsualCorrelation}
 	product := gradient * float64(operators(in)) // with the whole operator
 	for _, band := range in.Bands {
 		p.SetUpSeconds += setUpGradients*gradient + setUpPixelSeconds*float64(band.Fields.Count()*healpix.Pixels(band.FileNside))/float64(team.Comm.Size())

@@ -54,7 +54,13 @@ func shapes(in *observation.Inputs) (count int) {
 	return count
 }
 
-func memory(in *observation.Inputs, ranks int) (cost Cost) {
+// memory is memoryOf for ranks that each work on one chain at a time.
+func memory(in *observation.Inputs, ranks int) Cost {
+	return memoryOf(in, ranks, min(int(in.Config.Sampler.Chains), ranks))
+}
+
+// memoryOf returns the bytes of so many ranks, which together hold so many chains at once.
+func memoryOf(in *observation.Inputs, ranks, chains int) (cost Cost) {
 	run := in.Config.Sampler
 	size := sampler.Size{Lmax: in.Model.Lmax, Fields: in.Model.Maps(), Components: len(in.Model.Emission.Names()), Operators: operators(in)}
 	size.Shapes = min(shapes(in), size.Operators+len(pick.Where(in.Bands, func(b band.Info) bool { return b.Uneven != 0 })))
@@ -97,7 +103,7 @@ func memory(in *observation.Inputs, ranks int) (cost Cost) {
 	}
 	// The builder's vectors: four for each map of weights, six for each field and one for each amplitude.
 	built := 4*size.Operators*in.Bands[0].StoredMaps.Weights + 6*fields*(1+size.Components) + size.Amplitudes
-	groups, base := float64(min(run.Chains, ranks)), everyRank*float64(ranks) // each group holds a copy
+	groups, base := float64(chains), everyRank*float64(ranks) // each chain has its own likelihood
 	cost.StartupBytes = base + groups*(largest+matrices+vector*float64(built))
 	cost.SamplingBytes = base + groups*(kept+matrices+sampler.MemoryEstimate(run.Method, size))
 	return cost

@@ -125,6 +125,7 @@ func changes(saved, now chain.Manifest) []string {
 	compare("sampler.method", saved.Method, now.Method)
 	compare("sampler.seed", saved.Seed, now.Seed)
 	compare("sampler.burn_in", saved.BurnIn, now.BurnIn)
+	compare("sampler.pool_burn_in", saved.PoolBurnIn, now.PoolBurnIn)
 	compare("sampler.chains", saved.Chains, min(now.Chains, saved.Chains)) // more chains extend a run
 	return append(list, observation.Fingerprint(now.Fingerprint).Changes(saved.Fingerprint)...)
 }

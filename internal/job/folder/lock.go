@@ -1,10 +1,12 @@
 package folder
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"os"
 	"slices"
+	"strings"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -18,6 +20,7 @@ import (
 const (
 	wholeClaim = "all-chains" // held by rank 0 of a job that admits no other
 	chainClaim = "chain_"     // and a number: held by the rank that writes that chain
+	andMore    = "_and_more"  // follows the number of its first, if it writes several
 	turnClaim  = "turn"       // at the manifest and the results
 	logClaim   = "log"
 )
@@ -51,13 +54,11 @@ func (f *Folder) takeLocks(shared bool) error {
 			err = f.problem("rank %d cannot write there, as the first rank of each chain must: %v", f.world.Rank(), err)
 		}
 	}
-	for _, k := range f.written {
-		if err == nil {
-			err = f.refusal(fmt.Sprintf("chain %d in %s", k, f.Dir), f.claimChain(k))
-		}
+	if err == nil && len(f.written) > 0 {
+		err = f.refusal(fmt.Sprintf("chain %d in %s", f.written[0], f.Dir), f.claimChains())
 	}
 	if err == nil && shared && f.world.Rank() == 0 {
-		err = f.refusal(f.Dir, f.claims.Await(wholeClaim, patience))
+		err = f.refusal(f.Dir, cmp.Or(f.claims.Await(wholeClaim, patience), f.awaitChains(andMore)))
 	}
 	if err = config.Agree(f.world, err); err == nil && f.world.Rank() == 0 {
 		f.posix.sign()
@@ -104,20 +105,36 @@ func (f *Folder) claimWhole() error {
 	if err := f.hold(wholeClaim); err != nil {
 		return err
 	}
+	return f.awaitChains("")
+}
+
+// awaitChains waits until no other job has a claim on chains whose name ends so.
+func (f *Folder) awaitChains(suffix string) error {
 	names, err := f.claims.Names(chainClaim)
 	for _, name := range names {
-		if err == nil {
+		if err == nil && strings.HasSuffix(name, suffix) {
 			err = f.claims.Await(name, patience)
 		}
 	}
 	return err
 }
 
-func (f *Folder) claimChain(k int) error {
-	if err := f.posix.take(unix.F_WRLCK, k); err != nil {
-		return err
+func (f *Folder) claimChains() error {
+	for _, k := range f.written {
+		if err := f.posix.take(unix.F_WRLCK, k); err != nil {
+			return err
+		}
 	}
-	return f.hold(fmt.Sprint(chainClaim, k))
+	return f.holdChains()
+}
+
+// holdChains makes one claim for all that this rank writes, since each claim has a heartbeat that opens a file.
+func (f *Folder) holdChains() error {
+	name := fmt.Sprint(chainClaim, f.written[0])
+	if len(f.written) > 1 {
+		name += andMore
+	}
+	return f.hold(name)
 }
 
 // refusal puts a failure to claim something in the user's terms.

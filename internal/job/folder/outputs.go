@@ -30,7 +30,7 @@ const (
 // outputsOf names all that a run of these components writes, but for its lock and claims. A wildcard stands for a number.
 func outputsOf(components []string) []string {
 	return slices.Concat([]string{
-		"checkpoint_*.bin", "checkpoint_*.previous.bin", "chain_*.fits", "chain_*.json",
+		"checkpoint_*.bin", "checkpoint_*.previous.bin", "chain_*.fits", "chain_*.json", "alm_*.fits",
 		LogName, resolvedName, StopName, master.FileName, chain.ManifestName,
 	}, noise.Patterns, skymap.Patterns(components), report.Patterns(components))
 }

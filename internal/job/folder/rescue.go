@@ -6,12 +6,14 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"slices"
 	"time"
 
 	"github.com/hmcps/hmcps/internal/input/config"
 	"github.com/hmcps/hmcps/internal/job/ranks"
 	"github.com/hmcps/hmcps/internal/store/chain"
 	"github.com/hmcps/hmcps/internal/store/claim"
+	"golang.org/x/sys/unix"
 )
 
 // watch is how a rank notices that its folder was moved or deleted, and what it has left then.
@@ -23,6 +25,7 @@ type watch struct {
 	kept     map[string]*os.File // by name
 	spares   map[string]*os.File // copies of those, closed if they have fallen behind
 	spareDir string
+	watched  []int // the chains whose samples it looks at: those in memory, and the first few others
 
 	lost    bool  // once set, it stays
 	rescued bool  // Rescue has been called, and Dir is the new place
@@ -55,7 +58,10 @@ func (f *Folder) Keep(k int) {
 	if f.Lost() {
 		return
 	}
-	for _, name := range []string{chain.SamplesName(k), chain.StatusName(k), chain.CheckpointNames(k)[0], chain.CheckpointNames(k)[1]} {
+	if !slices.Contains(f.watched, k) {
+		f.watched = append(f.watched, k)
+	}
+	for _, name := range filesOf(k) {
 		if file, err := os.Open(f.Path(name)); err == nil {
 			_ = f.kept[name].Close() // nil the first time
 			f.kept[name] = file
@@ -65,6 +71,28 @@ func (f *Folder) Keep(k int) {
 	f.spare(chain.CheckpointNames(k)[0])
 	if f.spares[chain.SamplesName(k)] == nil {
 		f.spare(chain.SamplesName(k)) // from here on its writer keeps it up to date
+	}
+}
+
+func filesOf(k int) []string {
+	return []string{chain.SamplesName(k), chain.StatusName(k), chain.CheckpointNames(k)[0], chain.CheckpointNames(k)[1]}
+}
+
+// Leave follows Keep when a chain leaves memory. If its files would take the process past half of those that
+// it may have open, it closes them. Should the folder then be deleted, that chain starts again.
+func (f *Folder) Leave(k int) {
+	const mostWatched = 8
+	if len(f.watched) > mostWatched {
+		f.watched = slices.DeleteFunc(f.watched, func(other int) bool { return other == k })
+	}
+	var limit unix.Rlimit
+	if unix.Getrlimit(unix.RLIMIT_NOFILE, &limit) != nil || uint64(len(f.kept)+len(f.spares)) <= limit.Cur/2 {
+		return
+	}
+	for _, name := range filesOf(k) {
+		_, _ = f.kept[name].Close(), f.spares[name].Close()
+		delete(f.kept, name)
+		delete(f.spares, name)
 	}
 }
 
@@ -92,7 +120,7 @@ func replaced(path string, open *os.File) bool {
 
 // filesAreIn reports whether dir is this job's folder, with the manifest and this rank's samples.
 func (f *Folder) filesAreIn(dir string) bool {
-	for _, k := range f.written {
+	for _, k := range f.watched {
 		if file := f.kept[chain.SamplesName(k)]; file != nil && replaced(filepath.Join(dir, chain.SamplesName(k)), file) {
 			return false
 		}
@@ -162,10 +190,8 @@ func (f *Folder) rescue() error {
 // rebuild writes the manifest and the kept files into Dir.
 func (f *Folder) rebuild() error {
 	err := f.openClaims()
-	for _, k := range f.written {
-		if err == nil {
-			err = f.hold(fmt.Sprint(chainClaim, k))
-		}
+	if err == nil && len(f.written) > 0 {
+		err = f.holdChains()
 	}
 	if err != nil {
 		return err

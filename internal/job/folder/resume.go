@@ -86,6 +86,10 @@ func (f *Folder) Rewind(point ResumePoint, shape chain.Shape, log *runlog.Log) e
 	if err := file.Close(); err != nil {
 		return err
 	}
+	if err := chain.CutAlm(f.Dir, p.Chain, p.Status.AlmBytes); err != nil {
+		return err
+	}
+	defer f.Leave(p.Chain)
 	defer f.Keep(p.Chain)
 	return chain.WriteStatus(f.Dir, p.Chain, p.Status)
 }

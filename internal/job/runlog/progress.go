@@ -3,6 +3,7 @@ package runlog
 import (
 	"fmt"
 	"io"
+	"slices"
 	"time"
 
 	"github.com/schollz/progressbar/v3"
@@ -23,7 +24,8 @@ type Plan struct {
 	Samples    int     // of each chain
 	Capped     bool    // Samples is only a forecast of what a target needs
 	AutoBurnIn bool    // a chain's burn-in may yet grow
-	Places     []Place // of each of the group's chains
+	Places     []Place // of each of the group's chains, in rising order
+	Lanes      int     // the chains that advance at once
 	Terminal   bool    // the console is one
 }
 
@@ -51,23 +53,31 @@ type Progress struct {
 func (l *Log) NewProgress(plan Plan) *Progress {
 	now := time.Now()
 	l.underBar = plan.Terminal && !l.first
-	return &Progress{Plan: plan, log: l, began: now, due: now.Add(shortestGap)}
+	p := &Progress{Plan: plan, log: l, began: now, due: now.Add(shortestGap)}
+	p.count(1, p.Places...)
+	return p
 }
 
 // Expect revises the samples that each chain is likely to need.
-func (p *Progress) Expect(samples int) { p.Samples, p.forecast = samples, true }
+func (p *Progress) Expect(samples int) {
+	p.Samples, p.forecast, p.done, p.total = samples, true, 0, 0
+	p.count(1, p.Places...)
+}
+
+// count adds some places to the totals, or with a sign of -1 takes them out.
+func (p *Progress) count(sign int, places ...Place) {
+	for _, place := range places {
+		p.done += sign * min(place.Iterations, place.BurnIn+p.Samples)
+		p.total += sign * (place.BurnIn + p.Samples)
+	}
+}
 
 // Step notes that a chain has made an iteration.
 func (p *Progress) Step(at Place, took time.Duration, now time.Time) {
-	p.done, p.total = 0, 0
-	for i := range p.Places {
-		place := &p.Places[i]
-		if place.Chain == at.Chain {
-			*place = at
-		}
-		p.done += min(place.Iterations, place.BurnIn+p.Samples)
-		p.total += place.BurnIn + p.Samples
-	}
+	i, _ := slices.BinarySearchFunc(p.Places, at.Chain, func(place Place, k int) int { return place.Chain - k })
+	p.count(-1, p.Places[i])
+	p.count(1, at)
+	p.Places[i] = at
 	p.timed++
 	p.pace += (took.Seconds() - p.pace) / float64(min(p.timed, paceMemory))
 	if now.After(p.due) {
@@ -94,7 +104,7 @@ func (p *Progress) position(at Place) string {
 
 func (p *Progress) left() string {
 	const century = 100 * 365 * 24 * 3600 // well inside a Duration
-	text := Brief(time.Duration(min(p.pace*float64(p.total-p.done), century)*float64(time.Second))) + " left"
+	text := Brief(time.Duration(min(p.pace*float64(p.total-p.done)/float64(max(p.Lanes, 1)), century)*float64(time.Second))) + " left"
 	switch {
 	case p.forecast:
 		return "about " + text

@@ -1,6 +1,8 @@
 package stop
 
 import (
+	"cmp"
+	"errors"
 	"os"
 	"sync"
 	"syscall"
@@ -29,6 +31,7 @@ type Watcher struct {
 	deadline time.Time // zero for none
 	limit    Cause     // what sets the deadline
 	signal   Cause     // the first that came; it is never forgotten
+	halted   Cause     // of another lane
 	looked   time.Time // at the flag
 	checked  time.Time // on the folder
 }
@@ -63,6 +66,12 @@ func (w *Watcher) Due(now time.Time, reserve time.Duration) Cause {
 	return w.asked(now)
 }
 
+// Halt makes the rank's other lanes stop, since one has ended with this outcome.
+func (w *Watcher) Halt(outcome error) {
+	cause, _ := errors.AsType[Cause](outcome)
+	w.halted = cmp.Or(w.halted, cause, byOtherGroup)
+}
+
 // Interrupted returns the cause if any rank of the group was asked to stop. It is collective.
 // It ignores the deadline: a job that never made an iteration would be requeued for ever.
 func (w *Watcher) Interrupted(group comm.Comm) error {
@@ -80,6 +89,9 @@ func (w *Watcher) asked(now time.Time) Cause {
 	case got := <-w.Signals:
 		w.note(got)
 	default:
+	}
+	if w.halted != 0 {
+		return w.halted
 	}
 	if w.Lost != nil && now.Sub(w.checked) >= checkEvery {
 		if w.Lost() {

@@ -94,11 +94,11 @@ func (f hansonFaults) or(g hansonFaults) hansonFaults {
 
 func (f hansonFaults) any() bool { return f != hansonFaults{} }
 
-// A good chain's R of an a_lm is low by about 3 / ESS, since its samples lack the far
-// tails. The tolerance is twice that, and a floor for the modes that mix more slowly
-// than sigma_l shows.
+// A good chain's R of an a_lm is low by about 3 over its own ESS, since its samples lack the far tails.
+// For the mean of K chains that is 3 K over the ESS of all. The tolerance has 3 / ESS more, and a floor
+// for the modes that mix more slowly than sigma_l shows.
 const (
-	skyBias  = 6.0
+	skyBias  = 3.0
 	skyFloor = 0.03
 )
 
@@ -112,7 +112,7 @@ func (r *Result) judgeSky(name spectrum.Name, bin spectrum.Bin) hansonFaults {
 	faults := hansonFaults{skyWide: h.Above(diagnostics.HansonAcceptable)}
 	if h.Below(skyFloor) {
 		ess := r.split.BulkESS(r.pool.rates(spectrum.Block{}, name, bin))
-		faults.skyNarrow = h.Below(skyFloor + skyBias/ess)
+		faults.skyNarrow = h.Below(skyFloor + skyBias*float64(len(r.Run.Chains)+1)/ess)
 	}
 	return faults
 }

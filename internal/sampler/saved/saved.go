@@ -16,6 +16,9 @@ type Registry struct {
 	Optional map[string]bool
 }
 
+// WindowPrefix opens the name of each table of sums over a window of burn-in. Chains that pool their burn-in add these up.
+const WindowPrefix = "window_"
+
 // NewRegistry returns an empty registry.
 func NewRegistry() Registry {
 	return Registry{
@@ -45,3 +48,6 @@ func (r Registry) Tuner(t *hmc.Tuner) {
 	r.Scalars["tuner_average"] = &t.Average
 	r.Scalars["tuner_count"] = &t.Count
 }
+
+// Step returns the tuner's two logarithms of the step size.
+func (r Registry) Step() []*float64 { return []*float64{r.Scalars["tuner_step"], r.Scalars["tuner_average"]} }

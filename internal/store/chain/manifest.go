@@ -42,12 +42,13 @@ type Manifest struct {
 	ID      string `json:"id"`
 	Program string `json:"program"` // version of the program that last ran
 
-	Method    string        `json:"method"`
-	Seed      uint64        `json:"seed"`
-	BurnIn    method.BurnIn `json:"burn_in"` // -1 if each chain chose its own
-	Samples   int           `json:"samples"` // asked for, per chain
-	Chains    int           `json:"chains"`  // asked for
-	TargetESS float64       `json:"target_ess,omitempty"`
+	Method     string       `json:"method"`
+	Seed       uint64       `json:"seed"`
+	BurnIn     method.Count `json:"burn_in"` // -1 if each chain chose its own
+	Samples    int          `json:"samples"` // asked for, per chain
+	Chains     int          `json:"chains"`  // asked for
+	PoolBurnIn bool         `json:"pool_burn_in,omitempty"`
+	TargetESS  float64      `json:"target_ess,omitempty"`
 
 	Model spectrum.Description `json:"-"`
 	Bands []Band               `json:"bands"`

@@ -19,6 +19,8 @@ type Status struct {
 	BurnInDivergences int     `json:"burn_in_divergences"`
 	// ReachedESS is the share of sampler.target_ess that the chain has reached as a job of its own.
 	ReachedESS float64 `json:"reached_ess,omitempty"`
+	// AlmBytes is the length of the chain's file of a_lm.
+	AlmBytes int64 `json:"alm_bytes,omitempty"`
 	// Ranks and Threads are those that last worked on this chain.
 	Ranks   int `json:"ranks"`
 	Threads int `json:"threads"`
