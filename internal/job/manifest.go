@@ -22,7 +22,7 @@ func newManifest(in *observation.Inputs, program string) chain.Manifest {
 			Templates: band.TemplateNames, Transfer: band.Transfer, FollowsDepth: band.Patterned.List(),
 		}
 		for _, f := range band.Fields.List() {
-			if in.Model.Emission != nil {
+			if in.Model.Emission != nil && band.Tracer == "" {
 				own.InverseNoise[f] = band.InverseNoise(f)
 			}
 		}

@@ -14,7 +14,7 @@ var quickMasterLmax = 1024
 
 // lacksMaster is false with components or gains, since the spectrum of a band is then not the CMB's.
 func (j *job) lacksMaster() bool {
-	return j.cfg.Output.Master && j.input.Model.Emission == nil && !j.folder.Has(master.FileName)
+	return j.cfg.Output.Master && j.input.Model.Emission == nil && j.input.Model.Tracers == nil && !j.folder.Has(master.FileName)
 }
 
 // estimateMaster leaves out the spectra that fail, since MASTER is only a comparison.

@@ -8,17 +8,18 @@ import (
 	"strings"
 )
 
-// CheckShape reports an error unless the blocks, bins and tables fit together, and a
-// run's files can hold the model. They have those fields of each component that its maps see, and no others.
+// CheckShape reports an error unless the blocks, bins and tables fit together, and a run's files can hold the model.
+// They have the fields that its maps see of each tracer, those that the CMB's maps see of each emitter, and no others.
 func (d Description) CheckShape() error {
 	if d.Emission == nil && len(d.Parameters) > 0 && slices.ContainsFunc(d.Blocks, func(b Block) bool { return len(b.Bins) > 0 }) {
 		return errors.New("the blocks must have no bins beside parameters")
 	}
 	var fields []Field
-	for _, component := range d.Components() {
-		for _, m := range d.Maps().List() {
-			fields = append(fields, FieldIn(component, m))
-		}
+	for _, component := range d.Emitters() {
+		fields = append(fields, Tracer{Name: component, Maps: d.MapsOf("")}.Fields()...)
+	}
+	for _, t := range d.Tracers {
+		fields = append(fields, t.Fields()...)
 	}
 	if !slices.Equal(d.Fields(), fields) {
 		return errors.New("the blocks must hold T, or E and B, or all three")
@@ -36,6 +37,9 @@ func (d Description) checkBlocks() error {
 			if bin.Lo < Lmin || bin.Hi < bin.Lo || bin.Hi > d.Lmax || i > 0 && bin.Lo != block.Bins[i-1].Hi+1 {
 				return fmt.Errorf("the bin l = %d to %d does not follow its neighbour within l = 2 to lmax", bin.Lo, bin.Hi)
 			}
+		}
+		if noise := block.Prior.Noise; noise != nil && (len(noise) != len(block.Fields) || slices.ContainsFunc(noise, func(n []float64) bool { return len(n) != len(block.Bins) })) {
+			return errors.New("a prior's noise must have a value for each field and bin")
 		}
 		sampled += len(block.Bins)
 		rows = append(rows, d.rowsOf(block)...)
@@ -120,6 +124,9 @@ func (b Block) checkProper(inverseNoise Set, values float64) error {
 	if scale < 0 || scale == 0 && q <= -1 {
 		return fail("model.prior", "%s^%g makes the posterior improper at zero; use a power above -1", subject, q)
 	}
+	if b.Prior.Noise != nil { // which falls as fast as det(D)^-p
+		q -= p
+	}
 	for _, bin := range b.Bins {
 		seen := b.seenModes(bin, inverseNoise)
 		switch {
@@ -158,6 +165,9 @@ func (b Block) seenModes(bin Bin, inverseNoise Set) (seen float64) {
 }
 
 func (b Block) label() string {
+	if !b.OfCMB() {
+		return fmt.Sprintf("the block of %s to %s", b.Fields[0], b.Fields[len(b.Fields)-1])
+	}
 	var names []string
 	for _, name := range b.Names() {
 		names = append(names, name.String())

@@ -13,8 +13,8 @@ import (
 
 // Description is the sky's fields and the model of their spectra.
 type Description struct {
-	Lmax int // band limit of the sky
-	Unit Unit
+	Lmax int  // band limit of the sky
+	Unit Unit // of the CMB, if the sky has it
 	// Blocks hold each of the sky's fields once. Fields of different blocks are uncorrelated.
 	Blocks []Block
 	// Reference is C_l in uK^2 up to Lmax: the first guess inside the bins and the
@@ -29,6 +29,9 @@ type Description struct {
 
 	// Emission names the components beside the CMB, and gives each band's factors. It is nil if all are 1.
 	Emission *emission.Model
+	// Tracers are the other components. Sees lists, by band, the components that it sees. It is nil if each sees all the Emitters.
+	Tracers []Tracer
+	Sees    [][]string
 }
 
 // Block is fields that are correlated. Its C_l is a small matrix for each l.
@@ -49,6 +52,8 @@ type Block struct {
 type Prior struct {
 	Power float64
 	Scale map[Field]float64 // in uK^2; all or none of a block's are positive
+	// Noise, if it is set, multiplies the density by det(D + N)^-p. It holds the diagonal of N, by field of the block and by bin.
+	Noise [][]float64
 }
 
 // Parameter is a number on which the spectra depend. Its prior is flat between
@@ -94,9 +99,6 @@ func (d Description) Fields() []Field {
 	return append(own, slices.DeleteFunc(others, func(f Field) bool { return slices.Contains(own, f) })...)
 }
 
-// Components returns their names, after the CMB's, which is empty.
-func (d Description) Components() []string { return append([]string{""}, d.Emission.Names()...) }
-
 // Typical returns the value of each parameter at the mean of its Gaussian prior, or else in the middle of its range.
 func (d Description) Typical() (values []float64) {
 	for _, p := range d.Parameters {
@@ -125,11 +127,15 @@ func (d Description) Maps() (maps sht.Fields) {
 
 // Names returns the spectra that the blocks hold, sampled or fixed, auto-spectra first.
 func (d Description) Names() []Name {
+	blockOf := map[Field]int{}
+	for k, block := range d.Blocks {
+		for _, f := range block.Fields {
+			blockOf[f] = k
+		}
+	}
 	return slices.DeleteFunc(Among(d.Fields()), func(name Name) bool {
 		a, b := name.Fields()
-		return !slices.ContainsFunc(d.Blocks, func(block Block) bool {
-			return slices.Contains(block.Fields, a) && slices.Contains(block.Fields, b)
-		})
+		return blockOf[a] != blockOf[b]
 	})
 }
 

@@ -3,6 +3,7 @@
 package advice
 
 import (
+	"cmp"
 	"strings"
 
 	"github.com/hmcps/hmcps/internal/input/band"
@@ -20,10 +21,25 @@ import (
 type Adviser struct {
 	*findings.List
 	treat.Treater
+
+	earlier *[]cells // of the bands so far
+}
+
+// about returns the adviser of one band, whose model has only what that band sees.
+func (r *Adviser) about(d *band.Draft) (_ *Adviser, done func()) {
+	r.earlier = cmp.Or(r.earlier, new([]cells))
+	own := *r
+	own.Input = r.SeenBy(d.Info)
+	return &own, r.About(d.Plan.Given)
 }
 
 // Examine reports a band's pixels, and checks them against the model. It is collective.
 func (r *Adviser) Examine(d *band.Draft) {
+	r, done := r.about(d)
+	defer done()
+	if d.MeanCount > 0 {
+		d.Plan.Notef("overdensity: about a mean count of %.6g in a complete pixel", d.MeanCount)
+	}
 	r.Doubts, r.Warnings = append(r.Doubts, d.Remarks.Doubts...), append(r.Warnings, d.Remarks.Warnings...)
 	for _, part := range d.Fields.Parts() {
 		p, marginalised := d.Plan, d.TemplatesOf(part)
@@ -63,6 +79,10 @@ func (r *Adviser) examineNoise(d *band.Draft, part sht.Fields, chiSquare float64
 		r.examineNoiseUnit(d, part)
 		r.examineOutliers(d, part, residual, smooth)
 		r.examineDepth(d, part)
+		r.examineSharedSky(d, part, residual)
+		if d.Tracer != "" && part == sht.Polarisation {
+			r.examineSigns(d)
+		}
 	}
 }
 
@@ -109,6 +129,8 @@ func (r *Adviser) failDegenerate(p *band.Plan, part sht.Fields, err error) {
 
 // ExamineTreated reports what Apply did, and refuses what the likelihood would. It is collective.
 func (r *Adviser) ExamineTreated(d *band.Draft) {
+	r, done := r.about(d)
+	defer done()
 	p := d.Plan
 	for _, part := range d.Fields.Parts() {
 		if p.Degrade != nil && d.FreeValues(part) <= 0 {

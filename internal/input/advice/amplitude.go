@@ -1,6 +1,7 @@
 package advice
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 
@@ -121,7 +122,7 @@ func (r *Adviser) checkAmplitude(d *band.Draft, part sht.Fields, chiSquare float
 		say(data.Key, low > absurdRatio[sht.Temperature], "%s is only %.3g uK, where %s would give %.3g uK; %s. "+
 			"For a sky of another amplitude, give model.spectrum", subject, total, basis, sky, units)
 	case chiSquare < 0.9*white-scatter || correlated > 5*total:
-		say(n.Key, total < noiseRMS/10, "the noise rms%s of %.3g uK is above the whole map's, %.3g uK; %s", words.OfPart(part), noiseRMS, total, units)
+		say(cmp.Or(n.Key, data.Key), total < noiseRMS/10, "the noise rms%s of %.3g uK is above the whole map's, %.3g uK; %s", words.OfPart(part), noiseRMS, total, units)
 	case n.FloorRMS > oddRatio*total:
 		say(p.NoiseKey(part)+".floor", n.FloorRMS > absurdRatio[part]*total, "the floor of %.3g uK is far above %s, %.3g uK; "+
 			"a bare number is in the unit of the map%s", n.FloorRMS, subject, total, r.Model.Unit.Pick(", so write the unit, as in 2 uK", ""))

@@ -51,6 +51,8 @@ type Info struct {
 
 	Passband   emission.Passband      // empty if the band has no frequency
 	Components []likelihood.Component // nil if it sees only the CMB, with no gain
+	Tracer     string                 // the one that it sees, if any
+	Order      []string               // that of a likelihood.Observation
 
 	// DenseFields are those whose noise is a dense matrix. NullModes counts, by part, the
 	// modes to which a singular one gives no weight.
@@ -120,6 +122,6 @@ func (b *Band) Observation() likelihood.Observation {
 	return likelihood.Observation{
 		Name: b.Name, Rings: b.Rings, Fields: b.Fields,
 		Data: b.Data, Weights: b.Weights, Beam: b.Transfer, Templates: b.AllTemplates(),
-		Dense: b.Dense, NoiseSpectrum: b.NoiseSpectrum, NoisePattern: b.NoisePattern, Components: b.Components,
+		Dense: b.Dense, NoiseSpectrum: b.NoiseSpectrum, NoisePattern: b.NoisePattern, Components: b.Components, Order: b.Order,
 	}
 }

@@ -118,7 +118,7 @@ func (r *planner) window(file config.File, f sht.Field, read func(config.File, s
 	if !r.Usable(file) {
 		return nil
 	}
-	if f == sht.E && file.Column != "" && r.Config.Model.Fields().Has(sht.T) && !strings.Contains(file.Key, ".polarization.") {
+	if f == sht.E && file.Column != "" && r.Config.Model.MapsOf(r.Band).Has(sht.T) && !strings.Contains(file.Key, ".polarization.") {
 		unchosen := file
 		unchosen.Column = ""
 		scalar, _ := read(unchosen, sht.T) // without the option, the file may well be unreadable

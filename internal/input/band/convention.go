@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/hmcps/hmcps/internal/input/config"
 	"github.com/hmcps/hmcps/internal/input/skyfile"
 )
 
@@ -12,6 +13,13 @@ import (
 // if they depend on it.
 func (r *planner) planConventions(p *Plan) {
 	if p.Data[skyfile.UU] == nil {
+		return
+	}
+	if q := p.Data[skyfile.QQ]; p.Given.Signs != nil {
+		p.applySigns(*p.Given.Signs)
+		return
+	} else if skyfile.IsShear(q.Values) || p.Tracer != "" && !skyfile.CalledOneOf(q.Values, skyfile.RoleNames[skyfile.AsMap][skyfile.QQ]) {
+		r.askForSigns(p, q)
 		return
 	}
 	ofMap := r.convention(p, "map", p.Data, skyfile.Cosmo)
@@ -27,6 +35,33 @@ func (r *planner) planConventions(p *Plan) {
 	for _, t := range p.Templates {
 		r.convention(p, "template "+t.name, t.Maps, unstated)
 	}
+}
+
+func (r *planner) askForSigns(p *Plan, e1 *skyfile.Source) {
+	switch key := p.Given.Key + ".signs"; {
+	case p.Tracer == "":
+		r.Failf(e1.Key, "%s: column %s is named as shear; name a component of spin 2 in model.components, and in %s.sees", e1.Path, e1.Values.Label(), p.Given.Key)
+	case r.Clean(key):
+		r.Failf(key, "missing; %s holds %s and %s, and surveys differ in their signs. Set %s, as in {e1: -1, e2: 1}, so that they become HEALPix's Q and U",
+			e1.Path, e1.Values.Label(), p.Data[skyfile.UU].Values.Label(), key)
+	}
+}
+
+// applySigns marks the columns to negate, in every file of a shear map.
+func (p *Plan) applySigns(signs config.Signs) {
+	all := []skyfile.Sources{p.Data, p.Halves[0], p.Halves[1]}
+	for _, t := range p.Templates {
+		all = append(all, t.Maps)
+	}
+	for _, maps := range all {
+		if maps[skyfile.QQ] != nil {
+			maps[skyfile.QQ].Negated, maps[skyfile.UU].Negated = signs.E1 < 0, signs.E2 < 0
+		}
+	}
+	if across := p.Noise[skyfile.QU]; across != nil {
+		across.Negated = signs.E1 != signs.E2
+	}
+	p.Notef("signs: Q = %+d e1 and U = %+d e2, as %s.signs says", signs.E1, signs.E2, p.Given.Key)
 }
 
 // convention returns that of one file, and marks the columns to negate. The file's

@@ -34,6 +34,7 @@ type Draft struct {
 	Correlation     [6][]float64               // by entry, off the diagonal; nil is zero
 	Counts          [sht.AllFields]PixelCounts // by part
 
+	MeanCount  float64 // nbar, if the band has counts
 	Remarks    *Remarks
 	Masks      []MaskReport
 	inverted   *skyfile.Sources // the matrix of inverse variances that was last read,

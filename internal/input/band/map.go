@@ -14,6 +14,10 @@ import (
 )
 
 func (r *planner) planMap(p *Plan, part sht.Fields) {
+	if p.Given.Counts.Key != "" {
+		r.planCounts(p)
+		return
+	}
 	file := p.Given.SourcesOf(part).Map
 	if maps := r.inspectMap(p, file, part); maps[part.First()] != nil {
 		p.Data.Add(maps)
@@ -92,6 +96,9 @@ func (r *planner) mapUnit(s *skyfile.Source, b *config.Band) config.Unit {
 
 // readMap sets a part's Data, unless the half maps will.
 func (d *Draft) readMap(part sht.Fields) error {
+	if d.Plan.Given.Counts.Given() {
+		return d.readCounts()
+	}
 	for _, f := range part.List() {
 		if s := d.Plan.Data[f]; s != d.Plan.Halves[0][f] {
 			if err := d.loadMap(d.Data[f], part, s); err != nil {

@@ -206,6 +206,9 @@ func (d *Draft) readNoise(part sht.Fields) error {
 			return d.problem(s, err)
 		}
 		d.setInverseVariance(f, func(i int) float64 { return s.InverseVariance(values[i]) })
+		if d.Tracer != "" && part == sht.Polarisation && s.Use == skyfile.AsHits {
+			d.examineGalaxies(part, s, values)
+		}
 	}
 	return nil
 }

@@ -18,18 +18,19 @@ import (
 // Plan is all that is known of a band before its pixels are read.
 type Plan struct {
 	Info
-	Index       int // from 0
-	Given       *config.Band
-	Unit        spectrum.Unit
-	Data, Noise skyfile.Sources // noise is nil where it is the same everywhere
-	Halves      [2]skyfile.Sources
-	Masks       [sht.AllFields][]skyfile.Sources // by part
-	NoiseOf     [sht.AllFields]NoisePlan         // by part
-	NoiseTable  spectrum.ByMap                   // noise.spectrum, as far as its file goes
-	Degrade     *DegradePlan                     // nil if the band stays as it is
-	Modes       []Mode
-	Templates   []TemplateFile
-	Notes       []string
+	Index        int // from 0
+	Given        *config.Band
+	Unit         spectrum.Unit
+	Data, Noise  skyfile.Sources // noise is nil where it is the same everywhere
+	Completeness *skyfile.Source // of the counts that Data then holds, or nil
+	Halves       [2]skyfile.Sources
+	Masks        [sht.AllFields][]skyfile.Sources // by part
+	NoiseOf      [sht.AllFields]NoisePlan         // by part
+	NoiseTable   spectrum.ByMap                   // noise.spectrum, as far as its file goes
+	Degrade      *DegradePlan                     // nil if the band stays as it is
+	Modes        []Mode
+	Templates    []TemplateFile
+	Notes        []string
 }
 
 // planner reads headers and tables.
@@ -48,11 +49,16 @@ func Plans(list *findings.List) (plans []*Plan) {
 }
 
 func (r *planner) planBand(index int, b *config.Band) *Plan {
-	p := &Plan{Index: index, Given: b, Unit: r.Config.Unit()}
+	p := &Plan{Index: index, Given: b, Unit: r.Config.UnitOf(b)}
+	defer r.About(b)()
 	if p.Name = config.Printable(b.Name); p.Name == "" {
 		p.Name = fmt.Sprint("band ", index+1)
 	}
-	p.Fields = r.Config.Model.Fields()
+	p.Fields = r.Config.Model.MapsOf(b)
+	if t := r.Config.Model.TracerSeenBy(b); t != nil {
+		p.Tracer = t.Name
+		p.Notef("sees %s, of spin %d", t.Name, *t.Spin)
+	}
 	if p.Fields == sht.Temperature && !reflect.ValueOf(b.Polarization).IsZero() {
 		r.Warnf("%s.polarization is not used, since model.spectra has only TT", b.Key)
 	}
@@ -80,7 +86,7 @@ func (p *Plan) Notef(format string, args ...any) {
 
 // allSources returns every column that the band reads, the map's first.
 func (p *Plan) allSources() []*skyfile.Source {
-	all := slices.Concat(p.Data[:], p.Halves[0][:], p.Halves[1][:], p.Noise[:])
+	all := slices.Concat(p.Data[:], p.Halves[0][:], p.Halves[1][:], p.Noise[:], []*skyfile.Source{p.Completeness})
 	for _, mask := range slices.Concat(p.Masks[:]...) {
 		all = append(all, mask[:]...)
 	}

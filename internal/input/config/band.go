@@ -8,8 +8,12 @@ import (
 
 // Band is one map, with what is known of its instrument.
 type Band struct {
-	Name string `key:"name"`
+	Name string   `key:"name"`
+	Sees []string `key:"sees"` // nil means the CMB and every component with an SED
 	Sources
+	Counts       File         `key:"counts" options:"column,hdu,ordering"`
+	Completeness File         `key:"completeness" options:"column,hdu,ordering"`
+	Signs        *Signs       `key:"signs"`
 	Unit         string       `key:"unit"`
 	PixelWindow  PixelWindow  `key:"pixel_window" options:"column,columns,hdu,squared,normalize"`
 	Degrade      Degrade      `key:"degrade"`
@@ -93,7 +97,7 @@ func (b *Band) SourcesOf(part sht.Fields) Sources {
 
 // Files returns the files that the band names.
 func (b *Band) Files() []*File {
-	return given(slices.Concat(b.files(), []*File{&b.PixelWindow.File, &b.Bandpass.File}, b.Polarization.files()))
+	return given(slices.Concat(b.files(), []*File{&b.Counts, &b.Completeness, &b.PixelWindow.File, &b.Bandpass.File}, b.Polarization.files()))
 }
 
 // files returns the places for files, given or not.
@@ -152,15 +156,16 @@ func (d *decoder) checkBand(b *Band) {
 		d.require(b.Degrade.FWHMArcmin > 0, key+".fwhm_arcmin", "give the beam to smooth to, which is usually two to three of the new pixels wide")
 	}
 
-	fields := d.config.Model.Fields()
+	d.checkSurveyKeys(b)
+	fields, counted := d.config.Model.MapsOf(b), b.Counts.Key != "" || !d.clean(b.Key+".counts")
 	first := b.SourcesOf(fields.Parts()[0])
 	first.Noise, _ = b.NoiseOf(fields.Parts()[0], fields)
-	d.require(first.Map.Given() || first.Noise.HalfMaps != nil, b.Key+".map", "missing; name the HEALPix FITS file")
-	d.require(first.Noise.Key != "", b.Key+".noise", missingNoise)
-	d.require(first.Beam.Key != "", b.Key+".beam", missingBeam)
-	outer, inner := d.checkUnit(b.Key+".unit", b.Unit, b.brightness(), false), d.checkUnit(b.Key+".map.unit", b.Map.Unit, b.brightness(), false)
+	d.require(first.Map.Given() || first.Noise.HalfMaps != nil || counted, b.Key+".map", "missing; name the HEALPix FITS file")
+	d.require(first.Noise.Key != "" || counted, b.Key+".noise", missingNoise)
+	d.require(first.Beam.Key != "" || counted || d.config.Model.TracerSeenBy(b) != nil || !d.seesClean(), b.Key+".beam", missingBeam)
+	outer, inner := d.checkUnit(b.Key+".unit", b.Unit, b, false), d.checkUnit(b.Key+".map.unit", b.Map.Unit, b, false)
 	d.require(outer == inner || outer == Unit{} || inner == Unit{}, b.Key+".unit", "is %s, but %s.unit is %s", outer, b.Map.Key, inner)
-	d.checkUnit(b.Key+".polarization.map.unit", b.Polarization.Map.Unit, b.brightness(), false)
+	d.checkUnit(b.Key+".polarization.map.unit", b.Polarization.Map.Unit, b, false)
 }
 
 const missingBeam = "missing; give {fwhm_arcmin: x} or {file: f}, or 0 for no beam"

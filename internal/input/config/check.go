@@ -42,6 +42,7 @@ func (d *decoder) check() {
 		d.fail("data", "%d bands are more than the limit of %d", len(c.Data), MaxBands)
 		c.Data = nil
 	}
+	d.settleSky()
 	d.checkDimensionless()
 	names := map[string]bool{}
 	for i := range c.Data {
@@ -85,16 +86,17 @@ func (d *decoder) checkPath(f File) {
 func (d *decoder) checkSpectrumFile(f File) {
 	d.checkPath(f)
 	if !IsDimensionless(f.Unit) {
-		d.checkUnit(f.Key+".unit", f.Unit, Brightness{}, true)
+		d.checkUnit(f.Key+".unit", f.Unit, &Band{}, true)
 	}
 }
 
-func (d *decoder) checkUnit(key, text string, sizes Brightness, maybeSquared bool) Unit {
+// checkUnit takes the band that the unit is given in, or an empty one.
+func (d *decoder) checkUnit(key, text string, b *Band, maybeSquared bool) Unit {
 	if IsDimensionless(text) {
-		d.require(d.config.Unit() == spectrum.Dimensionless, key, "is dimensionless, but the map is not; data.unit: dimensionless makes it so")
+		d.require(d.config.UnitOf(b) == spectrum.Dimensionless, key, "is dimensionless, but the map is not; data.unit: dimensionless makes it so")
 		return Unit{}
 	}
-	unit, err := sizes.ParseUnit(text)
+	unit, err := b.brightness().ParseUnit(text)
 	d.require(err == nil, key, "%v", err)
 	d.require(maybeSquared || !unit.Squared, key, "expected K, mK or uK, not %s", unit)
 	return unit

@@ -18,7 +18,10 @@ const componentsKey, correlationsKey = "model.components", "model.correlations"
 type Components []Component
 
 // Component has the spectra of PowerLaw, or those of Template times Amplitude. With neither, its bandpowers are sampled.
+// A tracer has a Spin, and none of those nor an SED.
 type Component struct {
+	Spin      *int      `key:"spin" min:"0" max:"2"`
+	BModes    string    `key:"b_modes" oneof:"sampled,zero"`
 	SED       SED       `key:"sed"`
 	PowerLaw  *PowerLaw `key:"power_law"`
 	Template  File      `key:"template" options:"column,columns,hdu,unit,quantity"`
@@ -26,7 +29,8 @@ type Component struct {
 	Bins      Bins      `key:"bins" options:"hdu"`
 	Prior     Prior     `key:"prior"`
 
-	Name string
+	Name     string
+	ownPrior bool // Prior was given
 }
 
 // SED is an emission.SED as a user states it.
@@ -115,8 +119,8 @@ func (c *Component) Known() bool {
 	return !c.Free() && !slices.ContainsFunc(c.numbers(), func(n *Number) bool { return n.Parameter != "" })
 }
 
-// Emits reports whether any band sees the sky through a factor: there are components, or gains.
-func (c *Config) Emits() bool { return c.Model.Components != nil || len(c.Numbers()) > 0 }
+// Emits reports whether any band sees the sky through a factor: there are foregrounds, or gains.
+func (c *Config) Emits() bool { return c.Model.Foregrounds() != nil || len(c.Numbers()) > 0 }
 
 // A component's name becomes part of those of files and of a chain's columns.
 var (
@@ -130,15 +134,22 @@ func (d *decoder) checkComponents(m *Model) {
 		d.require(!reservedName.MatchString(c.Name), c.Key(), "that name is taken by the CMB, which needs no entry here, or by the outputs; choose another")
 		d.require(!slices.ContainsFunc(m.Components[:i], func(other Component) bool { return strings.EqualFold(other.Name, c.Name) }),
 			c.Key(), "differs from another name only in its capitals")
-		d.checkSED(c.SED, c.Key()+".sed")
+		if m.Components[i].ownPrior = d.given(c.Key() + ".prior"); c.IsTracer() {
+			d.checkTracer(c)
+			continue
+		}
+		d.require(c.BModes == "", c.Key()+".b_modes", "has a meaning only beside spin")
+		d.require(!c.Prior.Matching, c.Key()+".prior", onlyForTracers)
+		d.checkSED(c.SED, c.Key()+".sed", c.Name)
 		d.checkComponentSpectra(m, c)
 	}
+	d.checkJoined(m)
 	d.checkCorrelations(m)
 	d.checkNumbers()
-	if d.config.Emits() {
+	if d.config.Emits() || m.Tracers() != nil {
 		d.require(d.config.Sampler.Method == method.SplitHMC, "sampler.method", "only %s samples components and gains", method.SplitHMC)
 	}
-	d.require(m.Components == nil || d.config.Unit() == spectrum.Microkelvin, componentsKey, "an SED gives temperatures, but the maps are dimensionless")
+	d.require(m.Foregrounds() == nil || d.config.Unit() == spectrum.Microkelvin, componentsKey, "an SED gives temperatures, but the maps are dimensionless")
 }
 
 // sedKeys are those that each type needs, and those that it may have besides.
@@ -149,9 +160,9 @@ var sedKeys = map[string]struct{ needed, optional []string }{
 	emission.Table:             {[]string{"coefficients"}, nil},
 }
 
-func (d *decoder) checkSED(s SED, key string) {
+func (d *decoder) checkSED(s SED, key, component string) {
 	keys, known := sedKeys[s.Type]
-	if d.require(known, key+".type", "missing; choose modified_blackbody, power_law, free_free or table"); !known {
+	if d.require(known, key+".type", "missing; choose modified_blackbody, power_law, free_free or table. For a bin of galaxies or of shear, give spin in place of sed"); !known {
 		return
 	}
 	for _, f := range fieldsOf(reflect.TypeFor[SED](), "")[1:] {
@@ -162,7 +173,7 @@ func (d *decoder) checkSED(s SED, key string) {
 	d.require(s.Moment != emission.OfTemperature || s.Type == emission.ModifiedBlackbody, key+".moment", "the type %s has no temperature", s.Type)
 	var bands []string
 	for _, b := range d.config.Data {
-		if bands = append(bands, b.Name); b.Key == "" {
+		if bands = append(bands, b.Name); b.Key == "" || !b.SeesEmitter(component) {
 			continue
 		}
 		listed := slices.ContainsFunc(s.Coefficients, func(c Coefficient) bool { return c.Name == b.Name && c.Given() })
@@ -231,6 +242,8 @@ func (d *decoder) checkCorrelations(m *Model) {
 		first, second, pair := m.Components[a], m.Components[b], [2]int{min(a, b), max(a, b)}
 		d.require(!slices.Contains(seen, pair), key, "%s and %s have a correlation already", first.Name, second.Name)
 		switch seen = append(seen, pair); {
+		case first.IsTracer() || second.IsTracer():
+			d.require(false, key, "is for components with an sed; %s says which of those with a spin are correlated", blocksKey)
 		case first.Free() != second.Free():
 			d.require(false, key, "the bandpowers of only one of %s and %s are sampled; give both a power_law or a template, or neither", first.Name, second.Name)
 		case first.Free():

@@ -45,7 +45,9 @@ const (
 	MaxTemplates  = 32 // per band
 	MaxMasks      = 32 // likewise
 	MaxParameters = 32
-	MaxComponents = 12
+	MaxComponents = 32
+	MaxBlock      = 20        // fields
+	MaxSpectra    = 490       // FITS allows 999 columns
 	MaxNameLength = 64        // of a parameter
 	MaxBytes      = 256 << 10 // of a configuration
 	MaxDepth      = 16        // of its nesting
@@ -84,7 +86,7 @@ type File struct {
 	Convention string   `key:"convention" oneof:"cosmo,iau"`
 
 	Key     string        // where it was given, such as data[1].mask
-	RunUnit spectrum.Unit // that of the run which reads it
+	RunUnit spectrum.Unit // that of its band, or else of the run
 	// Brightness is that of its band. Loading sets it to ones if the band could have one, and reading the band mends that.
 	Brightness Brightness
 }

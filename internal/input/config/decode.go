@@ -120,8 +120,10 @@ func (d *decoder) ownForm(target any, tag reflect.StructTag, n *node, key string
 		if n.kind == scalar {
 			if fold(n.text) == "jeffreys" {
 				t.Power = -1
+			} else if fold(n.text) == "matching" {
+				t.Matching = true
 			} else if fold(n.text) != "flat" {
-				d.fail(key, "expected flat, {power: p} or {shape: k, scale: s}, not %s", n.describe())
+				d.fail(key, "expected flat, matching, {power: p} or {shape: k, scale: s}, not %s", n.describe())
 			}
 			return true
 		}

@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
@@ -10,11 +11,29 @@ import (
 // IsDimensionless reports whether text names the lack of a unit.
 func IsDimensionless(text string) bool { return fold(text) == string(spectrum.Dimensionless) }
 
-// Unit returns that of the run, which any band's unit can make dimensionless.
+// Unit returns that of the run: the CMB's, or else a temperature if any band has one.
 func (c *Config) Unit() spectrum.Unit {
-	if slices.ContainsFunc(c.Data, func(b Band) bool {
-		return slices.ContainsFunc([]string{b.Unit, b.Map.Unit, b.Polarization.Map.Unit}, IsDimensionless)
-	}) {
+	if c.Model.withoutCMB && !slices.ContainsFunc(c.Data, func(b Band) bool { return c.UnitOf(&b) == spectrum.Microkelvin }) {
+		return spectrum.Dimensionless
+	}
+	return c.UnitOf(&Band{})
+}
+
+// UnitOf returns that of a band, which it shares with all that see the same sky. Any of them can make the CMB dimensionless, or a tracer a temperature.
+func (c *Config) UnitOf(b *Band) spectrum.Unit {
+	tracer, stated := c.Model.TracerSeenBy(b), false
+	for i := range c.Data {
+		other := &c.Data[i]
+		if c.Model.TracerSeenBy(other) != tracer {
+			continue
+		}
+		units := []string{other.Unit, other.Map.Unit, other.Polarization.Map.Unit}
+		if slices.ContainsFunc(units, IsDimensionless) || other.Counts.Key != "" {
+			return spectrum.Dimensionless
+		}
+		stated = stated || cmp.Or(units...) != ""
+	}
+	if tracer != nil && !stated {
 		return spectrum.Dimensionless
 	}
 	return spectrum.Microkelvin
@@ -22,22 +41,29 @@ func (c *Config) Unit() spectrum.Unit {
 
 const hasNoTemperature = "is a temperature, but the maps are dimensionless"
 
-// checkDimensionless tells each file of a run without a unit, and refuses levels and options that have one.
+// checkDimensionless tells each file if its band or the run has no unit, and refuses levels and options that then have one.
 func (d *decoder) checkDimensionless() {
-	if d.config.Unit() != spectrum.Dimensionless {
-		return
+	c := d.config
+	for _, f := range c.Files() {
+		f.RunUnit = c.Unit()
 	}
-	for _, f := range d.config.Files() {
-		f.RunUnit = spectrum.Dimensionless
-		d.require(f.Unit == "" || IsDimensionless(f.Unit), f.Option("unit"), "must be dimensionless, as the maps are")
-	}
-	for _, b := range d.config.Data {
+	for i := range c.Data {
+		b := &c.Data[i]
+		for _, f := range b.Files() {
+			f.RunUnit = c.UnitOf(b)
+		}
+		if c.UnitOf(b) != spectrum.Dimensionless {
+			continue
+		}
 		d.require(b.Unit == "" || IsDimensionless(b.Unit), b.Key+".unit", "must be dimensionless, as another map is")
 		for _, n := range []Noise{b.Noise, b.Polarization.Noise} {
 			for name, level := range map[string]Level{"rms": n.RMS, "sigma0": n.Sigma0, "floor": n.Floor} {
 				d.require(level.Microkelvin == 0, n.Key+"."+name, hasNoTemperature+"; write a bare number")
 			}
 		}
+	}
+	for _, f := range c.Files() {
+		d.require(f.RunUnit != spectrum.Dimensionless || f.Unit == "" || IsDimensionless(f.Unit), f.Option("unit"), "must be dimensionless, as the maps are")
 	}
 }
 

@@ -7,6 +7,8 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+
+	"github.com/hmcps/hmcps/internal/spectrum"
 )
 
 // YAML returns the configuration with its defaults written out; Parse reads it
@@ -68,6 +70,8 @@ func alwaysWritten(v reflect.Value, key string, first bool) bool {
 		return key == "pixel_window" || key == "beam" && t.Polarization.Beam.Key == ""
 	case Beam:
 		return key == "fwhm_arcmin" && first
+	case Component:
+		return key == "prior" && t.ownPrior && t.IsTracer()
 	case Model:
 		return key == "marginalize" || key == "prior" && t.Parameters == nil
 	}
@@ -112,7 +116,11 @@ func (e encoder) flow(v reflect.Value, tag reflect.StructTag) string {
 	case Prior:
 		if t == (Prior{}) {
 			return "flat"
+		} else if t.Matching {
+			return "matching"
 		}
+	case spectrum.Field:
+		return quote(string(t))
 	case string:
 		return quote(t)
 	}

@@ -4,6 +4,7 @@ import (
 	"reflect"
 	"slices"
 
+	"github.com/hmcps/hmcps/internal/pick"
 	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/pkg/sht"
 )
@@ -21,8 +22,12 @@ type Model struct {
 	TheoryTable File               `key:"theory_table" options:"unit,quantity"`
 	Parameters  Parameters         `key:"parameters"`
 
-	Components   Components    `key:"components"`
-	Correlations []Correlation `key:"correlations"`
+	Components   Components         `key:"components"`
+	Correlations []Correlation      `key:"correlations"`
+	Joined       [][]spectrum.Field `key:"blocks"`
+
+	Unseen     []string // the components that no band sees, which Components no longer has
+	withoutCMB bool
 }
 
 // Spectra is a list of the names TT, EE, BB, TE, TB and EB.
@@ -45,14 +50,19 @@ type Prior struct {
 	Power float64 `key:"power"`
 	Shape float64 `key:"shape" min:"0"`
 	Scale float64 `key:"scale" min:"0"` // in uK^2 of D_l
+
+	Matching bool // det(D + N)^-p, for the noise N of a block of p fields
 }
 
-// Sampled reports whether model.spectra lists a spectrum.
+// Sampled reports whether model.spectra lists a spectrum of the CMB, or whether any other is not held at zero.
 func (m *Model) Sampled(name spectrum.Name) bool {
-	return slices.Contains(m.Spectra, name) || len(m.Spectra) == 0 && name == spectrum.TT
+	if a, b := name.Fields(); !name.OfCMB() {
+		return !m.IsZero(a) && !m.IsZero(b)
+	}
+	return !m.withoutCMB && (slices.Contains(m.Spectra, name) || len(m.Spectra) == 0 && name == spectrum.TT)
 }
 
-// Fields returns the sky's fields. E and B come together, even if one is held fixed.
+// Fields returns the CMB's, which are none if no band sees it. E and B come together, even if one is held fixed.
 func (m *Model) Fields() (fields sht.Fields) {
 	for _, name := range spectrum.CMBNames {
 		if a, b := name.Kinds(); m.Sampled(name) {
@@ -62,18 +72,23 @@ func (m *Model) Fields() (fields sht.Fields) {
 	return fields
 }
 
-// Blocks groups the CMB's fields: a listed cross-spectrum joins its two. The
+// Blocks groups the fields of the CMB and the tracers: a listed cross-spectrum joins its two, and so does model.blocks. The
 // blocks have no bins or prior yet.
 func (m *Model) Blocks() []spectrum.Block {
 	var pairs [][2]spectrum.Field
-	for _, name := range m.Spectra {
+	for _, name := range pick.Where(m.Spectra, m.Sampled) {
 		a, b := name.Fields()
 		pairs = append(pairs, [2]spectrum.Field{a, b})
 	}
-	return spectrum.Join(spectrum.CMBFields(m.Fields()), pairs)
+	for _, list := range m.joined() {
+		for _, f := range list {
+			pairs = append(pairs, [2]spectrum.Field{list[0], f})
+		}
+	}
+	return spectrum.Join(slices.Concat(spectrum.CMBFields(m.Fields()), m.tracerFields()), pairs)
 }
 
-// Holds reports whether a block stays at model.spectrum, since its spectra are not listed.
+// Holds reports whether a block stays at model.spectrum, since its spectra are not listed, or at zero.
 func (m *Model) Holds(block spectrum.Block) bool {
 	return !slices.ContainsFunc(block.Names(), m.Sampled)
 }
@@ -88,41 +103,40 @@ func (m *Model) SampledRange(block spectrum.Block) (lo, hi int) {
 	return lo, hi
 }
 
-// Marginalizes reports whether mode, "monopole" or "dipole", is marginalised in I.
+// Marginalizes reports whether mode, "monopole" or "dipole", is marginalised in the maps of spin 0.
 func (m *Model) Marginalizes(mode string) bool {
-	return m.Fields().Has(sht.T) && slices.Contains(m.Marginalize, mode)
+	scalar := m.Fields().Has(sht.T) || slices.ContainsFunc(m.Tracers(), func(c Component) bool { return *c.Spin == 0 })
+	return scalar && slices.Contains(m.Marginalize, mode)
 }
 
 func (d *decoder) checkModel(m *Model) {
 	d.require(m.Lmax > 0, "model.lmax", "missing; give the highest multipole of the sky")
 	d.require(m.Spectra == nil || len(m.Spectra) > 0, "model.spectra", "lists no spectrum")
+	d.checkComponents(m)
 	for _, block := range m.Blocks() {
 		missing := slices.DeleteFunc(block.Names(), m.Sampled)
 		d.require(len(missing) == 0 || m.Holds(block), "model.spectra",
 			"lacks %s: correlated fields are sampled as one block, which here is %s", List(missing), List(block.Names()))
 	}
-	d.checkComponents(m)
 	d.checkParameters(m)
 	if !d.clean("model.spectra") {
 		return
 	}
 	for _, block := range m.Blocks() {
 		if m.Holds(block) {
-			d.require(m.Spectrum.Given(), "model.spectrum",
+			d.require(m.Spectrum.Given() || !block.OfCMB(), "model.spectrum",
 				"missing; it gives %s, which model.spectra does not list and so is held fixed", List(block.Names()))
 		} else if !d.config.Parametric() {
 			d.checkRange(m, block)
 			d.checkBlockPrior(m, block)
+			d.checkShared(m, block)
 		}
 	}
 	same := func(a, b int) bool { return a == b }
 	m.SampleLmin.check(d, "model.sample_lmin", same)
 	m.SampleLmax.check(d, "model.sample_lmax", same)
-	m.Bins.check(d, "model.bins", func(a, b Bins) bool {
-		a.Key = b.Key
-		return reflect.DeepEqual(a, b)
-	})
-	m.Prior.check(d, "model.prior", func(a, b Prior) bool { return a.Power == b.Power && a.Shape == b.Shape })
+	m.Bins.check(d, "model.bins", sameBins)
+	m.Prior.check(d, "model.prior", sameLaw)
 	for _, bins := range m.Bins.all("model.bins") {
 		d.checkBins(*bins)
 		d.require(!bins.Set() || !d.config.Report.Bins.Set(), "report.bins",
@@ -132,6 +146,18 @@ func (d *decoder) checkModel(m *Model) {
 		d.checkPrior(key, *prior)
 	}
 }
+
+func sameBins(a, b Bins) bool {
+	a.Key = b.Key
+	return reflect.DeepEqual(a, b)
+}
+
+func sameLaw(a, b Prior) bool {
+	a.Scale = b.Scale
+	return a == b
+}
+
+const onlyForTracers = "matching is for a block that has a component with a spin"
 
 func (d *decoder) checkPrior(key string, prior Prior) {
 	if d.given(key+".shape") || d.given(key+".scale") {
@@ -154,7 +180,9 @@ func (d *decoder) checkRange(m *Model, block spectrum.Block) {
 // checkBlockPrior asks for a scale for each field of a block, since TT's is no guide to EE's.
 func (d *decoder) checkBlockPrior(m *Model, block spectrum.Block) {
 	shape := m.Prior.Of(block.Names()...).Shape
-	for _, name := range block.Names() {
+	d.require(!block.OfCMB() || !m.Prior.Of(block.Names()...).Matching, "model.prior", onlyForTracers+", and %s have none; give them another, as in {%v: flat, default: matching}",
+		List(block.Names()), block.Names()[0])
+	for _, name := range pick.Where(block.Names(), spectrum.Name.OfCMB) {
 		if own := m.Prior.Own[name]; name.Cross() {
 			d.require(own == nil || own.Shape == 0, "model.prior."+name.String(), "a cross-spectrum has no scale; give those of its two fields")
 		} else if shape > 0 {

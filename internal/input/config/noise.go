@@ -91,8 +91,8 @@ var pixelKeys = []string{"rms", "rms_map", "variance_map", "inverse_variance_map
 
 // checkNoise checks a band's own noise, or that of its Q and U, which may add to ofI.
 func (d *decoder) checkNoise(b *Band, n, ofI Noise) {
-	d.checkUnit(n.RMSMap.Key+".unit", n.RMSMap.Unit, b.brightness(), false)
-	d.checkUnit(n.VarianceMap.Key+".unit", n.VarianceMap.Unit, b.brightness(), true)
+	d.checkUnit(n.RMSMap.Key+".unit", n.RMSMap.Unit, b, false)
+	d.checkUnit(n.VarianceMap.Key+".unit", n.VarianceMap.Unit, b, true)
 	d.checkSpectrumFile(n.Spectrum)
 	key := func(name string) string { return n.Key + "." + name }
 	given := func(name string) bool { return d.given(key(name)) }
@@ -130,7 +130,7 @@ func (d *decoder) checkNoise(b *Band, n, ofI Noise) {
 		d.require(len(n.HalfMaps) == 2, key("half_maps"), "expected a list of two maps, as in [half_1.fits, half_2.fits], not %d", len(n.HalfMaps))
 		d.require(!given("spectrum"), key("spectrum"), "is estimated from half_maps; remove one of them")
 		for _, half := range n.HalfMaps {
-			d.checkUnit(half.Key+".unit", half.Unit, b.brightness(), false)
+			d.checkUnit(half.Key+".unit", half.Unit, b, false)
 		}
 	}
 }

@@ -91,7 +91,7 @@ func (d *decoder) checkParameter(m *Model, p Parameter) {
 	d.checkSpectrumFile(p.Template)
 	if p.Template.Key == "" {
 		uses := "a parameter scales a template, or is a column of model.theory_table"
-		if m.Components != nil {
+		if m.Foregrounds() != nil {
 			uses = "a parameter scales a template, is a column of model.theory_table, or stands for a number under model.components"
 		}
 		d.require(m.TheoryTable.Given() || d.config.names(p) || !d.clean("model.theory_table") || !d.numbersClean(), key+".template", "missing; %s", uses)

@@ -27,7 +27,7 @@ func setScalar(v reflect.Value, tag reflect.StructTag, n *node) error {
 		}
 		v.SetInt(int64(duration))
 	case v.Kind() == reflect.String:
-		word, err := pick(n.text, tag.Get("oneof"))
+		word, err := oneOf(n.text, tag.Get("oneof"))
 		v.SetString(word)
 		return err
 	case v.Kind() == reflect.Bool:
@@ -86,8 +86,8 @@ func checkBounds(x float64, tag reflect.StructTag, text string) error {
 	return nil
 }
 
-// pick returns the choice that text spells, or text if there are no choices.
-func pick(text, choices string) (string, error) {
+// oneOf returns the choice that text spells, or text if there are no choices.
+func oneOf(text, choices string) (string, error) {
 	if choices == "" {
 		return text, nil
 	}

@@ -15,11 +15,27 @@ type List struct {
 	Doubts   []string         // warnings that an input is likely to be wrong
 	Warnings []string
 	Notes    []string // what was understood, a line each
+
+	// Band is the one that the findings are about for now, whose unit they then have. It may be nil.
+	Band *config.Band
+}
+
+func (l *List) sprintf(format string, args ...any) string {
+	if l.Band != nil {
+		return l.Config.UnitOf(l.Band).Sprintf(format, args...)
+	}
+	return l.Config.Unit().Sprintf(format, args...)
+}
+
+// About sets Band until the function that it returns is called.
+func (l *List) About(b *config.Band) (done func()) {
+	l.Band = b
+	return func() { l.Band = nil }
 }
 
 // Failf adds a problem with a key.
 func (l *List) Failf(key, format string, args ...any) {
-	l.Problems = append(l.Problems, l.Config.Problemf(key, "%s", l.Config.Unit().Sprintf(format, args...)))
+	l.Problems = append(l.Problems, l.Config.Problemf(key, "%s", l.sprintf(format, args...)))
 }
 
 // FailFile adds problems with a file. The errors must not repeat its path.
@@ -31,17 +47,17 @@ func (l *List) FailFile(file config.File, errs ...error) {
 
 // Doubtf gives a warning that keeps the run's verdict from being trusted.
 func (l *List) Doubtf(format string, args ...any) {
-	l.Doubts = append(l.Doubts, l.Config.Unit().Sprintf(format, args...))
+	l.Doubts = append(l.Doubts, l.sprintf(format, args...))
 }
 
 // Warnf gives any other warning.
 func (l *List) Warnf(format string, args ...any) {
-	l.Warnings = append(l.Warnings, l.Config.Unit().Sprintf(format, args...))
+	l.Warnings = append(l.Warnings, l.sprintf(format, args...))
 }
 
 // Notef adds a note.
 func (l *List) Notef(format string, args ...any) {
-	l.Notes = append(l.Notes, config.Printable(l.Config.Unit().Sprintf(format, args...)))
+	l.Notes = append(l.Notes, config.Printable(l.sprintf(format, args...)))
 }
 
 // Clean reports whether no problem lies at or below any of the keys.

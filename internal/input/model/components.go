@@ -22,7 +22,7 @@ import (
 // buildComponents adds the components' blocks to the Model, and their spectra to its Theory.
 func (r *builder) buildComponents(t *skyTheory) {
 	m := &r.Config.Model
-	for _, c := range m.Components {
+	for _, c := range m.Foregrounds() {
 		r.addLaws(t, c)
 	}
 	for _, given := range m.Correlations {
@@ -35,7 +35,7 @@ func (r *builder) buildComponents(t *skyTheory) {
 		}
 	}
 	var fields []spectrum.Field
-	for _, c := range m.Components {
+	for _, c := range m.Foregrounds() {
 		for _, kind := range m.Fields().List() {
 			fields = append(fields, spectrum.FieldIn(c.Name, kind))
 		}
@@ -125,7 +125,7 @@ func (r *builder) setBandpowers(block *spectrum.Block, c config.Component) {
 func (r *builder) checkDefinite(t *skyTheory) {
 	const trials = 200
 	blocks := pick.Where(r.Model.Blocks, func(b spectrum.Block) bool {
-		return b.Bins == nil && b.Fields[0].Component() != "" && len(b.Fields) > 1
+		return r.followsLaws(b) && len(b.Fields) > 1
 	})
 	cl, values, stream := spectrum.NewSet(r.Model.Lmax, r.Model.Names()...), r.Model.Typical(), rng.Seed(0).For("ranges").Stream()
 	for trial := 0; trial < trials && len(blocks) > 0; trial++ {

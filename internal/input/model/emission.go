@@ -39,7 +39,7 @@ func (r *builder) mixing(n config.Number, fallback float64) emission.Number {
 // buildEmission sets the Model's Emission, and tells each band its components.
 func (r *builder) buildEmission(plans []*band.Plan) {
 	e := &emission.Model{Components: []emission.Component{}}
-	for _, c := range r.Config.Model.Components {
+	for _, c := range r.Config.Model.Foregrounds() {
 		s := c.SED
 		sed := emission.SED{
 			Type: s.Type, Moment: s.Moment, Reference: r.mixing(s.Reference, 0), Beta: r.mixing(s.Beta, 0),
@@ -51,6 +51,8 @@ func (r *builder) buildEmission(plans []*band.Plan) {
 		for _, p := range plans {
 			if k := slices.IndexFunc(s.Coefficients, func(c config.Coefficient) bool { return c.Name == p.Given.Name }); k >= 0 {
 				sed.Coefficients = append(sed.Coefficients, r.mixing(s.Coefficients[k].Number, 0))
+			} else if s.Type == emission.Table { // the band does not see it
+				sed.Coefficients = append(sed.Coefficients, emission.Number{})
 			}
 		}
 		e.Components = append(e.Components, emission.Component{Name: c.Name, SED: sed})
@@ -67,9 +69,15 @@ func (r *builder) buildEmission(plans []*band.Plan) {
 			twin = slices.IndexFunc(e.Bands, func(other emission.Band) bool { return reflect.DeepEqual(other, e.Bands[b]) })
 		}
 		var seen []string
-		for k, name := range r.Model.Components() {
+		for k, name := range r.Model.Emitters() {
+			if !p.Given.SeesEmitter(name) {
+				continue
+			}
 			p.Components = append(p.Components, likelihood.Component{Name: name, Factor: 1 + e.Index(twin, k)})
 			seen = append(seen, fmt.Sprintf("%s %.5g", cmp.Or(name, "CMB"), r.factors[e.Index(b, k)]))
+		}
+		if seen == nil {
+			continue
 		}
 		if len(r.Model.Parameters) > 0 {
 			seen[len(seen)-1] += ", at typical values of the parameters"
@@ -89,14 +97,17 @@ func (r *builder) checkSeparable() {
 		values[k] = p.Min + (p.Max-p.Min)*(0.3+0.4*math.Mod(float64(k+1)*math.Phi, 1))
 	}
 	factors, names := e.AppendFactors(nil, values), []string{"the CMB"}
-	column := func(k int) (own []float64) {
-		for b := range e.Bands { // each band counts alike, however bright the sky is in it
-			own = append(own, factors[e.Index(b, k)]/floats.Norm(factors[e.Index(b, 0):e.Index(b+1, 0)], 2))
+	column := func(k int) []float64 {
+		own := make([]float64, len(e.Bands))
+		for b := range own { // each band counts alike, however bright the sky is in it
+			if r.Config.Data[b].SeesEmitter(r.Model.Emitters()[k]) {
+				own[b] = factors[e.Index(b, k)] / floats.Norm(factors[e.Index(b, 0):e.Index(b+1, 0)], 2)
+			}
 		}
 		return own
 	}
 	basis := [][]float64{column(0)}
-	for k, c := range r.Config.Model.Components {
+	for k, c := range r.Config.Model.Foregrounds() {
 		own := column(k + 1)
 		size := floats.Norm(own, 2)
 		for _, earlier := range basis {

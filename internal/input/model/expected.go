@@ -29,21 +29,31 @@ func (in *Input) ExpectedCl(field sht.Field) (cl func(l int) float64, basis stri
 
 const roughBasis = "a typical CMB"
 
-// Gain returns a band's, at typical values of the parameters.
+// Gain returns a band's factor on the CMB or on its tracer, at typical values of the parameters.
 func (in *Input) Gain(b band.Info) float64 {
-	if b.Components == nil {
+	switch {
+	case b.Components == nil:
+		return 1
+	case b.Components[0].Name != b.Tracer: // it sees only foregrounds
+		return 0
+	}
+	return in.factorOf(b.Components[0])
+}
+
+func (in *Input) factorOf(c likelihood.Component) float64 {
+	if c.Factor == 0 {
 		return 1
 	}
-	return in.factors[b.Components[0].Factor-1]
+	return in.factors[c.Factor-1]
 }
 
 // Foregrounds returns the C_l that the components add to one field of a band, at typical values of the parameters and without
 // their correlations. known is false if some have bandpowers, which could be anything.
 func (in *Input) Foregrounds(b band.Info, field sht.Field) (cl []float64, known bool) {
 	cl, known = make([]float64, in.Model.Lmax+1), true
-	for _, c := range pick.Where(b.Components, func(c likelihood.Component) bool { return c.Name != "" }) {
+	for _, c := range pick.Where(b.Components, func(c likelihood.Component) bool { return c.Name != b.Tracer }) {
 		if own := in.Model.Reference[spectrum.FieldIn(c.Name, field).Auto()]; own != nil {
-			floats.AddScaled(cl, in.factors[c.Factor-1]*in.factors[c.Factor-1], own)
+			floats.AddScaled(cl, in.factorOf(c)*in.factorOf(c), own)
 		} else {
 			known = false
 		}
@@ -58,7 +68,7 @@ func (in *Input) AddInverseNoise(sum spectrum.Set, b band.Info) {
 			floats.Add(sum[spectrum.Auto(f)], b.InverseNoise(f))
 		}
 		for _, c := range b.Components {
-			floats.AddScaled(sum[spectrum.FieldIn(c.Name, f).Auto()], in.factors[c.Factor-1]*in.factors[c.Factor-1], b.InverseNoise(f))
+			floats.AddScaled(sum[spectrum.FieldIn(c.Name, f).Auto()], in.factorOf(c)*in.factorOf(c), b.InverseNoise(f))
 		}
 	}
 }

@@ -17,6 +17,7 @@ import (
 	"github.com/hmcps/hmcps/internal/input/theory"
 	"github.com/hmcps/hmcps/internal/pick"
 	"github.com/hmcps/hmcps/internal/spectrum"
+	"github.com/hmcps/hmcps/internal/words"
 	"github.com/hmcps/hmcps/pkg/sht"
 )
 
@@ -32,7 +33,8 @@ type Input struct {
 	// RoughFactor multiplies RoughCl for each part of a dimensionless run, once its maps are read.
 	RoughFactor [sht.AllFields]float64
 
-	factors []float64 // of the Model's Emission, at typical values of the parameters
+	factors  []float64         // of the Model's Emission, at typical values of the parameters
+	ofTracer map[string]*Input // see SeenBy
 }
 
 type builder struct {
@@ -47,6 +49,7 @@ func (in *Input) Read(list *findings.List, plans []*band.Plan) {
 	if r.build(); list.Config.Emits() && r.Problems == nil {
 		r.buildSky(plans)
 	}
+	r.assignComponents(plans)
 }
 
 // ReadComponents returns a model of the components and the gains alone, and reads none of the CMB's files.
@@ -61,24 +64,26 @@ func ReadComponents(list *findings.List, plans []*band.Plan) spectrum.Descriptio
 // Check holds the model against the bands, whose summed t_l is given.
 func (in *Input) Check(list *findings.List, bands []band.Info, inverseNoise spectrum.Set) {
 	r := &builder{list, in}
+	r.setPriorNoise(bands, inverseNoise)
 	r.checkProper(bands, inverseNoise)
 	r.checkTheory(bands, inverseNoise)
 }
 
 func (r *builder) build() {
 	m, report := &r.Config.Model, r.Config.Report
-	r.Model = spectrum.Description{Lmax: m.Lmax, Unit: r.Config.Unit(), Blocks: m.Blocks()}
+	r.Model = spectrum.Description{Lmax: m.Lmax, Unit: r.Config.Unit(), Blocks: m.Blocks(), Tracers: Tracers(r.Config)}
+	r.ofTracer = map[string]*Input{}
 	names := r.Model.Names()
 	reference := r.spectra(m.Spectrum, names)
 	r.Theory = r.shown(cmp.Or(r.spectra(report.Theory, names), reference))
 	r.Truth = r.shown(r.spectra(report.Truth, names))
-	if !r.Clean("model.lmax", "model.spectra") {
+	if !r.Clean("model.lmax", "model.spectra", "model.blocks") {
 		return
 	}
 	lo, hi, complete := m.Lmax, spectrum.Lmin, true
 	for i, block := range r.Model.Blocks {
 		if m.Holds(block) {
-			r.Notef("model: %s held at model.spectrum", config.List(block.Names()))
+			r.Notef("model: %s held at %s", config.List(block.Names()), map[bool]string{true: "model.spectrum", false: "zero"}[block.OfCMB()])
 			continue
 		}
 		blockLo, blockHi := m.SampledRange(block)
@@ -99,6 +104,7 @@ func (r *builder) build() {
 	} else if reference != nil && complete {
 		r.setReference(reference)
 	}
+	r.holdAtZero()
 }
 
 // buildSky adds the components and the gains to a model of the CMB.
@@ -111,7 +117,7 @@ func (r *builder) buildSky(plans []*band.Plan) {
 	t.prepare(r.Model.Lmax)
 	r.checkDefinite(t)
 	typical := spectrum.Set{}
-	for _, block := range pick.Where(r.Model.Blocks, func(b spectrum.Block) bool { return b.Bins == nil && b.Fields[0].Component() != "" }) {
+	for _, block := range pick.Where(r.Model.Blocks, r.followsLaws) {
 		maps.Copy(typical, spectrum.NewSet(r.Model.Lmax, block.Names()...))
 	}
 	t.Spectra(typical, r.Model.Typical())
@@ -119,11 +125,20 @@ func (r *builder) buildSky(plans []*band.Plan) {
 	r.Model.Theory, r.Model.Reference = t, typical
 }
 
+// followsLaws reports whether a block is that of foregrounds whose bandpowers are not sampled.
+func (r *builder) followsLaws(b spectrum.Block) bool {
+	return b.Bins == nil && !b.OfCMB() && !r.Model.HasTracer(b.Fields...)
+}
+
 // spectra returns nil for a file that is not given or not usable.
 func (r *builder) spectra(file config.File, wanted []spectrum.Name) *tables.Spectra {
 	s := r.spectraBy(tables.ReadSpectra, file, wanted)
 	if s != nil && len(s.Cl) == 0 {
-		r.Failf(file.Key, "%s holds none of %s; see %s", file.Path, config.List(wanted), file.Option("columns"))
+		hint := "see " + file.Option("columns")
+		if last := wanted[len(wanted)-1]; !last.OfCMB() {
+			hint = fmt.Sprintf("its header must name each column, as in CL_%v or DL_%[1]v", last)
+		}
+		r.Failf(file.Key, "%s holds none of %.200s; %s", file.Path, config.List(wanted), hint)
 		return nil
 	}
 	return s
@@ -159,7 +174,7 @@ func (r *builder) shown(from *tables.Spectra) spectrum.Set {
 // blockBins returns the bins of a sampled block, or nil after a problem.
 func (r *builder) blockBins(block spectrum.Block) []spectrum.Bin {
 	m := &r.Config.Model
-	given := m.Bins.Of(block.Names()...)
+	given := m.BinsOf(block, block.Fields[0])
 	lo, hi := m.SampledRange(block)
 	bins := r.bins(given, lo, hi)
 	if bins == nil {
@@ -171,7 +186,7 @@ func (r *builder) blockBins(block spectrum.Block) []spectrum.Bin {
 		r.Failf(given.Key, "the bins cover l = %d to %d, not 2 to %d; make them reach (the last edge is lmax + 1), "+
 			"or give model.spectrum to hold the rest fixed", lo, hi, m.Lmax)
 	}
-	note := fmt.Sprintf("model: sky to l = %d; %s sampled from l = %d to %d", m.Lmax, config.List(block.Names()), lo, hi)
+	note := fmt.Sprintf("model: sky to l = %d; %s sampled from l = %d to %d", m.Lmax, describeSpectra(block), lo, hi)
 	if len(bins) <= hi-lo {
 		note += fmt.Sprintf(" in %d bins flat in D_l", len(bins))
 	}
@@ -182,19 +197,26 @@ func (r *builder) blockBins(block spectrum.Block) []spectrum.Bin {
 	return bins
 }
 
+func describeSpectra(block spectrum.Block) string {
+	if block.OfCMB() || len(block.Fields) == 1 {
+		return config.List(block.Names())
+	}
+	return fmt.Sprintf("the %d spectra of %s", len(block.Names()), words.And(block.Fields))
+}
+
 // blockPrior returns det(D)^power, or the inverse-Wishart prior under which each
 // auto-spectrum has the inverse-gamma law that the configuration gives.
 func (r *builder) blockPrior(block spectrum.Block) spectrum.Prior {
-	priors := r.Config.Model.Prior
-	given := priors.Of(block.Names()...)
+	m := &r.Config.Model
+	priors, given := m.Prior, m.PriorOf(block, block.Fields[0])
 	if given.Shape == 0 {
 		return spectrum.Prior{Power: given.Power}
 	}
 	prior := spectrum.Prior{Power: -given.Shape - float64(len(block.Fields))}
 	for _, f := range block.Fields {
 		name := f.Auto()
-		prior.SetScale(f, priors.Of(name).Scale)
-		if f != spectrum.T && priors.Own[name] == nil && r.Config.Model.Sampled(spectrum.TT) && priors.Own[spectrum.TT] == nil {
+		prior.SetScale(f, m.PriorOf(block, f).Scale)
+		if f != spectrum.T && name.OfCMB() && priors.Own[name] == nil && r.Config.Model.Sampled(spectrum.TT) && priors.Own[spectrum.TT] == nil {
 			r.Warnf("model.prior gives TT and %v the same scale, %g uK^2, though the CMB's differ by thousands; "+
 				"give each its own, as in {TT: {shape: k, scale: s}, %[1]v: ...}", name, prior.Scale[f])
 		}
@@ -203,12 +225,14 @@ func (r *builder) blockPrior(block spectrum.Block) spectrum.Prior {
 }
 
 func (r *builder) describePrior(block spectrum.Block) string {
-	priors := r.Config.Model.Prior
-	switch given := priors.Of(block.Names()...); {
+	m := &r.Config.Model
+	switch given := m.PriorOf(block, block.Fields[0]); {
+	case given.Matching:
+		return fmt.Sprintf("matching, det(C_l + N_l)^-%d", len(block.Fields))
 	case given.Shape > 0:
 		var scales []float64
 		for _, f := range block.Fields {
-			scales = append(scales, priors.Of(f.Auto()).Scale)
+			scales = append(scales, m.PriorOf(block, f).Scale)
 		}
 		return r.Model.Unit.Sprintf("inverse-gamma in D_l, shape %g, scale %s uK^2", given.Shape, config.List(scales))
 	case given.Power == 0:
@@ -259,7 +283,7 @@ func (r *builder) checkProper(bands []band.Info, inverseNoise spectrum.Set) {
 		fewest := math.Inf(1)
 		for _, f := range block.Fields {
 			values, part := 0.0, f.Kind().Part()
-			for _, b := range bands {
+			for _, b := range r.bandsOf(f, bands) {
 				values += b.FreeValues(part) / float64(part.Count())
 			}
 			fewest = min(fewest, values)
@@ -272,10 +296,13 @@ func (r *builder) checkProper(bands []band.Info, inverseNoise spectrum.Set) {
 		if !ok {
 			continue
 		}
-		if k := r.Config.Model.Components.Index(block.Fields[0].Component()); k >= 0 {
+		if k := r.Config.Model.Components.Index(block.Fields[0].Component()); k >= 0 && !r.Model.IsTracer(block.Fields[0]) {
 			key := r.Config.Model.Components[k].Key()
 			cause, _, _ := strings.Cut(improper.Text, "; ") // the remedies are the CMB's
 			r.Failf(key+".prior", "%s; widen %s.bins and keep any power above -1, or set %[2]s.prior, as in {shape: 2, scale: 10}", cause, key)
+		} else if improper.Key == "model.prior" && r.Model.HasTracer(block.Fields...) {
+			cause, _, _ := strings.Cut(improper.Text, "; ")
+			r.Failf(improper.Key, "%s; widen model.bins and keep any power above -1, or set model.prior to matching", cause)
 		} else {
 			r.Failf(improper.Key, "%v", improper)
 		}

@@ -23,12 +23,15 @@ type referenceOf struct {
 // setReference fills Model.Reference for the blocks that the file can serve.
 func (r *builder) setReference(from *tables.Spectra) {
 	file := r.Config.Model.Spectrum
-	if !slices.ContainsFunc(slices.Concat(from.Cl[spectrum.TT], from.Cl[spectrum.EE], from.Cl[spectrum.BB]), isPositive) {
+	if !slices.ContainsFunc(from.Cl.Names(), func(name spectrum.Name) bool { return !name.Cross() && slices.ContainsFunc(from.Cl[name], isPositive) }) {
 		r.Failf(file.Key, "%s holds no positive value", file.Path)
 		return
 	}
 	r.Model.Reference = spectrum.Set{}
 	for _, block := range r.Model.Blocks {
+		if r.Config.Model.IsZero(block.Fields[0]) {
+			continue
+		}
 		ref := referenceOf{r, from, block, 0, -1}
 		if n := len(block.Bins); n > 0 {
 			ref.lo, ref.hi = block.Bins[0].Lo, block.Bins[n-1].Hi
@@ -50,7 +53,7 @@ func (r *builder) setReference(from *tables.Spectra) {
 func lackingSpectra(from *tables.Spectra, block spectrum.Block) []spectrum.Name {
 	return pick.Where(block.Names(), func(name spectrum.Name) bool {
 		if name.Cross() {
-			return name == spectrum.TE && from.Cl[name] == nil
+			return !name.Odd() && from.Cl[name] == nil
 		}
 		return !slices.ContainsFunc(from.Cl[name], isPositive)
 	})

@@ -2,6 +2,7 @@ package noise
 
 import (
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -26,6 +27,7 @@ type Residuals struct {
 	own    spectrum.ByMap // and that of the present one
 	sky    spectrum.ByMap // what the present one sees, before its beam
 	modes  [][3]*whitenedModes
+	seen   [][]likelihood.Component // by band
 }
 
 // NewResiduals takes a sample as the likelihood orders it: the fields of the sky, and then each band's correlated noise.
@@ -127,10 +129,19 @@ func (r *Residuals) Measure(o likelihood.Observation, t Treatment) {
 			fit.Correlated[field] = Whitened(sumByL(c, r.layout, alm, alm), o.NoiseSpectrum[field])
 		}
 	}
-	for _, earlier := range r.modes {
+	for b, earlier := range r.modes {
+		if !seeAlike(o.Components, r.seen[b]) {
+			earlier = [3]*whitenedModes{}
+		}
 		fit.Differences = append(fit.Differences, r.difference(modes, earlier))
 	}
 	r.Bands, r.modes = append(r.Bands, fit), append(r.modes, modes)
+	r.seen = append(r.seen, o.Components)
+}
+
+// seeAlike reports whether two bands see the same components.
+func seeAlike(a, b []likelihood.Component) bool {
+	return slices.EqualFunc(a, b, func(x, y likelihood.Component) bool { return x.Name == y.Name })
 }
 
 // measureSpectrum takes a whitened part. It stops at l = 3 Nside - 1, above which

@@ -26,18 +26,23 @@ import (
 type Fingerprint map[string]string
 
 const (
-	digestMark      = "digest "
-	pixelsPart      = "unmasked pixels"
-	beamPart        = "beam or pixel window"
-	binsPart        = "model.bins or the sampled range"
-	spectrumPart    = "model.spectrum"
-	unitPart        = "data.unit"
-	spectraPart     = "model.spectra"
-	parametersPart  = "model.parameters"
-	componentsPart  = "model.components"
-	factorsPart     = "an SED, or a band's frequency, bandpass or gain"
-	foregroundsPart = "a component's spectra or bins"
-	theoryPart      = "model.theory_table, model.spectrum or a parameter's template"
+	digestMark         = "digest "
+	pixelsPart         = "unmasked pixels"
+	beamPart           = "beam or pixel window"
+	binsPart           = "model.bins or the sampled range"
+	spectrumPart       = "model.spectrum"
+	unitPart           = "data.unit"
+	spectraPart        = "model.spectra"
+	parametersPart     = "model.parameters"
+	componentsPart     = "model.components"
+	factorsPart        = "an SED, or a band's frequency, bandpass or gain"
+	foregroundsPart    = "a component's spectra or bins"
+	seesPart           = "what the bands see"
+	blocksPart         = "model.blocks"
+	tracerBinsPart     = "model.bins, the sampled range or b_modes"
+	tracerPriorPart    = "model.prior of the named fields"
+	tracerSpectrumPart = "model.spectrum of the named fields"
+	theoryPart         = "model.theory_table, model.spectrum or a parameter's template"
 )
 
 // unwritten are the values that a fingerprint leaves out, as those of file format 1 do.
@@ -88,6 +93,8 @@ func causesOf(part string) []string {
 	switch {
 	case part == binsPart || part == spectrumPart || part == theoryPart:
 		return []string{"model.lmax", spectraPart}
+	case part == tracerBinsPart || part == tracerPriorPart || part == tracerSpectrumPart:
+		return []string{"model.lmax", blocksPart}
 	case part == factorsPart || part == foregroundsPart:
 		return []string{"model.lmax", spectraPart, parametersPart, componentsPart, "the number of bands"}
 	case part == "model.prior" || part == "model.marginalize":
@@ -197,7 +204,7 @@ func (f Fingerprint) addModel(r *Inputs) {
 	f["the number of bands"] = fmt.Sprint(len(r.plans))
 	f["model.lmax"] = fmt.Sprint(m.Lmax)
 	f["model.marginalize"] = fmt.Sprint(pick.Where([]string{"monopole", "dipole"}, given.Marginalizes))
-	if sampled := config.List(pick.Where(m.Names(), given.Sampled)); sampled != unwritten[spectraPart] {
+	if sampled := config.List(pick.Where(pick.Where(m.Names(), spectrum.Name.OfCMB), given.Sampled)); sampled != unwritten[spectraPart] {
 		f[spectraPart] = sampled
 	}
 	if m.Unit != spectrum.Microkelvin {
@@ -209,13 +216,14 @@ func (f Fingerprint) addModel(r *Inputs) {
 	if m.Emission != nil {
 		f.addEmission(m)
 	}
+	f.addTracers(m)
 	if r.Parametric != nil {
 		f[theoryPart] = fmt.Sprintf("%s%x", digestMark, r.Parametric.Digest())
 		return
 	}
 	var bins digest
 	var priors []string
-	for _, block := range m.Blocks[:len(given.Blocks())] { // the CMB's
+	for _, block := range pick.Where(m.Blocks, spectrum.Block.OfCMB) {
 		var scales []float64
 		for _, field := range block.Fields {
 			scales = append(scales, block.Prior.Scale[field])
@@ -251,7 +259,7 @@ func (f Fingerprint) addEmission(m spectrum.Description) {
 		}
 	}
 	var blocks []string
-	for _, block := range pick.Where(m.Blocks, func(b spectrum.Block) bool { return b.Fields[0].Component() != "" }) {
+	for _, block := range pick.Where(m.Blocks, func(b spectrum.Block) bool { return !b.OfCMB() && !m.HasTracer(b.Fields...) }) {
 		text := config.List(block.Fields)
 		if block.Bins != nil {
 			text += " in " + words.Count(len(block.Bins), "bin")
@@ -266,6 +274,34 @@ func (f Fingerprint) addEmission(m spectrum.Description) {
 	}
 	f[componentsPart] = cmp.Or(strings.Join(blocks, "; "), unwritten[componentsPart])
 	f[factorsPart], f[foregroundsPart] = tableDigest(factors...), tableDigest(spectra...)
+}
+
+// addTracers adds what each band sees, and the blocks that have a tracer.
+func (f Fingerprint) addTracers(m spectrum.Description) {
+	var seen, blocks []string
+	for _, components := range m.Sees {
+		seen = append(seen, "["+cmp.Or(components[0], config.CMBName)+strings.Join(append([]string{""}, components[1:]...), ", ")+"]")
+	}
+	if seen != nil {
+		f[seesPart] = config.List(seen)
+	}
+	var bins, priors, spectra [][]float64
+	for _, block := range pick.Where(m.Blocks, func(b spectrum.Block) bool { return m.HasTracer(b.Fields...) }) {
+		edges, prior := []float64{}, []float64{block.Prior.Power, float64(len(block.Prior.Noise))}
+		for _, bin := range block.Bins {
+			edges = append(edges, float64(bin.Lo), float64(bin.Hi))
+		}
+		for _, field := range block.Fields {
+			prior = append(prior, block.Prior.Scale[field])
+		}
+		for _, name := range block.Names() {
+			spectra = append(spectra, m.Reference[name])
+		}
+		blocks, bins, priors = append(blocks, "["+config.List(block.Fields)+"]"), append(bins, edges), append(priors, prior)
+	}
+	if blocks != nil {
+		f[blocksPart], f[tracerBinsPart], f[tracerPriorPart], f[tracerSpectrumPart] = config.List(blocks), tableDigest(bins...), tableDigest(priors...), tableDigest(spectra...)
+	}
 }
 
 func (f Fingerprint) addParameters(parameters []spectrum.Parameter) {

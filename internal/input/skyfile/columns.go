@@ -138,7 +138,9 @@ func (f finder) polarised() (found [6]*fits.Column, err error) {
 		own = append(own, RoleNames[AsHits][II]...)
 	}
 	if len(named(own)) == 0 {
-		names = stokesNames
+		if names = stokesNames; f.use.isSky() && len(named(stokesNames[QQ])) == 0 {
+			names = shearNames
+		}
 	}
 	for _, e := range EntriesOf(sht.Polarisation) {
 		if columns := named(names[e]); len(columns) == 1 {

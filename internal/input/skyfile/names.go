@@ -77,6 +77,10 @@ var (
 		QQ: {"Q", "Q_STOKES", "Q_POLARISATION", "Q_POLARIZATION", "Q_MEAN"},
 		UU: {"U", "U_STOKES", "U_POLARISATION", "U_POLARIZATION", "U_MEAN"},
 	}
+	shearNames = [6][]string{
+		QQ: {"E1", "E_1", "G1", "G_1", "GAMMA1", "GAMMA_1", "SHEAR1", "SHEAR_1"},
+		UU: {"E2", "E_2", "G2", "G_2", "GAMMA2", "GAMMA_2", "SHEAR2", "SHEAR_2"},
+	}
 	RoleNames = map[Role]*[6][]string{
 		AsMap:      &stokesNames,
 		AsTemplate: &stokesNames,
@@ -91,7 +95,7 @@ var (
 		AsInverseVariance: spell([6][]string{II: append([]string{"WEIGHT", "WEIGHTS"}, inverseNames...)},
 			[]string{"%s", "%s_IVAR", "IVAR_%s", "%s_STOKES", "%s_INVCOV", "INVCOV_%s"}, []string{"%s_IVAR", "IVAR_%s"}),
 		AsHits: {
-			II: {"N_OBS", "NOBS", "HITS", "HIT", "N_HITS", "NHITS"},
+			II: {"N_OBS", "NOBS", "HITS", "HIT", "N_HITS", "NHITS", "COUNTS", "COUNT", "N_GAL", "NGAL"},
 			QQ: {"QQ", "M22"}, UU: {"UU", "M33"}, QU: {"QU", "M23"},
 		},
 	}
@@ -117,6 +121,9 @@ func spell(names [6][]string, ofPairs, ofLetters []string) *[6][]string {
 	}
 	return &names
 }
+
+// IsShear reports whether a column is named as the first component of a shear or an ellipticity.
+func IsShear(c *fits.Column) bool { return CalledOneOf(c, shearNames[QQ]) }
 
 // IsNoiseOfI reports whether a column of the noise is named for I, so that it cannot be meant for Q and U.
 func IsNoiseOfI(c *fits.Column, use Role) bool {

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/hmcps/hmcps/internal/input/config"
+	"github.com/hmcps/hmcps/internal/pick"
 	"github.com/hmcps/hmcps/internal/spectrum"
 )
 
@@ -76,18 +77,23 @@ func (t *table) spectra(wanted []spectrum.Name, expected map[spectrum.Name]expec
 	if err != nil {
 		return nil, err
 	}
-	columns, err := t.findSpectra(rows, wanted)
-	if err != nil {
-		return nil, err
+	result := &Spectra{Cl: spectrum.Set{}, First: max(rows.first, spectrum.Lmin)}
+	var columns layout
+	if ofCMB := pick.Where(wanted, spectrum.Name.OfCMB); ofCMB != nil && t.mayHoldCMB(rows) {
+		if columns, err = t.findSpectra(rows, ofCMB); err != nil {
+			return nil, err
+		}
 	}
 	if rows.first+len(rows.order) <= spectrum.Lmin {
 		return nil, t.errorf("ends below l = 2")
 	}
-	result := &Spectra{Cl: spectrum.Set{}, First: max(rows.first, spectrum.Lmin)}
+	if err := t.takeNamed(rows, wanted, result); err != nil {
+		return nil, err
+	}
 	// The first spectrum that is not zero settles the form of those without labels. So TT
 	// is read even if it is not wanted: its shape and size are the best known.
 	var guide *form
-	var labels []string
+	labels := slices.DeleteFunc([]string{result.Note}, func(note string) bool { return note == "" })
 	for _, name := range spectrum.CMBNames {
 		column, present := columns[name]
 		if !present || name != spectrum.TT && !slices.Contains(wanted, name) {

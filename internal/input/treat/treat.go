@@ -16,6 +16,7 @@ type Treater struct {
 
 // Apply turns a band whose Weights are set into the band as it is analysed. It is collective, and uses up the draft.
 func (t Treater) Apply(d *band.Draft) error {
+	t.Input = t.SeenBy(d.Info)
 	d.Difference = [3][]float64{}
 	for _, part := range d.Fields.Parts() {
 		n := d.Plan.NoiseOf[part]

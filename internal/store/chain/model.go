@@ -1,6 +1,7 @@
 package chain
 
 import (
+	"cmp"
 	"encoding/json"
 	"regexp"
 	"slices"
@@ -17,22 +18,27 @@ type storedModel struct {
 	Blocks     []storedBlock        `json:"blocks"`
 	Parameters []spectrum.Parameter `json:"parameters,omitempty"`
 	Emission   *emission.Model      `json:"emission,omitempty"`
+	Tracers    []spectrum.Tracer    `json:"tracers,omitempty"`
+	Sees       [][]string           `json:"sees,omitempty"`
 }
 
 type storedBlock struct {
 	Fields []spectrum.Field `json:"fields"`
 	Bins   []spectrum.Bin   `json:"bins"`
 	Prior  struct {
-		Power float64    `json:"power"`
-		Scale [3]float64 `json:"scale"`
+		Power  float64                    `json:"power"`
+		Scale  [3]float64                 `json:"scale"` // by kind of field, unless the field is in Scales
+		Scales map[spectrum.Field]float64 `json:"scales,omitempty"`
+		Noise  [][]float64                `json:"noise,omitempty"`
 	} `json:"prior"`
 }
 
 func (b storedBlock) block() (block spectrum.Block) {
 	block.Bins, block.Prior.Power = append(block.Bins, b.Bins...), b.Prior.Power
+	block.Prior.Noise = b.Prior.Noise
 	for _, f := range b.Fields {
 		block.Fields = append(block.Fields, f)
-		block.Prior.SetScale(f, b.Prior.Scale[f.Kind()])
+		block.Prior.SetScale(f, cmp.Or(b.Prior.Scales[f], b.Prior.Scale[f.Kind()]))
 	}
 	return block
 }
@@ -73,10 +79,12 @@ func (m Manifest) MarshalJSON() ([]byte, error) {
 		m.Model.Reference = spectrum.Set{}
 		return m.bySpectrum().marshal(stored)
 	}
-	stored.Model = &storedModel{Lmax: d.Lmax, Parameters: d.Parameters, Emission: d.Emission}
+	stored.Model = &storedModel{Lmax: d.Lmax, Parameters: d.Parameters, Emission: d.Emission, Tracers: d.Tracers, Sees: d.Sees}
 	for _, block := range d.Blocks {
 		b := storedBlock{Bins: append([]spectrum.Bin{}, block.Bins...)}
-		b.Prior.Power = block.Prior.Power
+		if b.Prior.Power, b.Prior.Noise = block.Prior.Power, block.Prior.Noise; d.HasTracer(block.Fields...) {
+			b.Prior.Scales = block.Prior.Scale
+		}
 		for _, f := range block.Fields {
 			b.Fields, b.Prior.Scale[f.Kind()] = append(b.Fields, f), block.Prior.Scale[f]
 		}
@@ -101,6 +109,7 @@ func (m *Manifest) UnmarshalJSON(text []byte) error {
 		}
 	} else if stored.Model != nil {
 		d.Lmax, d.Parameters, d.Emission = stored.Model.Lmax, stored.Model.Parameters, stored.Model.Emission
+		d.Tracers, d.Sees = stored.Model.Tracers, stored.Model.Sees
 		for _, b := range stored.Model.Blocks {
 			d.Blocks = append(d.Blocks, b.block())
 		}
@@ -117,9 +126,12 @@ func (m Manifest) consistent() bool {
 var plainName = regexp.MustCompile(`^\w+$`)
 
 func (m Manifest) emissionFits() bool {
-	e := m.Model.Emission
-	return e.Fits(len(m.Bands), len(m.Model.Parameters)) &&
-		!slices.ContainsFunc(e.Names(), func(name string) bool {
+	d := m.Model
+	unknown := func(seen []string) bool {
+		return len(seen) == 0 || slices.ContainsFunc(seen, func(name string) bool { return !slices.Contains(d.Components(), name) })
+	}
+	return d.Emission.Fits(len(m.Bands), len(d.Parameters)) && (d.Sees == nil || len(d.Sees) == len(m.Bands)) && !slices.ContainsFunc(d.Sees, unknown) &&
+		!slices.ContainsFunc(d.Components()[1:], func(name string) bool {
 			return !plainName.MatchString(name) || spectrum.Field(name).Component() != name || strings.Contains("_"+name+"_", "_X_")
 		})
 }

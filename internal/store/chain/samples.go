@@ -31,16 +31,18 @@ type Sample struct {
 // Shape fixes the columns of a chain file.
 type Shape struct {
 	Lmax                  int
-	Fields                sht.Fields
+	Fields                sht.Fields // the CMB's
 	Templates, Parameters int
 	Unit                  spectrum.Unit
 	Emission              bool            // the run has components or gains
 	Further               []spectrum.Name // the components' spectra
+	// Tracers are the components that do not have the CMB's maps and unit.
+	Tracers []spectrum.Tracer
 }
 
 func (s Shape) version() int {
 	switch {
-	case s.Emission:
+	case s.Emission || s.Tracers != nil:
 		return Version
 	case s.Fields == sht.Temperature && s.Parameters == 0:
 		return firstVersion
@@ -61,10 +63,14 @@ type column struct {
 
 // columns returns every column that a chain can have, with its width in this shape.
 func (s Shape) columns() (list []column) {
+	model, maps := spectrum.Description{Unit: s.Unit, Tracers: s.Tracers}, s.Fields
+	for _, t := range s.Tracers {
+		maps |= t.Maps
+	}
 	spectra := func(prefix string, set func(*Sample) spectrum.Set) {
 		for _, name := range slices.Concat(spectrum.CMBNames, s.Further) {
-			c := column{name: prefix + name.String(), unit: s.Unit.Pick("uK^2", ""), spectrum: name, set: set}
-			if a, b := name.Kinds(); s.Fields.Has(a) && s.Fields.Has(b) {
+			c := column{name: prefix + name.String(), unit: model.UnitOfSpectrum(name), spectrum: name, set: set}
+			if a, b := name.Kinds(); !name.OfCMB() || s.Fields.Has(a) && s.Fields.Has(b) {
 				c.width = s.Lmax + 1
 			}
 			list = append(list, c)
@@ -72,7 +78,7 @@ func (s Shape) columns() (list []column) {
 	}
 	spectra("CL_", func(s *Sample) spectrum.Set { return s.Cl })
 	spectra("SIGMA_", func(s *Sample) spectrum.Set { return s.Sigma })
-	perPart := len(s.Fields.Parts()) - 1
+	perPart := len(maps.Parts()) - 1
 	return append(list, []column{
 		{name: "GRADIENTS", width: 1, scalar: func(s *Sample) *float64 { return &s.Gradients }},
 		{name: "POTENTIAL", width: 1, scalar: func(s *Sample) *float64 { return &s.Potential }},
