@@ -25,12 +25,14 @@ type Signs struct {
 // IsTracer reports whether the component has a spin in place of an SED, as a bin of galaxies or of shear has.
 func (c Component) IsTracer() bool { return c.Spin != nil }
 
-// Tracers returns the components that are such.
-func (m *Model) Tracers() Components { return pick.Where(m.Components, Component.IsTracer) }
+// Tracers returns the components that are such, or nil.
+func (m *Model) Tracers() Components {
+	return append(Components(nil), pick.Where(m.Components, Component.IsTracer)...)
+}
 
-// Foregrounds returns the others.
+// Foregrounds returns the others, or nil.
 func (m *Model) Foregrounds() Components {
-	return pick.Where(m.Components, func(c Component) bool { return !c.IsTracer() })
+	return append(Components(nil), slices.DeleteFunc(slices.Clone(m.Components), Component.IsTracer)...)
 }
 
 // Maps returns those that see a tracer.

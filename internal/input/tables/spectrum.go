@@ -79,7 +79,7 @@ func (t *table) spectra(wanted []spectrum.Name, expected map[spectrum.Name]expec
 	}
 	result := &Spectra{Cl: spectrum.Set{}, First: max(rows.first, spectrum.Lmin)}
 	var columns layout
-	if ofCMB := pick.Where(wanted, spectrum.Name.OfCMB); ofCMB != nil && t.mayHoldCMB(rows) {
+	if ofCMB := pick.Where(wanted, spectrum.Name.OfCMB); len(ofCMB) > 0 && t.mayHoldCMB(rows) {
 		if columns, err = t.findSpectra(rows, ofCMB); err != nil {
 			return nil, err
 		}

@@ -57,18 +57,16 @@ func ProposeBins(team distributed.Team, in *observation.Inputs) (*Proposal, erro
 	return propose(in.Model.Blocks, patches, in.Config), nil
 }
 
-// measurePatches takes each part from the band that sees most of it.
-func measurePatches(team distributed.Team, in *observation.Inputs) (map[sht.Fields]patch, error) {
-	patches := map[sht.Fields]patch{}
+// measurePatches takes each field of the CMB and the tracers from the band that sees most of it.
+func measurePatches(team distributed.Team, in *observation.Inputs) (map[spectrum.Field]patch, error) {
+	patches := map[spectrum.Field]patch{}
 	var band *band.Band
 	held := -1
-	for _, part := range in.Model.Maps().Parts() {
-		widest := 0
-		for i, info := range in.Bands {
-			if info.FSkyOf(part) > in.Bands[widest].FSkyOf(part) {
-				widest = i
-			}
+	for _, f := range in.Model.Fields() {
+		if f.Kind() == sht.B || f.Component() != "" && !in.Model.IsTracer(f) {
+			continue
 		}
+		part, widest := f.Kind().Part(), widestBand(in, f)
 		p := patch{fraction: in.Bands[widest].FSkyOf(part)}
 		if p.fraction < smallSky {
 			if held != widest {
@@ -86,7 +84,9 @@ func measurePatches(team distributed.Team, in *observation.Inputs) (map[sht.Fiel
 			top := min(in.Model.Lmax, int(32/math.Sqrt(p.fraction)))
 			p.width = widthOverMedian * medianMultipole(maskPower(team, band.Rings, weights, top))
 		}
-		patches[part] = p
+		for _, m := range part.List() {
+			patches[spectrum.FieldIn(f.Component(), m)] = p
+		}
 	}
 	return patches, nil
 }
@@ -137,17 +137,25 @@ func (p patch) bins(lo, hi, fields int) (bins []spectrum.Bin) {
 	return bins
 }
 
-func propose(blocks []spectrum.Block, patches map[sht.Fields]patch, cfg *config.Config) *Proposal {
+func describe(block spectrum.Block) string {
+	if block.OfCMB() {
+		return config.List(block.Names())
+	}
+	return config.List(block.Fields)
+}
+
+func propose(blocks []spectrum.Block, patches map[spectrum.Field]patch, cfg *config.Config) *Proposal {
 	proposal := &Proposal{Edges: map[spectrum.Name][]int{}}
 	var reasons, values, named []string
+	var widest []int
 	for _, block := range blocks {
 		bins, fields := block.Bins, len(block.Fields)
-		if len(bins) == 0 || block.Fields[0].Component() != "" { // a component follows model.bins, unless it has its own
+		if _, measured := patches[block.Fields[0]]; len(bins) == 0 || !measured { // a foreground follows model.bins, unless it has its own
 			continue
 		}
 		p := patch{fraction: 1} // the worse of a block's parts
 		for _, f := range block.Fields {
-			p = patch{min(p.fraction, patches[f.Kind().Part()].fraction), max(p.width, patches[f.Kind().Part()].width)}
+			p = patch{min(p.fraction, patches[f].fraction), max(p.width, patches[f].width)}
 		}
 		lo, hi := bins[0].Lo, bins[len(bins)-1].Hi
 		tooFine := func(b spectrum.Bin) bool { return !p.resolves(b, fields, tolerated) }
@@ -155,7 +163,7 @@ func propose(blocks []spectrum.Block, patches map[sht.Fields]patch, cfg *config.
 		if changed {
 			bins = p.bins(lo, hi, fields)
 			reasons = append(reasons, fmt.Sprintf("  %s: %.2g%% of the sky, in a shape that resolves about %.0f multipoles\n",
-				config.List(block.Names()), 100*p.fraction, p.width))
+				describe(block), 100*p.fraction, p.width))
 		}
 		var edges []int
 		for _, bin := range bins {
@@ -167,7 +175,18 @@ func propose(blocks []spectrum.Block, patches map[sht.Fields]patch, cfg *config.
 			value = "1"
 		}
 		proposal.Edges[name] = edges
-		values, named = append(values, value), append(named, fmt.Sprintf("%v: %s", name, value))
+		if values = append(values, value); name.OfCMB() {
+			named = append(named, fmt.Sprintf("%v: %s", name, value))
+		} else if widest == nil || len(edges) < len(widest) { // the tracers share the default
+			widest = edges
+		}
+	}
+	if widest != nil {
+		if value := "[" + config.List(widest) + "]"; named == nil {
+			values = []string{value}
+		} else {
+			named = append(named, "default: "+value)
+		}
 	}
 	if reasons == nil {
 		return nil

@@ -61,7 +61,7 @@ func TestProposedBinsCoverTheRangeAndPass(t *testing.T) {
 		lo := 2 + random.IntN(2)*random.IntN(100)
 		hi := lo + 1 + random.IntN(1000)
 		block := spectrum.Block{Fields: []spectrum.Field{spectrum.T, spectrum.E, spectrum.B}[:1+random.IntN(3)], Bins: spectrum.Unbinned(lo, hi)}
-		patches := map[sht.Fields]patch{sht.Temperature: p, sht.Polarisation: p}
+		patches := map[spectrum.Field]patch{spectrum.T: p, spectrum.E: p, spectrum.B: p}
 		edges := propose([]spectrum.Block{block}, patches, config.Default()).Edges[spectrum.TT]
 		if edges[0] != lo || edges[len(edges)-1] != hi+1 {
 			t.Fatalf("%+v from %d to %d: %v", p, lo, hi, edges)

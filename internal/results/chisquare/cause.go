@@ -99,7 +99,7 @@ func (p Part) level(band int) level {
 		return level{1, math.Inf(1)}
 	}
 	// The bin is what is left of a sum over pixels, so it can fall below 0 in a map with no white noise.
-	return level{max(bins[len(bins)-1].Value, 1e-4), bins[len(bins)-1].Error / math.Sqrt(float64(len(p.Fields)))}
+	return level{max(bins[len(bins)-1].Value, 1e-4), bins[len(bins)-1].Error / math.Sqrt(float64(p.Fields[0].Field.Part().Count()))}
 }
 
 func (v level) sigmas() float64 { return sigmas(v.value, 2/(v.err*v.err)) }

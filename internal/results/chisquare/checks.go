@@ -28,8 +28,10 @@ func (p Part) checks(r Result) []Check {
 				return min(deficit(from, to), freedom/4) + float64(band.Templates)
 			}
 		}
-		for _, f := range p.Fields {
-			ofMap := within(p.seenIn(f.Field)...)
+		var seen []Field
+		for _, f := range p.fieldsOf(band) {
+			ofMap := within(p.seenWith(f)...)
+			seen = append(seen, p.seenWith(f)...)
 			add(Multipole, f.Field.String(), noise.Cells(band.Spectrum[f.Field]), ofMap, b)
 			add(Correlated, f.Field.String(), noise.Cells(band.Correlated[f.Field]), ofMap, b)
 			for earlier, d := range band.Differences[:min(len(band.Differences), b)] {
@@ -37,7 +39,7 @@ func (p Part) checks(r Result) []Check {
 				add(Gain, f.Field.String(), noise.Cells(d.Gain[f.Field]), never, earlier, b)
 			}
 		}
-		pixels, ofAll := p.pixels(band), within(p.sky()...)
+		pixels, ofAll := p.pixels(band), within(seen...)
 		anywhere := func(_, _, freedom float64) float64 { return ofAll(0, float64(p.Lmax), freedom) }
 		add(Depth, p.stokes(), pixels.DepthCells(), anywhere, b)
 		add(Distance, p.stokes(), pixels.Distance, anywhere, b)

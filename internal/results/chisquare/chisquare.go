@@ -43,8 +43,8 @@ func (r Result) spread() float64 { return math.Sqrt(2 * r.Expected) }
 type Part struct {
 	Mean, Expected float64
 	Name           string  // "I" or "Q, U" in a run that has both, and otherwise empty
-	Fields         []Field // the CMB's, one for each map
-	Foregrounds    []Field // those of any other components
+	Fields         []Field // the CMB's and each tracer's, one for each map
+	Foregrounds    []Field // those of the other components
 	Lmax, Nside    int     // of the sky, and of the finest band
 	Fsky           float64
 	Unit           spectrum.Unit
@@ -61,6 +61,7 @@ type Part struct {
 type Field struct {
 	Field     sht.Field // the map that sees it
 	Component string    // empty for the CMB
+	Fsky      float64   // on which it is seen, if that is not the part's
 	// Median and Lo68 are D_l up to Lmax, as the run found it or held it. Where noise
 	// hides the sky, the median is only the prior's, so the lower end says more of what is there.
 	Median, Lo68 []float64
@@ -80,6 +81,7 @@ type Bandpower struct {
 type Band struct {
 	noise.BandFit
 	Name      string
+	Tracer    string // that it sees, if any
 	Nside     int
 	Templates int  // the monopole and dipole among them
 	Estimated bool // the part's noise is from half maps
@@ -89,9 +91,14 @@ type Band struct {
 // sky returns the fields of every component.
 func (p Part) sky() []Field { return slices.Concat(p.Fields, p.Foregrounds) }
 
-// seenIn returns those that one map sees.
-func (p Part) seenIn(m sht.Field) []Field {
-	return pick.Where(p.sky(), func(f Field) bool { return f.Field == m })
+// seenWith returns one of the Fields, with any others that its map sees.
+func (p Part) seenWith(own Field) []Field {
+	return append([]Field{own}, pick.Where(p.Foregrounds, func(f Field) bool { return own.Component == "" && f.Field == own.Field })...)
+}
+
+// fieldsOf returns those of the Fields that a band sees.
+func (p Part) fieldsOf(band Band) []Field {
+	return pick.Where(p.Fields, func(f Field) bool { return f.Component == band.Tracer })
 }
 
 // Fit is how well a part fits.

@@ -16,7 +16,7 @@ const edgeGain = 2
 // leaks returns those of all the bands, by field, or none if any is not known.
 func (p Part) leaks() (all [3][]noise.Leak) {
 	for _, band := range p.Bands {
-		for _, f := range p.Fields {
+		for _, f := range p.fieldsOf(band) {
 			if band.Leaks[f.Field] == nil {
 				return [3][]noise.Leak{}
 			}

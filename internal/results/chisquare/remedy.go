@@ -17,7 +17,7 @@ func (p Part) key(band int, name string) string {
 	if band >= 0 && len(p.Bands) > 1 {
 		key = fmt.Sprintf("data[%d]", band)
 	}
-	if p.Name != "" && p.Fields[0].Field != sht.T {
+	if p.Name != "" && p.Fields[0].Field != sht.T && p.Fields[0].Component == "" && (band < 0 || p.Bands[band].Tracer == "") {
 		key += ".polarization"
 	}
 	return key + "." + name
@@ -74,7 +74,7 @@ func (p Part) remedy(fit Fit, found finding) string {
 		}
 		return text
 	case CauseBands, CauseGain:
-		return p.pairRemedy(fit, found)
+		return p.pairRemedy(fit, found) + p.separation(c)
 	case CauseNl:
 		given := key("noise.spectrum") + ", its unit, and that it has no beam"
 		if patterned {
@@ -98,6 +98,14 @@ func (p Part) remedy(fit Fit, found finding) string {
 		text += ", and check " + key("beam") + " and model.lmax"
 	}
 	return text + "." + p.held()
+}
+
+// separation names the keys that part two bands, unless their unit says that they see the CMB.
+func (p Part) separation(c Check) string {
+	if p.Unit == spectrum.Microkelvin && p.Bands[c.Indices[0]].Tracer == "" {
+		return ""
+	}
+	return fmt.Sprintf(" If they see different fields, such as two bins of redshift, name each in model.components, and give data[%d].sees and data[%d].sees one each.", c.Indices[0], c.Indices[1])
 }
 
 const checkSEDs = "check each sed in model.components, and the bands' frequencies and bandpasses. If a spectral index varies over the sky, add a component with sed.moment"

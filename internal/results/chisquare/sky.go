@@ -1,6 +1,7 @@
 package chisquare
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -16,10 +17,10 @@ const skyEnvelope = 5
 func (p Part) mostSky(l int) (most float64) {
 	for _, f := range p.Fields {
 		sum := 0.0
-		for _, seen := range p.seenIn(f.Field) {
+		for _, seen := range p.seenWith(f) {
 			sum += p.skyAbove(seen)(l)
 		}
-		most = max(most, skyEnvelope*sum/p.Fsky)
+		most = max(most, skyEnvelope*sum/cmp.Or(f.Fsky, p.Fsky))
 	}
 	return most
 }
@@ -27,8 +28,9 @@ func (p Part) mostSky(l int) (most float64) {
 func (p Part) absorbedModes() (modes float64) {
 	for _, f := range p.sky() {
 		for l := spectrum.Lmin; l <= p.Lmax && l < len(f.InverseNoise); l++ {
-			ratio := f.Median[l] / spectrum.DlFactor(l) * f.InverseNoise[l] / p.Fsky
-			modes += spectrum.Modes(l) * p.Fsky * ratio / (1 + ratio)
+			seen := cmp.Or(f.Fsky, p.Fsky)
+			ratio := f.Median[l] / spectrum.DlFactor(l) * f.InverseNoise[l] / seen
+			modes += spectrum.Modes(l) * seen * ratio / (1 + ratio)
 		}
 	}
 	return modes

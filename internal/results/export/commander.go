@@ -17,7 +17,7 @@ import (
 // are six spectra, the upper triangle by rows, and those of an absent field are zero.
 func writeCommander(w *fits.Writer, run *chain.Run) {
 	names := []spectrum.Name{spectrum.TT, spectrum.TE, spectrum.TB, spectrum.EE, spectrum.EB, spectrum.BB}
-	if run.Manifest.Model.Maps() == sht.Temperature {
+	if run.Manifest.Model.MapsOf("") == sht.Temperature {
 		names = names[:1]
 	}
 	chains := slices.DeleteFunc(slices.Clone(run.Chains), func(c chain.Chain) bool { return len(c.Samples) == 0 })

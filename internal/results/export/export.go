@@ -18,18 +18,19 @@ import (
 
 // The names of the results in a run's folder.
 const (
-	SpectrumName   = "spectrum.txt"
-	BandpowersName = "bandpowers.txt"
-	CovarianceName = "bandpower_covariance.txt"
-	ParametersName = "parameters.txt"
-	SummaryName    = "summary.json"
-	CommanderName  = "commander_sigma.fits"
-	getDistRoot    = "getdist/chain"
+	SpectrumName     = "spectrum.txt"
+	BandpowersName   = "bandpowers.txt"
+	CovarianceName   = "bandpower_covariance.txt"
+	CorrelationsName = "correlations.txt"
+	ParametersName   = "parameters.txt"
+	SummaryName      = "summary.json"
+	CommanderName    = "commander_sigma.fits"
+	getDistRoot      = "getdist/chain"
 )
 
 // Patterns match every file that Write makes.
 var Patterns = []string{
-	SpectrumName, BandpowersName, CovarianceName, ParametersName, SummaryName, blackwellrao.FileName, CommanderName,
+	SpectrumName, BandpowersName, CovarianceName, CorrelationsName, ParametersName, SummaryName, blackwellrao.FileName, CommanderName,
 	getDistRoot + "_*.txt", getDistRoot + ".paramnames", getDistRoot + ".ranges",
 }
 
@@ -54,6 +55,9 @@ func Write(dir string, r *summary.Result) error {
 		jobs = append(jobs,
 			text(BandpowersName, func() string { return bandpowersTable(s) }),
 			text(CovarianceName, func() string { return covarianceTable(r) }))
+	}
+	if len(s.Correlations) > 0 {
+		jobs = append(jobs, text(CorrelationsName, func() string { return correlationsTable(s) }))
 	}
 	if r.Likelihood != nil {
 		jobs = append(jobs,

@@ -68,7 +68,7 @@ func bandpowersTable(s *summary.Summary) string {
 // rowsTable has a line for each bin of any spectrum, and columns for each spectrum.
 // Where their bins differ, a spectrum has nan in those of the others.
 func rowsTable(s *summary.Summary, kind, title string, spectra summary.Spectra) string {
-	t := newTable(s, kind, title, s.Run.Unit.Pick("In uK^2", "Dimensionless")+", with D_l = l(l+1) C_l / 2 pi.")
+	t := newTable(s, kind, title, unitsOf(s.Run)+", with D_l = l(l+1) C_l / 2 pi.")
 	fmt.Fprintf(t, "# %5s %5s %5s", "ell", "lmin", "lmax")
 	checks := []string{"ESS_BULK", "ESS_TAIL", "ESS_SKY", "RHAT", "HANSON_CL", "HANSON_ALM", "CORR_LENGTH", "SNR", "CONVERGED"}
 	for _, name := range spectra.Names() {
@@ -100,6 +100,27 @@ func rowsTable(s *summary.Summary, kind, title string, spectra summary.Spectra) 
 			t.numbers(" %12.6e", append(intervalNumbers(row.Dl), intervalNumbers(row.Cl)...)...)
 			t.numbers(" %11.5g", row.BulkESS, row.TailESS, row.SkyESS, row.Rhat, row.HansonCl, row.HansonAlm,
 				row.CorrelationLength, row.SignalToNoise, flag(row.Converged))
+		}
+	}
+	return t.String() + "\n"
+}
+
+func unitsOf(run summary.RunInfo) string {
+	if run.Units != nil && run.Unit == spectrum.Microkelvin {
+		return "In the product of the two fields' units, of which a temperature's is uK"
+	}
+	return run.Unit.Pick("In uK^2", "Dimensionless")
+}
+
+// correlationsTable has a line for each bin of each cross-spectrum.
+func correlationsTable(s *summary.Summary) string {
+	t := newTable(s, "correlations", "The marginal posterior of each correlation coefficient.", "It is D_l^ab / sqrt(D_l^aa D_l^bb).")
+	fmt.Fprintf(t, "# %-22s %5s %5s", "spectrum", "lmin", "lmax")
+	t.names(9, "", "", intervalNames...)
+	for _, name := range spectrum.NamesIn(s.Correlations) {
+		for _, row := range s.Correlations[name] {
+			fmt.Fprintf(t, "\n%-24s %5d %5d", name, row.Lo, row.Hi)
+			t.numbers(" %9.5f", intervalNumbers(row.Coefficient)...)
 		}
 	}
 	return t.String() + "\n"
@@ -138,7 +159,11 @@ func covarianceTable(r *summary.Result) string {
 	if r.Covariance == nil {
 		return out.String() + "# There are too many bandpowers to measure their covariance: use model.bins.\n"
 	}
-	fmt.Fprintf(&out, r.Summary.Run.Unit.Label("# Covariance of D_l (%s) in uK^4, one spectrum after another, in the order of the rows of %s.\n"),
+	unit := r.Summary.Run.Unit
+	if r.Summary.Run.Units != nil { // they may differ
+		unit = spectrum.Dimensionless
+	}
+	fmt.Fprintf(&out, unit.Label("# Covariance of D_l (%s) in uK^4, one spectrum after another, in the order of the rows of %s.\n"),
 		words.And(r.Covered), BandpowersName)
 	out.WriteString("# Each standard deviation is half the width of the 68% interval.\n")
 	n := r.Covariance.SymmetricDim()

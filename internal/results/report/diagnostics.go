@@ -31,7 +31,7 @@ func (s *source) mixingPlot(name spectrum.Name) figure {
 	bulk := each(rows, func(r summary.Row) float64 { return float64(r.BulkESS) })
 	tail := each(rows, func(r summary.Row) float64 { return float64(r.TailESS) })
 	sky := each(rows, func(r summary.Row) float64 { return float64(r.SkyESS) })
-	ess := newPanel(x.bare(), logAxis(fmt.Sprint("Effective samples, ", verbatim(spectrumLabel(name))), slices.Concat(bulk, tail, sky, []float64{summary.MinOtherESS, summary.MinBulkESS})...))
+	ess := newPanel(x.bare(), logAxis(fmt.Sprint("Effective samples, ", verbatim(s.spectrumLabel(name))), slices.Concat(bulk, tail, sky, []float64{summary.MinOtherESS, summary.MinBulkESS})...))
 	ess.points("tails", mark(green, size, draw.PlusGlyph{}), l, tail)
 	ess.points("sky, σ_ℓ", mark(red, size, draw.RingGlyph{}), l, sky)
 	ess.points("bulk", mark(blue, size, draw.CircleGlyph{}), l, bulk)
@@ -42,7 +42,7 @@ func (s *source) mixingPlot(name spectrum.Name) figure {
 	rhat := newPanel(x, paddedAxis("R-hat", 3, append([]float64{0.997, summary.MaxRhat}, values...)...))
 	rhat.points("", mark(blue, size, draw.CircleGlyph{}), l, values)
 	rhat.level("", pen(ink, 0.7, dashed...), summary.MaxRhat)
-	return figure{fmt.Sprintf("Effective sample size and rank-normalised split R-hat of each sampled bandpower of %v, with the limits that the verdict sets.", spectrumLabel(name)),
+	return figure{fmt.Sprintf("Effective sample size and rank-normalised split R-hat of each sampled bandpower of %v, with the limits that the verdict sets.", s.spectrumLabel(name)),
 		grid(pageWidth, []vg.Length{150, 120}, []*panel{ess}, []*panel{rhat})}
 }
 
@@ -78,7 +78,7 @@ func (s *source) hansonPlot(name spectrum.Name) figure {
 		return figure{}
 	}
 	lo, hi := 1-diagnostics.HansonAcceptable, 1+diagnostics.HansonAcceptable
-	p := newPanel(multipoles(rows), paddedAxis(fmt.Sprint("Hanson's R, ", verbatim(spectrumLabel(name))), 5, slices.Concat(cl, alm, []float64{lo, hi})...))
+	p := newPanel(multipoles(rows), paddedAxis(fmt.Sprint("Hanson's R, ", verbatim(s.spectrumLabel(name))), 5, slices.Concat(cl, alm, []float64{lo, hi})...))
 	p.stripe("acceptable", faintGrey, lo, hi)
 	p.stripe("good", shadeGrey, 1-diagnostics.HansonGood, 1+diagnostics.HansonGood)
 	p.level("", pen(grey, 0.5), 1)
@@ -88,7 +88,7 @@ func (s *source) hansonPlot(name spectrum.Name) figure {
 	if slices.ContainsFunc(alm, finite) {
 		p.points("sky", mark(red, dotSize(len(rows))+0.5, draw.SquareGlyph{}), ells(rows), alm)
 	}
-	caption := fmt.Sprintf("Hanson's R of %v by bin. It is 1 when a chain has explored the tails, and scatters widely where a strong signal meets the mask.", spectrumLabel(name))
+	caption := fmt.Sprintf("Hanson's R of %v by bin. It is 1 when a chain has explored the tails, and scatters widely where a strong signal meets the mask.", s.spectrumLabel(name))
 	if slices.ContainsFunc(slices.Concat(cl, alm), func(r float64) bool { return math.Abs(r-1) == reach }) {
 		caption += " Values beyond 0 and 2 are drawn there."
 	}
@@ -115,7 +115,7 @@ func (s *source) correlationLengthPlot() figure {
 			if k := slices.Index(s.Run.Manifest.Model.Emission.Names(), f.Component()); k >= 0 {
 				colour = cycle[len(shapes)+k%(len(cycle)-len(shapes))]
 			}
-			p.points(verbatim(spectrumLabel(name)), mark(colour, dotSize(len(all)), shapes[kind]), each(rows, ratio), each(rows, length))
+			p.points(verbatim(s.spectrumLabel(name)), mark(colour, dotSize(len(all)), shapes[kind]), each(rows, ratio), each(rows, length))
 		}
 	}
 	return figure{"The number of samples that make one independent sample, for each sampled power.", single(p)}

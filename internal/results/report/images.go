@@ -16,6 +16,7 @@ import (
 
 	"github.com/hmcps/hmcps/internal/results/skymap"
 	"github.com/hmcps/hmcps/internal/results/summary"
+	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/internal/words"
 )
 
@@ -111,9 +112,14 @@ func (m skyMap) plot(s *source) figure {
 	if m.component != "" {
 		of = verbatim(m.component) + " " + of
 	}
+	model := s.Run.Manifest.Model
+	unit := model.UnitOf(m.component)
+	if m.view == skymap.Data {
+		unit = model.UnitOf(model.SeenBy(0)[0])
+	}
 	signed := func(label string) colourScale {
 		top := quantile(preview.Values, 0.995, math.Abs)
-		return newColourScale(moreland.SmoothBlueRed(), fmt.Sprintf(s.label("%s of %v [μK]"), label, of), -top, top)
+		return newColourScale(moreland.SmoothBlueRed(), fmt.Sprintf(unit.Label("%s of %v [μK]"), label, of), -top, top)
 	}
 	switch m.view {
 	case skymap.Data:
@@ -129,13 +135,15 @@ func (m skyMap) plot(s *source) figure {
 	case skymap.Mean:
 		scale = signed("Posterior mean")
 		caption = fmt.Sprintf("The mean %v of the sampled skies, without the beam. It is the Wiener-filtered map, averaged over spectra.", m.column)
-		if m.component != "" {
+		if model.IsTracer(spectrum.Field(m.component)) {
+			caption = fmt.Sprintf("The mean %v of %s, without the beam.", m.column, m.component)
+		} else if m.component != "" {
 			caption = fmt.Sprintf("The mean %v of %s, without the beam, where its SED is 1.", m.column, m.component)
 		} else if s.Run.Manifest.Model.Emission.Names() != nil {
 			caption = fmt.Sprintf("The mean %v of the CMB, without the beam.", m.column)
 		}
 	case skymap.RMS:
-		scale = newColourScale(moreland.BlackBody(), fmt.Sprintf(s.label("Posterior rms of %v [μK]"), of), 0, 1.25*quantile(preview.Values, 0.999, math.Abs))
+		scale = newColourScale(moreland.BlackBody(), fmt.Sprintf(unit.Label("Posterior rms of %v [μK]"), of), 0, 1.25*quantile(preview.Values, 0.999, math.Abs))
 		caption = "The scatter of the sampled skies about that mean."
 	}
 	const edge, below = 5, 50
@@ -203,7 +211,9 @@ func (s *source) binsAxis(rows []summary.Row) axis {
 	first := 0.0
 	for _, name := range s.Covered {
 		count := float64(len(s.Summary.Bandpowers[name]))
-		a.ticks = append(a.ticks, plot.Tick{Value: first}, plot.Tick{Value: first + count/2, Label: verbatim(spectrumLabel(name))})
+		if !s.inGrid(name) {
+			a.ticks = append(a.ticks, plot.Tick{Value: first}, plot.Tick{Value: first + count/2, Label: verbatim(s.spectrumLabel(name))})
+		}
 		first += count
 	}
 	a.label = "Bins of each spectrum, by rising ℓ"

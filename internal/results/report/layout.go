@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"image/color"
 	"regexp"
+	"slices"
 	"strings"
 
 	"gonum.org/v1/plot/vg"
@@ -29,9 +30,10 @@ func grid(width vg.Length, heights []vg.Length, rows ...[]*panel) []byte {
 			total += legend
 		}
 	}
+	columns := len(slices.MaxFunc(rows, func(a, b []*panel) int { return len(a) - len(b) }))
 	return render(width, total, func(c draw.Canvas) {
 		indent := func(p *panel) vg.Length { return p.DataCanvas(c).Min.X }
-		top, cell := total-edge, (width-edge)/vg.Length(len(rows[0]))
+		top, cell := total-edge, (width-edge)/vg.Length(columns)
 		for i, row := range rows {
 			if len(row[0].keys) > 0 {
 				top -= legend

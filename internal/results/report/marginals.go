@@ -38,7 +38,7 @@ func (s *source) marginalsPlot(name spectrum.Name) figure {
 		}
 		panels = append(panels, p)
 	}
-	caption := fmt.Sprintf("Marginal posteriors of %v: histograms of the samples", spectrumLabel(name))
+	caption := fmt.Sprintf("Marginal posteriors of %v: histograms of the samples", s.spectrumLabel(name))
 	if !name.Cross() {
 		caption += ", and the Blackwell-Rao estimate from the sampled skies alone"
 	}
@@ -68,7 +68,7 @@ func (s *source) marginalPanel(row summary.Row) *panel {
 		reach := 4.5 * min(v.Median-v.Lo68, v.Hi68-v.Median)
 		lo, hi = min(v.Median-reach, v.Lo68), max(v.Median+reach, v.Hi68)
 	}
-	over := linearAxis(s.label("D_ℓ [μK²]"), lo, hi, 3)
+	over := linearAxis(s.Summary.Run.Label(row.Name, "D_ℓ [μK²]"), lo, hi, 3)
 	x, y, width := histogram(s.Samples(row), over)
 	// Near zero the curve rests on a few skies: what it does there sets no scale.
 	var curveX, curveY []float64

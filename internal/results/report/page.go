@@ -41,8 +41,10 @@ func (s *source) writePage(w io.Writer, figures map[string]figure) error {
 		}
 	}
 	page, err := template.New(PageName).Funcs(template.FuncMap{
-		"figure": words.Figure, "label": words.Label, "within": words.Within, "describe": s.describeBlock, "spectra": spectraLabel, "spectrum": spectrumLabel,
+		"figure": words.Figure, "label": words.Label, "within": words.Within, "describe": s.describeBlock, "spectra": s.blockLabel, "spectrum": s.spectrumLabel,
 		"percent": func(x float64) string { return fmt.Sprintf("%.1f%%", 100*x) },
+		"inGrid":  s.inGrid,
+		"ofBlock": func(kind string, b spectrum.Block) *pageFigure { return placed[blockPlotName(kind, b.Fields[0])] },
 		"plot":    func(kind string, name spectrum.Name) *pageFigure { return placed[spectrumPlotName(kind, name)] },
 	}).Parse(pageText)
 	if err != nil {
@@ -70,6 +72,8 @@ func (s *source) label(text string) string { return s.Summary.Run.Unit.Label(tex
 
 func (s *source) title() string {
 	switch spectra, components := s.Summary.Spectrum, s.Run.Manifest.Model.Emission.Names(); {
+	case s.Run.Manifest.Model.Tracers != nil:
+		return "Angular power spectra of " + words.Count(len(s.Run.Manifest.Model.Fields()), "field")
 	case components != nil:
 		return words.And(append([]string{"The CMB"}, components...))
 	case s.Summary.Run.Unit == spectrum.Dimensionless:
@@ -83,10 +87,14 @@ func (s *source) title() string {
 	}
 }
 
-func spectraLabel(names []spectrum.Name) string {
+func (s *source) blockLabel(b spectrum.Block) string {
+	if s.Run.Manifest.Model.HasTracer(b.Fields...) {
+		return words.And(b.Fields)
+	}
+	names := b.Names()
 	labels := make([]string, len(names))
 	for i, name := range names {
-		labels[i] = spectrumLabel(name)
+		labels[i] = s.spectrumLabel(name)
 	}
 	return words.And(labels)
 }
@@ -112,6 +120,8 @@ func (s *source) describeBlock(b spectrum.Block) string {
 		scales = append(scales, b.Prior.Scale[f])
 	}
 	switch {
+	case b.Prior.Noise != nil:
+		return text + "; matching prior"
 	case scales[0] > 0:
 		return text + fmt.Sprintf(s.label("; inverse-gamma prior, shape %g, scale %s μK²"), -b.Prior.Power-float64(len(b.Fields)), words.And(scales))
 	case b.Prior.Power != 0:

@@ -51,12 +51,16 @@ func plotsOf(components []string) map[string]func(*source) figure {
 	} {
 		for _, name := range spectrum.Among(fields) {
 			all[spectrumPlotName(kind, name)] = func(s *source) figure {
-				if len(s.Summary.Spectrum[name]) == 0 {
+				if len(s.Summary.Spectrum[name]) == 0 || s.inGrid(name) {
 					return figure{}
 				}
 				return draw(s, name)
 			}
 		}
+	}
+	for _, f := range fields {
+		all[blockPlotName("grid", f)] = func(s *source) figure { return s.gridPlot(f) }
+		all[blockPlotName("coefficients", f)] = func(s *source) figure { return s.coefficientsPlot(f) }
 	}
 	for _, m := range skyMapsOf(components) {
 		all[m.plotName()] = m.plot

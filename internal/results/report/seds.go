@@ -30,11 +30,11 @@ func (s *source) sedPlot() figure {
 		return figure{}
 	}
 	frequencies := floats.LogSpan(make([]float64, 60), lo/1.5, hi*1.5)
-	maps := model.Maps().List()
+	maps := model.MapsOf("").List()
 	m, l := maps[len(maps)-1], min(sedPivot, model.Lmax)
 	var brightness []float64
 	var layers []func(p *panel)
-	for k, name := range model.Components() {
+	for k, name := range model.Emitters() {
 		rms := math.Sqrt(spectrum.DlFactor(l) * s.MedianCl(spectrum.FieldIn(name, m).Auto())[l])
 		seen := each(bands, func(b summary.BandFactors) float64 {
 			return rms * math.Abs(float64(b.Factors[k].Mean)) * emission.RayleighJeans(float64(b.Frequency))

@@ -31,9 +31,12 @@ func ells(rows []summary.Row) []float64 {
 
 func multipoles(rows []summary.Row) axis { return multipoleAxis(rows[0].Lo, rows[len(rows)-1].Hi) }
 
-// spectrumLabel returns "BB" for the CMB's, and "dust BB" or "dust × sync BB" for those of components.
-func spectrumLabel(name spectrum.Name) string {
+// spectrumLabel returns "BB" for the CMB's, and "dust BB" or "dust × sync BB" for those of foregrounds, and "g1 × s1_E" for those of tracers.
+func (s *source) spectrumLabel(name spectrum.Name) string {
 	a, b := name.Fields()
+	if s.Run.Manifest.Model.HasTracer(a, b) {
+		return strings.Join(slices.Compact([]string{string(a), string(b)}), " × ")
+	}
 	of := strings.Join(slices.Compact([]string{a.Component(), b.Component()}), " × ")
 	return strings.TrimSpace(fmt.Sprintf("%s %v%v", of, a.Kind(), b.Kind()))
 }
@@ -77,11 +80,11 @@ func (s *source) spectrumPlot(name spectrum.Name) figure {
 	rows, refs := s.shown(name), s.references(name)
 	x := multipoles(rows)
 	p := newPanel(x, s.powerAxis(rows, refs))
-	caption := fmt.Sprintf("Posterior medians of the %v bandpowers, with 68%% and 95%% intervals.", spectrumLabel(name))
+	caption := fmt.Sprintf("Posterior medians of the %v bandpowers, with 68%% and 95%% intervals.", s.spectrumLabel(name))
 	if s.Implied(name) {
-		caption = fmt.Sprintf("The %v spectrum that the parameters imply: its median, with 68%% and 95%% bands.", spectrumLabel(name))
+		caption = fmt.Sprintf("The %v spectrum that the parameters imply: its median, with 68%% and 95%% bands.", s.spectrumLabel(name))
 		if s.Fixed(name) {
-			caption = fmt.Sprintf("The %v spectrum, which the model holds fixed.", spectrumLabel(name))
+			caption = fmt.Sprintf("The %v spectrum, which the model holds fixed.", s.spectrumLabel(name))
 		}
 	}
 	for _, bin := range s.Summary.Verdict.Affected[name] {
@@ -162,7 +165,7 @@ func (s *source) distancePanel(rows []summary.Row, ref reference) *panel {
 // others run off the edge. Auto-spectra other than TT span decades, and have a logarithmic one.
 func (s *source) powerAxis(rows []summary.Row, refs []reference) axis {
 	name := rows[0].Name
-	label := fmt.Sprintf(s.label("%v:  D_ℓ = ℓ(ℓ+1) C_ℓ / 2π  [μK²]"), verbatim(spectrumLabel(name)))
+	label := fmt.Sprintf(s.Summary.Run.Label(name, "%v:  D_ℓ = ℓ(ℓ+1) C_ℓ / 2π  [μK²]"), verbatim(s.spectrumLabel(name)))
 	widths := each(rows, func(r summary.Row) float64 { return r.Dl.HalfWidth() })
 	typical := quantile(widths, 0.75, math.Abs)
 	var constrained, all []float64

@@ -28,7 +28,7 @@ func (s *source) series() (list []series) {
 		values := s.ParameterSamples(k)
 		list = append(list, series{verbatim(p.Name), values, values, p.CorrelationLength, false})
 	}
-	names := s.Summary.Bandpowers.Names()
+	names := slices.DeleteFunc(s.Summary.Bandpowers.Names(), s.inGrid)
 	for _, name := range names {
 		all := s.Summary.Spectrum[name]
 		rows := []summary.Row{slices.MinFunc(all, func(a, b summary.Row) int { return cmp.Compare(a.BulkESS, b.BulkESS) })}
@@ -36,7 +36,7 @@ func (s *source) series() (list []series) {
 			rows = slices.CompactFunc([]summary.Row{all[0], rows[0], all[len(all)-1]}, func(a, b summary.Row) bool { return a.Bin == b.Bin })
 		}
 		for _, row := range rows {
-			list = append(list, series{fmt.Sprint(verbatim(spectrumLabel(name)), " ", words.Label(row.Bin)), s.Samples(row), s.Coordinates(row), row.CorrelationLength, !name.Cross()})
+			list = append(list, series{fmt.Sprint(verbatim(s.spectrumLabel(name)), " ", words.Label(row.Bin)), s.Samples(row), s.Coordinates(row), row.CorrelationLength, !name.Cross()})
 		}
 	}
 	return list

@@ -1,6 +1,7 @@
 package summary
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -72,6 +73,7 @@ func Analyse(run *chain.Run, options Options) (*Result, error) {
 	if err := r.analyseBandpowers(options.Bins); err != nil {
 		return nil, err
 	}
+	r.analyseTracers()
 	r.analyseParameters()
 	r.analyseImplied()
 	s.Templates, s.Sampler = r.templates(), r.samplerInfo()
@@ -96,7 +98,7 @@ func Analyse(run *chain.Run, options Options) (*Result, error) {
 func (r *Result) version() int {
 	blocks := r.sampledBlocks()
 	switch {
-	case r.model.Emission != nil:
+	case r.model.Emission != nil || r.model.Tracers != nil:
 		return 3
 	case len(blocks) == 1 && slices.Equal(blocks[0].Fields, []spectrum.Field{spectrum.T}):
 		return 1
@@ -105,9 +107,10 @@ func (r *Result) version() int {
 }
 
 // Implied reports whether a spectrum is given at each l as the parameters or a component's law have it. Otherwise
-// its bandpowers are sampled, or it is one of the CMB's that is held fixed in a run with no parameters.
+// its bandpowers are sampled, or it is held fixed: a tracer's, or the CMB's in a run with no parameters.
 func (r *Result) Implied(name spectrum.Name) bool {
-	return len(r.Block(name).Bins) == 0 && (len(r.model.Parameters) > 0 || !name.OfCMB())
+	b := r.Block(name)
+	return len(b.Bins) == 0 && !r.model.HasTracer(b.Fields...) && (len(r.model.Parameters) > 0 || !name.OfCMB())
 }
 
 // sampledBlocks returns those that have bandpowers.
@@ -117,7 +120,8 @@ func (r *Result) sampledBlocks() []spectrum.Block {
 
 // Block returns the block that holds a spectrum of the model.
 func (r *Result) Block(name spectrum.Name) spectrum.Block {
-	return r.model.Blocks[slices.IndexFunc(r.model.Blocks, func(b spectrum.Block) bool { return slices.Contains(b.Names(), name) })]
+	f, _ := name.Fields()
+	return r.model.Blocks[slices.IndexFunc(r.model.Blocks, func(b spectrum.Block) bool { return slices.Contains(b.Fields, f) })]
 }
 
 func binned(b spectrum.Block) bool {
@@ -135,6 +139,12 @@ func (r *Result) runInfo() RunInfo {
 		Chains: m.Chains, BurnIn: make([]int, m.Chains), Samples: make([]int, m.Chains), SamplesAsked: m.Samples,
 		Unit: r.model.Unit, UnitName: r.model.Unit.Name(),
 	}
+	if r.model.Tracers != nil {
+		info.Units = map[spectrum.Name]string{}
+		for _, name := range r.model.Names() {
+			info.Units[name] = r.model.UnitOfSpectrum(name)
+		}
+	}
 	if blocks := r.sampledBlocks(); len(blocks) > 0 {
 		info.Prior = Prior{blocks[0].Prior.Power, blocks[0].Prior.Scale[blocks[0].Fields[0]]}
 	}
@@ -145,25 +155,24 @@ func (r *Result) runInfo() RunInfo {
 	return info
 }
 
-// fsky returns the share of the sky on which a field is seen.
-func (r *Result) fsky(f sht.Field) float64 {
-	share := r.Run.Manifest.Fsky
-	if f != sht.T && r.model.Maps() == sht.AllFields {
-		share = 0
-		for _, band := range r.Run.Manifest.Bands {
+// fsky returns the share of the sky on which a field is seen, in the band that sees most of it.
+func (r *Result) fsky(f spectrum.Field) (share float64) {
+	for b, band := range r.Run.Manifest.Bands {
+		switch {
+		case !r.model.BandSees(b, f.Component()):
+		case f.Kind() != sht.T && r.model.MapsOf(f.Component()) == sht.AllFields:
 			share = max(share, band.PolarisedFsky)
+		default:
+			share = max(share, band.Fsky)
 		}
 	}
-	if share > 0 {
-		return share
-	}
-	return 1
+	return cmp.Or(share, r.Run.Manifest.Fsky, 1)
 }
 
 // Noise returns the noise of a spectrum at l as D_l, beam removed. It is NaN for a
 // cross-spectrum, and if it is not known. With components, it includes what the others leave after separation.
 func (r *Result) Noise(name spectrum.Name, l int) float64 {
-	f, _ := name.Kinds()
+	f, _ := name.Fields()
 	t := r.inverseNoise[name]
 	if name.Cross() || l >= len(t) {
 		return math.NaN()
@@ -188,7 +197,9 @@ func (r *Result) notes() []string {
 			continue
 		}
 		first, p := b.Bins[0], len(b.Fields)
-		if shape := b.Shape(first, 0); shape <= 1 {
+		if r.model.HasTracer(b.Fields...) {
+			notes = append(notes, r.priorNote(b)...)
+		} else if shape := b.Shape(first, 0); shape <= 1 {
 			dl := r.Summary.Spectrum[b.Names()[0]][0].Dl
 			notes = append(notes, fmt.Sprintf("The long tails of %s at l = %s are right, and come from the prior. A %d x %d matrix has more room to be large "+
 				"than one number has, so its %d modes leave each auto-spectrum only %s of freedom, where one field alone would have %g. "+

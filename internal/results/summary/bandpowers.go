@@ -19,6 +19,9 @@ import (
 // several fields. No chain is long enough to measure a larger matrix, and its file would be huge.
 const mostUnmerged = 1500
 
+// mostCovered does the same for all the rows of a run with tracers. Their file then takes 400 MB.
+const mostCovered = 5000
+
 // analyseBandpowers fills in the bandpowers and their covariance.
 //
 // For an unbinned model the mean of the samples over a bin will not do: every
@@ -41,6 +44,9 @@ func (r *Result) analyseBandpowers(wanted map[spectrum.Name][]spectrum.Bin) erro
 			r.Covered, covered = append(r.Covered, name), append(covered, rows...)
 		}
 	}
+	if r.model.Tracers != nil && len(covered) > mostCovered {
+		r.Covered, covered = nil, nil
+	}
 	if len(covered) > 0 {
 		scores := make([][]float64, len(covered))
 		parallel.ForEach(len(covered), func(i int) { scores[i] = r.combinedScore(covered[i]) })
@@ -52,7 +58,7 @@ func (r *Result) analyseBandpowers(wanted map[spectrum.Name][]spectrum.Bin) erro
 // bandpowerBins returns the bins in which a spectrum is reported.
 func (r *Result) bandpowerBins(name spectrum.Name, wanted []spectrum.Bin) []spectrum.Bin {
 	b := r.Block(name)
-	if binned(b) || len(b.Fields) > 1 {
+	if binned(b) || len(b.Fields) > 1 || b.Prior.Noise != nil {
 		return b.Bins
 	}
 	if bins := cut(wanted, b); tiles(bins, span(b)) {

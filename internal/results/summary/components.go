@@ -10,6 +10,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/stat"
 
+	"github.com/hmcps/hmcps/internal/pick"
 	"github.com/hmcps/hmcps/internal/results/blackwellrao"
 	"github.com/hmcps/hmcps/internal/results/master"
 	"github.com/hmcps/hmcps/internal/spectrum"
@@ -60,12 +61,15 @@ func (r *Result) bandFactors() (bands []BandFactors) {
 		if len(band.Passband.Frequencies) > 0 {
 			own.Frequency = words.Number(band.Passband.Centre())
 		}
-		for k, name := range r.model.Components() {
+		for k, name := range r.model.Emitters() {
 			first := draws[0][e.Index(b, k)] // is taken off, so that a constant keeps its value and has no scatter
 			for i, factors := range draws {
 				values[i] = factors[e.Index(b, k)] - first
 			}
 			mean, sd := stat.MeanStdDev(values, nil)
+			if !r.model.BandSees(b, name) {
+				first, mean, sd = 0, 0, 0
+			}
 			own.Factors = append(own.Factors, Factor{cmp.Or(name, "CMB"), words.Number(first + mean), words.Number(sd)})
 		}
 		bands = append(bands, own)
@@ -93,7 +97,7 @@ func (r *Result) MedianCl(name spectrum.Name) []float64 {
 //
 // where u_b holds the band's mean factors. That is the noise of the best linear combination of the bands that keeps component k.
 func (r *Result) separatedInverseNoise() spectrum.Set {
-	components, bands, separated := r.model.Components(), r.Run.Manifest.Bands, spectrum.Set{}
+	components, bands, separated := r.model.Emitters(), r.Run.Manifest.Bands, spectrum.Set{}
 	n := len(components)
 	factors := make([]*mat.VecDense, len(bands))
 	for b, band := range r.Summary.Factors {
@@ -102,8 +106,12 @@ func (r *Result) separatedInverseNoise() spectrum.Set {
 			factors[b].SetVec(k, float64(f.Mean))
 		}
 	}
-	for _, m := range r.model.Maps().List() {
-		if slices.ContainsFunc(bands, func(b chain.Band) bool { return len(b.InverseNoise[m]) <= r.model.Lmax }) {
+	for _, f := range pick.Where(r.model.Fields(), r.model.IsTracer) {
+		separated[f.Auto()] = r.inverseNoise[f.Auto()]
+	}
+	for _, m := range r.model.MapsOf("").List() {
+		lacks := func(b chain.Band) bool { return len(b.InverseNoise[m]) <= r.model.Lmax }
+		if !slices.ContainsFunc(bands, func(b chain.Band) bool { return !lacks(b) }) {
 			continue
 		}
 		cl := make([][]float64, n)
@@ -115,11 +123,13 @@ func (r *Result) separatedInverseNoise() spectrum.Set {
 			for l := spectrum.Lmin; l < len(t); l++ {
 				f := mat.NewSymDense(n, nil)
 				for b, band := range bands {
-					f.SymRankOne(f, band.InverseNoise[m][l], factors[b])
+					if !lacks(band) { // as a tracer's does
+						f.SymRankOne(f, band.InverseNoise[m][l], factors[b])
+					}
 				}
 				for o := range n { // the others are marginalised one at a time
 					if o != k {
-						f.SymRankOne(f, -1/(f.At(o, o)+r.fsky(m)/cl[o][l]), mat.NewVecDense(n, mat.Col(nil, o, f)))
+						f.SymRankOne(f, -1/(f.At(o, o)+r.fsky(spectrum.FieldOf(m))/cl[o][l]), mat.NewVecDense(n, mat.Col(nil, o, f)))
 					}
 				}
 				t[l] = math.Max(f.At(k, k), 0)
@@ -132,6 +142,9 @@ func (r *Result) separatedInverseNoise() spectrum.Set {
 
 // componentNotes name the outputs that do not apply to a run, because of its components, gains or noise.
 func (r *Result) componentNotes() (notes []string) {
+	if r.model.Emission == nil && r.model.Tracers != nil {
+		return nil
+	}
 	if r.model.Emission == nil {
 		var bands []string
 		for _, band := range r.Run.Manifest.Bands {

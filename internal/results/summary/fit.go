@@ -101,13 +101,13 @@ func (r *Result) affected(inputInDoubt bool) map[spectrum.Name][]spectrum.Bin {
 // part gathers what the run found in the fields of I, or of Q and U.
 func (r *Result) part(fields sht.Fields, options Options) chisquare.Part {
 	s, m := r.Summary, r.Run.Manifest
-	p := chisquare.Part{Lmax: r.model.Lmax, Fsky: r.fsky(fields.List()[0]), Unit: r.model.Unit, InputInDoubt: m.Doubts > 0}
+	p := chisquare.Part{Lmax: r.model.Lmax, Unit: r.model.Unit, InputInDoubt: m.Doubts > 0}
 	var held []string
 	for _, f := range r.model.Fields() {
 		if !fields.Has(f.Kind()) {
 			continue
 		}
-		if f.Component() != "" {
+		if p.Fsky = max(p.Fsky, r.fsky(f)); f.Component() != "" && !r.model.IsTracer(f) {
 			p.Foregrounds = append(p.Foregrounds, r.field(f))
 			continue
 		}
@@ -125,7 +125,7 @@ func (r *Result) part(fields sht.Fields, options Options) chisquare.Part {
 	p.Held = strings.Join(held, " or ")
 	for i, band := range m.Bands {
 		p.Nside = max(p.Nside, band.Nside)
-		own := chisquare.Band{Name: band.Name, Nside: band.Nside, Templates: len(band.Templates), Patterned: slices.Contains(band.FollowsDepth, fields.First())}
+		own := chisquare.Band{Name: band.Name, Tracer: r.tracerOf(i), Nside: band.Nside, Templates: len(band.Templates), Patterned: slices.Contains(band.FollowsDepth, fields.First())}
 		if i < len(options.Residuals) {
 			own.BandFit = options.Residuals[i]
 		}
@@ -135,11 +135,19 @@ func (r *Result) part(fields sht.Fields, options Options) chisquare.Part {
 	return p
 }
 
+// tracerOf returns the name of the tracer that a band sees, if it sees one.
+func (r *Result) tracerOf(band int) string {
+	if name := r.model.SeenBy(band)[0]; !slices.Contains(r.model.Emitters(), name) {
+		return name
+	}
+	return ""
+}
+
 // field returns what the run found of one field's spectrum, or held it at.
 func (r *Result) field(f spectrum.Field) chisquare.Field {
 	s, name, lmax := r.Summary, f.Auto(), r.model.Lmax
 	field := chisquare.Field{
-		Field: f.Kind(), Component: f.Component(), InverseNoise: r.Run.Manifest.InverseNoise[name], Median: make([]float64, lmax+1), Lo68: make([]float64, lmax+1),
+		Field: f.Kind(), Component: f.Component(), Fsky: r.fsky(f), InverseNoise: r.Run.Manifest.InverseNoise[name], Median: make([]float64, lmax+1), Lo68: make([]float64, lmax+1),
 	}
 	rows := s.Bandpowers[name]
 	switch {

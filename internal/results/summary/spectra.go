@@ -31,9 +31,9 @@ func (r *Result) analyseSpectra() {
 			r.fillWindow(sampled.Window, row)
 			sampled.Marginals = append(sampled.Marginals, row.marginal)
 		}
-		if b.Fields[0].Component() == "" {
+		if b.OfCMB() {
 			ofCMB = append(ofCMB, sampled)
-		} else if len(b.Fields) == 1 && !binned(b) {
+		} else if len(b.Fields) == 1 && !binned(b) && b.Prior.Noise == nil {
 			ofComponents = append(ofComponents, sampled)
 		}
 	}
@@ -42,7 +42,9 @@ func (r *Result) analyseSpectra() {
 	}
 	if ofCMB == nil {
 		s.Likelihood = LikelihoodInfo{JointError: []words.Number{}, Text: "A run of parameters has no Blackwell-Rao likelihood: its result is their posterior."}
-		if len(r.model.Parameters) == 0 {
+		if r.model.Tracers != nil {
+			s.Likelihood.Text = "Named fields have no Blackwell-Rao likelihood. Their bandpowers come with a joint covariance and windows, which run.to_sacc() in Python writes out."
+		} else if len(r.model.Parameters) == 0 {
 			s.Likelihood.Text = "The CMB's bandpowers were not sampled, so there is no Blackwell-Rao likelihood."
 		}
 		return
@@ -52,20 +54,22 @@ func (r *Result) analyseSpectra() {
 }
 
 // sampledRow returns the row of a spectrum in the block's i-th bin. That of an
-// auto-spectrum is a Blackwell-Rao estimate, and that of a cross-spectrum is the samples' own.
+// auto-spectrum is a Blackwell-Rao estimate, unless its prior is matching. Any other is the samples' own.
 func (r *Result) sampledRow(b spectrum.Block, name spectrum.Name, i int) Row {
 	bin := b.Bins[i]
 	x, rates := r.pool.coordinate(name, bin), r.pool.rates(b, name, bin)
 	row := Row{Diagnostics: r.diagnose(x, rates)}
 	if name.Cross() {
 		r.describe(&row, name, bin, marginal.New(x, float64(row.BulkESS), math.Inf(-1), math.Inf(1)).Interval())
+	} else if b.Prior.Noise != nil {
+		r.describe(&row, name, bin, marginal.New(r.pool.bandpower(name, bin), float64(row.BulkESS), 0, math.Inf(1)).Interval())
 	} else {
 		skies, c := float64(len(rates)), blackwellrao.NewConditional(b, bin, name)
 		if row.SkyESS.Known() {
 			skies = min(skies, float64(row.SkyESS))
 		}
 		f, _ := name.Fields()
-		row.marginal = c.Marginal(rates, skies, r.binNoise(name, bin), r.fsky(f.Kind()))
+		row.marginal = c.Marginal(rates, skies, r.binNoise(name, bin), r.fsky(f))
 		r.describe(&row, name, bin, row.marginal.Interval)
 	}
 	r.setHanson(&row, r.sampledHanson(b, name, i))
@@ -75,7 +79,7 @@ func (r *Result) sampledRow(b spectrum.Block, name spectrum.Name, i int) Row {
 // sampledHanson returns Hanson's R of a spectrum in the block's i-th bin.
 func (r *Result) sampledHanson(b spectrum.Block, name spectrum.Name, i int) diagnostics.Hanson {
 	bin, hanson := b.Bins[i], diagnostics.NoHanson
-	if !name.Cross() {
+	if !name.Cross() && b.Prior.Noise == nil {
 		x, rates, c := r.pool.coordinate(name, bin), r.pool.rates(b, name, bin), blackwellrao.NewConditional(b, bin, name)
 		hanson = diagnostics.NewHanson(x, func(k int) float64 { return c.Gradient(x[k], rates[k]) })
 	}

@@ -5,6 +5,7 @@ package summary
 
 import (
 	"slices"
+	"strings"
 
 	"github.com/hmcps/hmcps/internal/results/blackwellrao"
 	"github.com/hmcps/hmcps/internal/results/chisquare"
@@ -26,6 +27,11 @@ type Summary struct {
 	// that is reported. A spectrum that is implied, and not sampled, has a row of Spectrum for each l, and no Bandpowers.
 	Spectrum   Spectra `json:"spectrum"`
 	Bandpowers Spectra `json:"bandpowers"`
+
+	// Only a run with tracers has these: the correlation coefficient in each bin of each cross-spectrum, and each block's
+	// weights by l, from 0, with which a bin's D_l is the sum over it of weight times C_l.
+	Correlations map[spectrum.Name][]Correlation `json:"correlations,omitempty"`
+	Windows      []Window                        `json:"windows,omitempty"`
 
 	Parameters           []Parameter      `json:"parameters,omitempty"`
 	ParameterCorrelation [][]words.Number `json:"parameter_correlation,omitempty"`
@@ -111,6 +117,21 @@ type RunInfo struct {
 
 	Unit     spectrum.Unit `json:"-"`
 	UnitName string        `json:"unit"` // of the maps; spectra are in its square
+	// Units gives each spectrum's, as "uK^2", "uK" or "", if the run has tracers.
+	Units map[spectrum.Name]string `json:"spectrum_units,omitempty"`
+}
+
+// Label returns the program's own words about a spectrum, which were written for one in uK^2, with its real unit.
+func (r RunInfo) Label(name spectrum.Name, text string) string {
+	switch unit, own := r.Units[name]; {
+	case !own:
+		return r.Unit.Label(text)
+	case unit == "":
+		return spectrum.Dimensionless.Label(text)
+	case unit == "uK":
+		return strings.NewReplacer("uK^2", "uK", "μK²", "μK").Replace(text)
+	}
+	return text
 }
 
 // Prior is that of the first block that was sampled, with the scale of its first field.

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"slices"
 	"strings"
 	"text/tabwriter"
 
@@ -12,6 +13,7 @@ import (
 	"github.com/hmcps/hmcps/internal/results/export"
 	"github.com/hmcps/hmcps/internal/results/marginal"
 	"github.com/hmcps/hmcps/internal/results/summary"
+	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/internal/words"
 )
 
@@ -20,8 +22,12 @@ func Print(w io.Writer, s *summary.Summary) {
 	const mostRows, leastRows = 50, 12 // of all the spectra, and of each
 	var out strings.Builder
 	names := s.Bandpowers.Names()
+	if s.Correlations != nil && len(names) > len(spectrum.CMBNames) {
+		names = slices.DeleteFunc(names, spectrum.Name.Cross)
+		fmt.Fprintf(&out, "\nThe cross-spectra are in %s and %s.\n", export.BandpowersName, export.CorrelationsName)
+	}
 	for _, name := range names {
-		fmt.Fprintf(&out, s.Run.Unit.Label("\n%v power spectrum: D_l = l(l+1) C_l / 2 pi in uK^2, from %s\n"), name, s.Run.Progress())
+		fmt.Fprintf(&out, s.Run.Label(name, "\n%v power spectrum: D_l = l(l+1) C_l / 2 pi in uK^2, from %s\n"), name, s.Run.Progress())
 		printRows(&out, s.Bandpowers[name], max(mostRows/len(names), leastRows))
 	}
 	if len(s.Parameters) > 0 {
