@@ -21,7 +21,7 @@ func TestOutlineSaysWhatEachFileHolds(t *testing.T) {
 			want["data[].polarization."+rest] = content
 		}
 	}
-	maps.Copy(want, map[string]string{"data[].bandpass": "bandpass", "model.components.*.bins": "bins", "model.components.*.template": "spectra"})
+	maps.Copy(want, map[string]string{"data[].bandpass": "bandpass", "data[].counts": "map", "data[].completeness": "map", "model.components.*.bins": "bins", "model.components.*.template": "spectra"})
 	var visit func(o *Outline, key string)
 	visit = func(o *Outline, key string) {
 		if o.List {

@@ -46,7 +46,7 @@ var spectraFiles = files{
 
 func describeModel(m spectrum.Description) (text string) {
 	for _, block := range m.Blocks {
-		text += fmt.Sprint(block.Fields, block.Bins, block.Prior, "; ")
+		text += fmt.Sprint(block.Fields, block.Bins, fmt.Sprintf(" {%v %v}; ", block.Prior.Power, block.Prior.Scale))
 	}
 	for _, name := range m.Reference.Names() {
 		text += fmt.Sprintf("%v %.4g ", name, m.Reference[name][8]*spectrum.DlFactor(8))

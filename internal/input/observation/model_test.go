@@ -42,7 +42,7 @@ func TestBinsAndReference(t *testing.T) {
 				t.Errorf("%s: D_%d = %v", file, l, cl*spectrum.DlFactor(l))
 			}
 		}
-		if len(in.Model.Reference[spectrum.TT]) != 9 || fmt.Sprint(in.Model.Blocks[0].Prior) != "{-3 map[T:30]}" ||
+		if len(in.Model.Reference[spectrum.TT]) != 9 || fmt.Sprint(in.Model.Blocks[0].Prior) != "{-3 map[T:30] []}" ||
 			fmt.Sprint(in.ReportBins) != "[{2 5} {6 8}]" || in.Theory[spectrum.TT][2] != in.Model.Reference[spectrum.TT][2] {
 			t.Errorf("%+v", in)
 		}

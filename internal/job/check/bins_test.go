@@ -79,7 +79,7 @@ func TestProposedBinsCoverTheRangeAndPass(t *testing.T) {
 }
 
 func TestProposalKeepsTheBlocksThatAreSound(t *testing.T) {
-	patches := map[sht.Fields]patch{sht.Temperature: {fraction: 0.8}, sht.Polarisation: {0.1, 5}}
+	patches := map[spectrum.Field]patch{spectrum.T: {fraction: 0.8}, spectrum.E: {0.1, 5}, spectrum.B: {0.1, 5}}
 	blocks := []spectrum.Block{
 		{Fields: []spectrum.Field{spectrum.T}, Bins: spectrum.Unbinned(2, 30)},
 		{Fields: []spectrum.Field{spectrum.E}, Bins: spectrum.Unbinned(2, 30)},

@@ -162,7 +162,7 @@ func (r *Result) fsky(f spectrum.Field) (share float64) {
 		case !r.model.BandSees(b, f.Component()):
 		case f.Kind() != sht.T && r.model.MapsOf(f.Component()) == sht.AllFields:
 			share = max(share, band.PolarisedFsky)
-		default:
+		case r.model.Sees != nil:
 			share = max(share, band.Fsky)
 		}
 	}
