@@ -44,7 +44,7 @@ The estimates are for this job's ranks and threads, or for --cores. For a small 
 				}
 				var machine layout.Machine
 				if err == nil {
-					machine = check.Machine(team, in, device)
+					machine = check.Machine(team, in, device, 0)
 					groupRanks := max(machine.Ranks/check.Lay(in.Config, machine).Chains, 1)
 					if short := check.HoldMemory(team.Comm, in, groupRanks); short != nil {
 						in.Warnings = append(in.Warnings, "if it is run here: "+short.Error())

@@ -50,17 +50,27 @@ With a higher sampler.samples it extends a finished one. SIGUSR1, SIGTERM and Ct
 			})
 		},
 	}
-	cmd.Flags().StringArrayVar(&flags.sets, "set", nil, "override a key of the configuration, as `key.path=value` (repeatable)")
 	cmd.Flags().BoolVar(&flags.overwrite, "overwrite", false, "delete the run in output.dir and start again")
 	cmd.Flags().IntVar(&flags.chain, "chain", 0, "run only chain `K`, beside other jobs in the same folder")
-	cmd.Flags().StringVar(&flags.progress, "progress", "auto", "show progress as a bar, as lines, as JSON for a program, or as suits the output: `bar|lines|json|auto`")
-	deviceFlag(cmd, &flags.device)
+	flags.addCommon(cmd)
 	threadsFlag(cmd, &threads)
 	root.AddCommand(cmd)
 }
 
+// addCommon gives a command the flags of any job that samples.
+func (flags *runFlags) addCommon(cmd *cobra.Command) {
+	cmd.Flags().StringArrayVar(&flags.sets, "set", nil, "override a key of the configuration, as `key.path=value` (repeatable)")
+	cmd.Flags().StringVar(&flags.progress, "progress", "auto", "show progress as a bar, as lines, as JSON for a program, or as suits the output: `bar|lines|json|auto`")
+	deviceFlag(cmd, &flags.device)
+}
+
 // runJob is the main job, on ranks that parallel has started.
 func runJob(team distributed.Team, path string, flags runFlags) error {
+	return withJobOptions(team, flags, func(o job.Options) error { return job.Run(team, path, o) })
+}
+
+// withJobOptions calls a job with its console, signals and deadline, and gives its error an exit status.
+func withJobOptions(team distributed.Team, flags runFlags, run func(job.Options) error) error {
 	// Rank 0 is the one that draws the bar, and the only one that asks SLURM.
 	const bar, deadline = 0, 1
 	found := make([]float64, 2)
@@ -90,7 +100,7 @@ func runJob(team distributed.Team, path string, flags runFlags) error {
 		events = runlog.NewEvents(os.Stdout, func() { _ = syscall.Kill(os.Getpid(), syscall.SIGTERM) })
 		o.Console, o.Bar = events, true
 	}
-	err := job.Run(team, path, o)
+	err := run(o)
 	if err != nil && events != nil && team.Comm.Rank() == 0 {
 		events.Fail(err)
 	}

@@ -26,6 +26,9 @@ type lane struct {
 // makeLanes deals out the group's chains. A group with more than one has only one rank.
 func (l *loop) makeLanes() {
 	count := min(l.layout.Lanes, len(l.group.Chains))
+	if count > 1 {
+		l.input.Model = l.input.Model.Shared()
+	}
 	for i := range count {
 		n := &lane{loop: l, group: l.group}
 		if count > 1 {

@@ -14,7 +14,7 @@ import (
 // lay settles the number of chains, and shares the ranks and threads among them. It is collective.
 func (j *job) lay() {
 	s := &j.cfg.Sampler
-	j.machine = check.Machine(j.world, j.input, j.Device)
+	j.machine = check.Machine(j.world, j.input, j.Device, 0)
 	var wasteful []string
 	switch auto := s.Chains.Auto(); {
 	case j.Chain != 0:

@@ -11,7 +11,6 @@ import (
 	"github.com/hmcps/hmcps/internal/job/folder"
 	"github.com/hmcps/hmcps/internal/job/runlog"
 	"github.com/hmcps/hmcps/internal/job/stop"
-	"github.com/hmcps/hmcps/internal/kernel/parallel"
 	"github.com/hmcps/hmcps/internal/sampler"
 	"github.com/hmcps/hmcps/internal/words"
 )
@@ -113,7 +112,8 @@ func (l *loop) rounds() error {
 // round brings all the job's chains to at least so many samples, through any meetings of their burn-in. It is collective.
 func (l *loop) round(goal int) error {
 	for again := true; again; {
-		err := l.watcher.Settle(l.world.Comm, l.advanceLanes(goal))
+		err := l.watcher.Lanes(&l.turn, len(l.lanes), func(i int) error { return l.lanes[i].advanceAll(goal) })
+		err = l.watcher.Settle(l.world.Comm, err)
 		if err == nil {
 			again, err = l.book.meet()
 		} else if errors.Is(err, stop.ErrStopped) {
@@ -131,27 +131,6 @@ func (l *loop) round(goal int) error {
 		l.done[k-1] = max(l.done[k-1], goal)
 	}
 	return nil
-}
-
-// advanceLanes runs them all at once. It returns the first failure among them, or else a cause of a stop.
-func (l *loop) advanceLanes(goal int) error {
-	outcomes := make([]error, len(l.lanes))
-	parallel.NewLoop(len(l.lanes)).Run(len(l.lanes), func(_, i int) {
-		l.turn.Lock()
-		defer l.turn.Unlock()
-		finished := false
-		defer func() {
-			if !finished { // by a panic too
-				l.watcher.Halt(outcomes[i])
-			}
-		}()
-		outcomes[i] = l.lanes[i].advanceAll(goal)
-		finished = outcomes[i] == nil
-	})
-	if i := slices.IndexFunc(outcomes, func(err error) bool { return err != nil && !errors.Is(err, stop.ErrStopped) }); i >= 0 {
-		return outcomes[i]
-	}
-	return cmp.Or(outcomes...)
 }
 
 // check is measure, with the end of a run that has reached its target. It is collective.

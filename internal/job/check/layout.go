@@ -16,13 +16,13 @@ import (
 // memoryShare is the share of the limit on memory that is given to further chains. Other programs want some, and the estimate is rough.
 const memoryShare = 0.6
 
-// Machine returns what a team offers to the chains of a job. It is collective.
-func Machine(team distributed.Team, in *observation.Inputs, device string) layout.Machine {
+// Machine returns what a team offers to the chains of a job, each of which needs so many bytes more than that of a run. It is collective.
+func Machine(team distributed.Team, in *observation.Inputs, device string, more float64) layout.Machine {
 	ranks, least := team.Comm.Size(), []float64{-float64(max(team.Threads, 1))}
 	team.Comm.Max(least)
 	none, one := memoryOf(in, 1, 0), memoryOf(in, 1, 1)
 	room := float64(ranks) * (memoryShare*memlimit.Room(team.Comm) - none.SamplingBytes)
-	copies := room / (max(one.StartupBytes, one.SamplingBytes) - none.SamplingBytes)
+	copies := room / (max(one.StartupBytes, one.SamplingBytes) - none.SamplingBytes + more)
 	return layout.Machine{Ranks: ranks, Threads: int(-least[0]), Copies: int(min(max(copies, 1), math.MaxInt32)), Cards: device != "" && device != "cpu"}
 }
 

@@ -54,6 +54,15 @@ func (l *Log) Info(format string, args ...any) {
 	}
 }
 
+// Tally shows how much of a job is done, on the console alone.
+func (l *Log) Tally(done, total int, text string) {
+	if l.first && l.events != nil {
+		l.events.progress(done, total, false, text)
+	} else if l.first {
+		l.Early("%s", text)
+	}
+}
+
 // Record is like Info, but leaves the console out.
 func (l *Log) Record(format string, args ...any) {
 	if l.first {

@@ -4,10 +4,12 @@ import (
 	"cmp"
 	"errors"
 	"os"
+	"slices"
 	"sync"
 	"syscall"
 	"time"
 
+	"github.com/hmcps/hmcps/internal/kernel/parallel"
 	"github.com/hmcps/hmcps/pkg/comm"
 )
 
@@ -66,16 +68,35 @@ func (w *Watcher) Due(now time.Time, reserve time.Duration) Cause {
 	return w.asked(now)
 }
 
-// Halt makes the rank's other lanes stop, since one has ended with this outcome.
-func (w *Watcher) Halt(outcome error) {
-	cause, _ := errors.AsType[Cause](outcome)
-	w.halted = cmp.Or(w.halted, cause, byOtherGroup)
+// Lanes calls work for each of a rank's lanes at once, and stops them all if one stops or fails. A lane holds turn,
+// which guards the watcher too, except while it lets go of it. It returns the first failure, or else a cause of a stop.
+func (w *Watcher) Lanes(turn *sync.Mutex, lanes int, work func(lane int) error) error {
+	outcomes := slices.Repeat([]error{byOtherGroup}, lanes) // as a panic leaves it
+	parallel.NewLoop(lanes).Run(lanes, func(_, i int) {
+		turn.Lock()
+		defer turn.Unlock()
+		defer func() {
+			if cause, _ := errors.AsType[Cause](outcomes[i]); outcomes[i] != nil {
+				w.halted = cmp.Or(w.halted, cause, byOtherGroup)
+			}
+		}()
+		outcomes[i] = work(i)
+	})
+	if i := slices.IndexFunc(outcomes, func(err error) bool { return err != nil && !errors.Is(err, ErrStopped) }); i >= 0 {
+		return outcomes[i]
+	}
+	return cmp.Or(outcomes...)
 }
 
 // Interrupted returns the cause if any rank of the group was asked to stop. It is collective.
 // It ignores the deadline: a job that never made an iteration would be requeued for ever.
-func (w *Watcher) Interrupted(group comm.Comm) error {
-	cause := []float64{float64(w.asked(time.Now()))}
+func (w *Watcher) Interrupted(group comm.Comm) error { return agree(group, w.asked(time.Now())) }
+
+// Overdue is Interrupted, with the deadline.
+func (w *Watcher) Overdue(group comm.Comm) error { return agree(group, w.Due(time.Now(), 0)) }
+
+func agree(group comm.Comm, own Cause) error {
+	cause := []float64{float64(own)}
 	if group.Max(cause); cause[0] != 0 {
 		return Cause(cause[0])
 	}
