@@ -32,7 +32,7 @@ func (n *lane) buildLikelihood() (*likelihood.Likelihood, error) {
 		}
 		observed, err := n.readBand(team.Comm, i)
 		if err == nil && wantPreviews && i == 0 {
-			err = skymap.WriteInputPreviews(team, dir, observed, skymap.Geometry{CoordSys: info.CoordSys, Unit: n.input.Model.Unit})
+			err = skymap.WriteInputPreviews(team, dir, observed, skymap.Geometry{CoordSys: info.CoordSys, Unit: n.geometry().UnitOf(observed)})
 		}
 		if err != nil {
 			return nil, err

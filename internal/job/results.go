@@ -82,7 +82,8 @@ func (j *job) lengthsToSummarise() (lengths []int, err error) {
 
 // geometry describes the maps of the sky, at the resolution of the finest band.
 func (j *job) geometry() skymap.Geometry {
-	g := skymap.Geometry{Lmax: j.input.Model.Lmax, Fields: j.input.Model.Maps(), Unit: j.input.Model.Unit, Emission: j.input.Model.Emission}
+	m := j.input.Model
+	g := skymap.Geometry{Lmax: m.Lmax, Fields: m.MapsOf(""), Unit: m.Unit, Emission: m.Emission, Tracers: m.Tracers}
 	for _, band := range j.input.Bands {
 		g.Nside = max(g.Nside, band.Nside)
 		if g.CoordSys == "" {

@@ -27,9 +27,10 @@ func Describe(in *observation.Inputs, cost Cost) string {
 	run := in.Config.Sampler
 	fmt.Fprintf(&out, "sampler: %s; chains %v, burn-in %v, %s, seed %d\noutput: %s\n",
 		run.Method, run.Chains, run.BurnIn, run.Length(), run.Seed, config.Printable(in.Config.Output.Dir))
-	for _, field := range in.Model.Maps().List() {
+	for _, field := range in.Model.MapsOf("").List() {
 		signalToNoise(&out, in, field)
 	}
+	describeTracers(&out, in)
 	if in.Model.Emission.Names() != nil {
 		fmt.Fprintln(&out, "\nThese ratios are the CMB's in all bands together, before separation. Separating the components lowers them.")
 	}

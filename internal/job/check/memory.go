@@ -63,6 +63,9 @@ func memory(in *observation.Inputs, ranks int) Cost {
 func memoryOf(in *observation.Inputs, ranks, chains int) (cost Cost) {
 	run := in.Config.Sampler
 	size := sampler.Size{Lmax: in.Model.Lmax, Fields: in.Model.Maps(), Components: len(in.Model.Emission.Names()), Operators: operators(in)}
+	if in.Model.Tracers != nil { // as so many components with the same maps
+		size.Components = (len(in.Model.Fields())+size.Fields.Count()-1)/size.Fields.Count() - 1
+	}
 	size.Shapes = min(shapes(in), size.Operators+len(pick.Where(in.Bands, func(b band.Info) bool { return b.Uneven != 0 })))
 	fields, vector := size.Fields.Count(), 8*float64(size.Lmax+1)*float64(size.Lmax+1)
 	var largest, kept, matrices float64

@@ -28,10 +28,12 @@ func (g Geometry) rmsNside() int { return min(g.Nside, LargestRMSNside, 1<<bits.
 
 // MemoryEstimate returns the bytes that an Accumulator holds while it sums, over all ranks.
 func MemoryEstimate(g Geometry) float64 {
-	nside, columns, components := g.rmsNside(), len(Columns(g.Fields)), len(g.components())
-	sky := 8 * g.Fields.Count() * (g.Lmax + 1) * (g.Lmax + 1)
-	phases := 16 * 4 * nside * (g.Lmax + 1) * min(columns, 3) // of a scalar and a spin-2 transform
-	return float64(components*(sky+2*8*columns*healpix.Pixels(nside)) + phases)
+	nside, bytes, most := g.rmsNside(), 0, 0
+	for _, c := range g.components() {
+		columns := len(Columns(c.Fields))
+		bytes, most = bytes+8*c.Fields.Count()*(g.Lmax+1)*(g.Lmax+1)+2*8*columns*healpix.Pixels(nside), max(most, columns)
+	}
+	return float64(bytes + 16*4*nside*(g.Lmax+1)*min(most, 3)) // with the phases of a scalar and a spin-2 transform
 }
 
 // Accumulator sums samples of the sky. Its whole state is plain sums, so it
@@ -58,12 +60,14 @@ func NewAccumulator(team distributed.Team, g Geometry) *Accumulator {
 		layout: distributed.Modes(team.Comm, g.Lmax), rings: distributed.NewRings(team.Comm, sht.HEALPix(g.rmsNside())),
 		team: team, geometry: g,
 	}
-	a.sky, a.synthesiser = make([]float64, len(g.skyFields())*a.layout.Len()), newSynthesiser(team, a.rings, g)
+	a.sky, a.synthesiser = make([]float64, len(g.skyFields())*a.layout.Len()), newSynthesiser(team, a.rings, g.Lmax)
 	if g.Emission != nil {
-		a.factors = make([]float64, len(g.Emission.Bands)*len(g.components()))
+		a.factors = make([]float64, g.Emission.Index(len(g.Emission.Bands), 0))
 	}
-	for range len(g.components()) * len(Columns(g.Fields)) {
-		a.first, a.second = append(a.first, make([]float64, a.rings.Len())), append(a.second, make([]float64, a.rings.Len()))
+	for _, c := range g.components() {
+		for range Columns(c.Fields) {
+			a.first, a.second = append(a.first, make([]float64, a.rings.Len())), append(a.second, make([]float64, a.rings.Len()))
+		}
 	}
 	return a
 }
@@ -78,9 +82,9 @@ func (a *Accumulator) Add(sky, parameters []float64) {
 		return
 	}
 	a.draws++
-	for c := range a.geometry.components() {
+	for _, c := range a.geometry.components() {
 		firsts, seconds := a.pixelSums(c)
-		a.synthesiser.all(a.component(sky, c), func(k int, ring distributed.LocalRing, pixels []float64) {
+		a.synthesiser.all(c.Fields, c.of(sky, a.layout), func(k int, ring distributed.LocalRing, pixels []float64) {
 			first, second := ring.Of(firsts[k]), ring.Of(seconds[k])
 			for i, v := range pixels {
 				first[i] += v
@@ -95,23 +99,20 @@ func (a *Accumulator) mean(sum []float64) []float64 {
 	return floats.ScaleTo(make([]float64, len(sum)), 1/float64(a.Samples), sum)
 }
 
-// component returns the fields of the c-th component in a vector of the sky.
-func (a *Accumulator) component(sky []float64, c int) []float64 {
-	n := a.geometry.Fields.Count() * a.layout.Len()
-	return sky[c*n:][:n]
-}
-
-// pixelSums returns first and second of the c-th component.
-func (a *Accumulator) pixelSums(c int) (first, second [][]float64) {
-	n := len(Columns(a.geometry.Fields))
-	return a.first[c*n:][:n], a.second[c*n:][:n]
+// pixelSums returns first and second of a component.
+func (a *Accumulator) pixelSums(c component) (first, second [][]float64) {
+	n := len(Columns(c.Fields))
+	return a.first[c.firstColumn:][:n], a.second[c.firstColumn:][:n]
 }
 
 // Write saves each component's mean and rms maps in dir, with their previews. It is
 // collective. The mean needs one sample and the rms two; a map that cannot be
 // made yet is left out.
 func (a *Accumulator) Write(dir string) error {
-	for c := 0; a.Samples > 0 && c < len(a.geometry.components()); c++ {
+	if a.Samples == 0 {
+		return nil
+	}
+	for _, c := range a.geometry.components() {
 		if err := a.writeComponent(dir, c); err != nil {
 			return err
 		}
@@ -119,13 +120,12 @@ func (a *Accumulator) Write(dir string) error {
 	return nil
 }
 
-func (a *Accumulator) writeComponent(dir string, c int) error {
-	name := a.geometry.components()[c]
-	g, columns := a.geometry, Columns(a.geometry.Fields)
+func (a *Accumulator) writeComponent(dir string, c component) error {
+	name, g, columns := c.name, c.Geometry, Columns(c.Fields)
 	rings := distributed.NewRings(a.team.Comm, sht.HEALPix(g.Nside))
 	maps := newShares(rings, len(columns))
-	newSynthesiser(a.team, rings, g).all(a.mean(a.component(a.sky, c)), maps.store)
-	header := g.header(columns, "Posterior mean of "+g.subject(name)+", without beam or pixel window",
+	newSynthesiser(a.team, rings, g.Lmax).all(g.Fields, a.mean(c.of(a.sky, a.layout)), maps.store)
+	header := g.header(columns, "Posterior mean of "+c.subject()+", without beam or pixel window",
 		mapfile.Count{Key: "NSAMPLES", Value: a.Samples, Comment: "samples averaged"})
 	if err := a.write(dir, name, Mean, header, rings, maps); err != nil || a.draws < 2 {
 		return err
@@ -137,7 +137,7 @@ func (a *Accumulator) writeComponent(dir string, c int) error {
 			rms[i] = float32(math.Sqrt(max(second[k][i]-sum*sum/n, 0) / (n - 1)))
 		}
 	}
-	header = g.header(columns, "Posterior standard deviation of "+g.subject(name)+" at each pixel centre",
+	header = g.header(columns, "Posterior standard deviation of "+c.subject()+" at each pixel centre",
 		mapfile.Count{Key: "NSAMPLES", Value: a.draws, Comment: "samples used"})
 	return a.write(dir, name, RMS, header, a.rings, maps)
 }

@@ -26,10 +26,10 @@ func (a *Accumulator) arrays() (arrays []chain.Array) {
 	for i, f := range a.geometry.skyFields() {
 		arrays = append(arrays, chain.Coefficients(named(skySum, f == spectrum.T, string(f)), a.layout, a.sky[i*a.layout.Len():][:a.layout.Len()]))
 	}
-	for c, component := range a.geometry.components() {
+	for _, c := range a.geometry.components() {
 		first, second := a.pixelSums(c)
-		for k, column := range Columns(a.geometry.Fields) {
-			temperature, name := c == 0 && column == I, path.Join(component, column.String())
+		for k, column := range Columns(c.Fields) {
+			temperature, name := c.name == "" && column == I, path.Join(c.name, column.String())
 			arrays = append(arrays,
 				chain.Pixels(named(pixelSum, temperature, name), a.rings, first[k]),
 				chain.Pixels(named(squaresSum, temperature, name), a.rings, second[k]))

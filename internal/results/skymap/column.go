@@ -51,29 +51,29 @@ func stokes(fields sht.Fields) (columns []Column) {
 type synthesiser struct {
 	team       distributed.Team
 	rings      *distributed.Rings
-	geometry   Geometry
+	lmax       int
 	transforms map[sht.Fields]*distributed.Transform
 }
 
-func newSynthesiser(team distributed.Team, rings *distributed.Rings, g Geometry) *synthesiser {
-	return &synthesiser{team, rings, g, map[sht.Fields]*distributed.Transform{}}
+func newSynthesiser(team distributed.Team, rings *distributed.Rings, lmax int) *synthesiser {
+	return &synthesiser{team, rings, lmax, map[sht.Fields]*distributed.Transform{}}
 }
 
 // ringVisitor is shown one ring of the k-th column, from several goroutines at once.
 type ringVisitor func(k int, ring distributed.LocalRing, pixels []float64)
 
 // stokes shows visit the sky's Stokes maps. It is collective.
-func (s *synthesiser) stokes(sky []float64, visit ringVisitor) {
-	for _, part := range s.geometry.Fields.Parts() {
-		first := s.geometry.Fields.Index(part.List()[0])
+func (s *synthesiser) stokes(fields sht.Fields, sky []float64, visit ringVisitor) {
+	for _, part := range fields.Parts() {
+		first := fields.Index(part.List()[0])
 		s.run(part, sky, first, first, visit)
 	}
 }
 
 // all shows visit each of the sky's Columns. It is collective.
-func (s *synthesiser) all(sky []float64, visit ringVisitor) {
-	s.stokes(sky, visit)
-	if fields := s.geometry.Fields; fields.Has(sht.E) {
+func (s *synthesiser) all(fields sht.Fields, sky []float64, visit ringVisitor) {
+	s.stokes(fields, sky, visit)
+	if fields.Has(sht.E) {
 		s.run(sht.Temperature, sky, fields.Index(sht.E), fields.Count(), visit)
 		s.run(sht.Temperature, sky, fields.Index(sht.B), fields.Count()+1, visit)
 	}
@@ -83,7 +83,7 @@ func (s *synthesiser) all(sky []float64, visit ringVisitor) {
 // maps from a given column on.
 func (s *synthesiser) run(part sht.Fields, sky []float64, field, column int, visit ringVisitor) {
 	if s.transforms[part] == nil {
-		s.transforms[part] = distributed.NewTransformOf(s.team, s.rings, s.geometry.Lmax, part)
+		s.transforms[part] = distributed.NewTransformOf(s.team, s.rings, s.lmax, part)
 	}
 	t := s.transforms[part]
 	n := t.Layout().Len()

@@ -11,6 +11,7 @@ import (
 	"github.com/hmcps/hmcps/internal/emission"
 	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/internal/store/mapfile"
+	"github.com/hmcps/hmcps/pkg/likelihood"
 	"github.com/hmcps/hmcps/pkg/sht"
 	"github.com/hmcps/hmcps/pkg/sht/distributed"
 )
@@ -36,33 +37,66 @@ func Patterns(components []string) []string {
 type Geometry struct {
 	Nside    int
 	Lmax     int
-	CoordSys string // empty if the data do not say
-	Fields   sht.Fields
+	CoordSys string     // empty if the data do not say
+	Fields   sht.Fields // of the CMB and its foregrounds, which are none if the sky lacks it
 	Unit     spectrum.Unit
 	Emission *emission.Model // nil if the bands see only the CMB, with no gain
+	Tracers  []spectrum.Tracer
 }
 
-// components returns their names, after the CMB's, which is empty.
-func (g Geometry) components() []string {
-	return spectrum.Description{Emission: g.Emission}.Components()
+// component is one of the sky, with a Geometry that has its own fields and unit.
+type component struct {
+	Geometry
+	name                    string // empty for the CMB
+	firstField, firstColumn int    // among those of all
+}
+
+func (g Geometry) components() (all []component) {
+	fields, columns := 0, 0
+	add := func(name string, maps sht.Fields, unit spectrum.Unit) {
+		own := component{g, name, fields, columns}
+		if own.Fields, own.Unit = maps, unit; maps != 0 {
+			all, fields, columns = append(all, own), fields+maps.Count(), columns+len(Columns(maps))
+		}
+	}
+	for _, name := range (spectrum.Description{Emission: g.Emission}).Emitters() {
+		add(name, g.Fields, g.Unit)
+	}
+	for _, t := range g.Tracers {
+		add(t.Name, t.Maps, t.Unit)
+	}
+	return all
+}
+
+// of returns the component's fields in a vector of the sky.
+func (c component) of(sky []float64, layout *sht.Layout) []float64 {
+	return sky[c.firstField*layout.Len():][:c.Fields.Count()*layout.Len()]
 }
 
 // skyFields returns those of a vector of the sky.
 func (g Geometry) skyFields() (fields []spectrum.Field) {
-	for _, component := range g.components() {
-		for _, m := range g.Fields.List() {
-			fields = append(fields, spectrum.FieldIn(component, m))
+	for _, c := range g.components() {
+		for _, m := range c.Fields.List() {
+			fields = append(fields, spectrum.FieldIn(c.name, m))
 		}
 	}
 	return fields
 }
 
-// subject names a component in a header.
-func (g Geometry) subject(component string) string {
-	if g.Emission.Names() == nil {
+// UnitOf returns that of a band's maps.
+func (g Geometry) UnitOf(o likelihood.Observation) spectrum.Unit {
+	if o.Components == nil {
+		return g.Unit
+	}
+	return spectrum.Description{Unit: g.Unit, Tracers: g.Tracers}.UnitOf(o.Components[0].Name)
+}
+
+// subject names the component in a header.
+func (c component) subject() string {
+	if c.Emission.Names() == nil && c.Tracers == nil {
 		return "the sky"
 	}
-	return cmp.Or(component, "the CMB")
+	return cmp.Or(c.name, "the CMB")
 }
 
 func (g Geometry) plainHeader(columns []Column, comment string, counts ...mapfile.Count) mapfile.Header {
@@ -101,13 +135,13 @@ func (s shares) store(k int, ring distributed.LocalRing, pixels []float64) {
 // constrained realisation. Chains and samples count from 1. It is collective.
 func WriteRealisation(team distributed.Team, dir string, g Geometry, chain, sample int, sky []float64) error {
 	rings := distributed.NewRings(team.Comm, sht.HEALPix(g.Nside))
-	maps, synthesiser := newShares(rings, g.Fields.Count()), newSynthesiser(team, rings, g)
-	length := g.Fields.Count() * distributed.Modes(team.Comm, g.Lmax).Len()
-	for k, component := range g.components() {
-		synthesiser.stokes(sky[k*length:], maps.store)
-		header := g.header(stokes(g.Fields), "One sample of "+g.subject(component)+", without beam or pixel window",
+	synthesiser, layout := newSynthesiser(team, rings, g.Lmax), distributed.Modes(team.Comm, g.Lmax)
+	for _, c := range g.components() {
+		maps := newShares(rings, c.Fields.Count())
+		synthesiser.stokes(c.Fields, c.of(sky, layout), maps.store)
+		header := c.header(stokes(c.Fields), "One sample of "+c.subject()+", without beam or pixel window",
 			mapfile.Count{Key: "CHAIN", Value: chain}, mapfile.Count{Key: "SAMPLE", Value: sample, Comment: "row of the chain file"})
-		path := filepath.Join(dir, "realisations", fmt.Sprintf("%s_%d_%06d.fits", stem(component), chain, sample))
+		path := filepath.Join(dir, "realisations", fmt.Sprintf("%s_%d_%06d.fits", stem(c.name), chain, sample))
 		if err := mapfile.Write(team.Comm, path, header, rings, maps...); err != nil {
 			return err
 		}

@@ -16,6 +16,7 @@ import (
 
 	"github.com/hmcps/hmcps/internal/input/observation"
 	"github.com/hmcps/hmcps/internal/simulate"
+	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/internal/store/chain"
 	"github.com/hmcps/hmcps/internal/testkit/testenv"
 	"github.com/hmcps/hmcps/pkg/comm"
@@ -124,7 +125,7 @@ func TestCheckpointsPoolOnAnyRanks(t *testing.T) {
 func TestEveryFileIsValidAndKnownByName(t *testing.T) {
 	dir, g := writeAll(t, 2, 16, 20, sht.AllFields), Geometry{}
 	var known []string
-	for _, pattern := range Patterns(g.components()) {
+	for _, pattern := range Patterns(spectrum.Description{Emission: g.Emission}.Components()) {
 		matches, _ := filepath.Glob(filepath.Join(dir, pattern))
 		known = append(known, matches...)
 	}
@@ -134,7 +135,7 @@ func TestEveryFileIsValidAndKnownByName(t *testing.T) {
 		}
 		return err
 	}))
-	if len(known) != len(Patterns(g.components())) {
+	if len(known) != len(Patterns(spectrum.Description{Emission: g.Emission}.Components())) {
 		t.Errorf("wrote %v", known)
 	}
 	if _, err := exec.LookPath("fitsverify"); err != nil {

@@ -93,8 +93,8 @@ func (b BatchJob) Follows(earlier BatchJob) bool {
 // Shape returns the shape of the run's chain files.
 func (m Manifest) Shape() Shape {
 	return Shape{
-		Lmax: m.Model.Lmax, Fields: m.Model.Maps(), Templates: m.Amplitudes(), Parameters: len(m.Model.Parameters), Unit: m.Model.Unit,
-		Emission: m.Model.Emission != nil, Further: slices.DeleteFunc(m.Model.Recorded(), spectrum.Name.OfCMB),
+		Lmax: m.Model.Lmax, Fields: m.Model.MapsOf(""), Templates: m.Amplitudes(), Parameters: len(m.Model.Parameters), Unit: m.Model.Unit,
+		Emission: m.Model.Emission != nil, Further: slices.DeleteFunc(m.Model.Recorded(), spectrum.Name.OfCMB), Tracers: m.Model.Tracers,
 	}
 }
 

@@ -104,6 +104,9 @@ func (t *table) place(h header) error {
 		offset += int(width)
 	}
 	length := max(widths["CL_TT"], widths["CL_EE"])
+	if shape.Further != nil { // the sky may lack the CMB
+		length = widths["CL_"+shape.Further[0].String()]
+	}
 	for _, name := range slices.Concat(spectrum.CMBNames, shape.Further) {
 		cl, sigma := "CL_"+name.String(), "SIGMA_"+name.String()
 		if length == 0 || widths[cl] != widths[sigma] || widths[cl] != 0 && widths[cl] != length {
