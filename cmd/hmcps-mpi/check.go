@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"io"
+	"slices"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -95,7 +96,7 @@ func sendFindings(out io.Writer, in *observation.Inputs, bins *check.Proposal, e
 		events.Fail(err)
 		return events
 	}
-	for _, warning := range in.Warnings {
+	for _, warning := range slices.Concat(in.Warnings, check.Swamped(in)) {
 		events.Warn(fmt.Sprint(warning))
 	}
 	if bins != nil {

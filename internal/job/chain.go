@@ -54,7 +54,7 @@ func (r *chainRunner) writeSky() error {
 		alm := chain.GatherAlm(c, r.layout, r.input.Model.Fields(), r.sampler.Sky(), cmp.Or(o.AlmLmax, r.layout.Lmax()))
 		err := ranks.OnFirst(c, func() (err error) {
 			if !r.folder.Unsafe() {
-				r.status.AlmBytes, err = alm.Append(r.folder.Dir, r.number, n, r.input.Model.Unit, r.status.AlmBytes)
+				r.status.AlmBytes, err = alm.Append(r.folder.Dir, r.number, n, r.input.Model, r.status.AlmBytes)
 			}
 			return err
 		})

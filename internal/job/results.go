@@ -84,6 +84,9 @@ func (j *job) lengthsToSummarise() (lengths []int, err error) {
 func (j *job) geometry() skymap.Geometry {
 	m := j.input.Model
 	g := skymap.Geometry{Lmax: m.Lmax, Fields: m.MapsOf(""), Unit: m.Unit, Emission: m.Emission, Tracers: m.Tracers}
+	if cut := j.cfg.Output.MapsLmax; cut < m.Lmax {
+		g.Cut = cut
+	}
 	for _, band := range j.input.Bands {
 		g.Nside = max(g.Nside, band.Nside)
 		if g.CoordSys == "" {

@@ -12,6 +12,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
 	"time"
 
 	"github.com/hmcps/hmcps/internal/input/config"
@@ -190,7 +191,7 @@ func (j *job) describe(path string) {
 	for _, note := range j.input.Notes {
 		j.log.Info("%s", note)
 	}
-	for _, warning := range j.input.Warnings {
+	for _, warning := range slices.Concat(j.input.Warnings, check.Swamped(j.input)) {
 		j.log.Info("warning: %s", warning)
 	}
 	j.log.Info("%s to lmax %d: %s, burn-in %v, %s, seed %d",

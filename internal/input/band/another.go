@@ -53,15 +53,16 @@ func (d *Draft) ReadInstead(path string) error {
 
 func (p *Plan) inspectInstead(list *findings.List, path string) skyfile.Sources {
 	given, own := *p.Given, p.Data[p.Fields.List()[0]]
-	if !given.Map.Given() && !given.Polarization.Map.Given() { // half maps stand for it
+	if !given.Map.Given() && !given.Polarization.Map.Given() && !given.Counts.Given() { // half maps stand for it
 		given.Map = own.File
 	}
-	for _, file := range []*config.File{&given.Map, &given.Polarization.Map} {
+	for _, file := range []*config.File{&given.Map, &given.Polarization.Map, &given.Counts} {
 		if file.Given() {
 			file.Path = path
 		}
 	}
 	probe, r := &Plan{Info: p.Info, Index: p.Index, Given: &given, Unit: p.Unit}, &planner{List: list}
+	defer r.About(&given)()
 	if own.CoordSys != "" {
 		r.oriented = own
 	}

@@ -43,10 +43,11 @@ func Describe(in *observation.Inputs, cost Cost) string {
 	for _, note := range Waste(in.Config, cost.Machine) {
 		fmt.Fprintf(&out, "\nnote: %s\n", note)
 	}
-	if in.Warnings == nil {
+	warnings := slices.Concat(in.Warnings, Swamped(in))
+	if len(warnings) == 0 {
 		fmt.Fprintln(&out, "\nNo problems found.")
 	}
-	for _, warning := range in.Warnings {
+	for _, warning := range warnings {
 		fmt.Fprintf(&out, "\nwarning: %s\n", warning)
 	}
 	return out.String()

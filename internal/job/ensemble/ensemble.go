@@ -131,7 +131,7 @@ func (e *ensemble) tasksLeft() (left []int) {
 func (e *ensemble) describe(path string, c *crew, left []int) {
 	s := e.in.Config.Sampler
 	e.log.Info("hmcps-mpi %s: an ensemble of %s, into %s", e.Program, path, e.Dir)
-	e.log.Info("%s; %d skies at a time, each on %s of %s", e.Placement, c.Groups*c.lanes, words.Count(c.Comm.Size(), "rank"), words.Count(c.Threads, "thread"))
+	e.log.Info("%s; %d at a time, each sky on %s of %s", e.Placement, c.Groups*c.lanes, words.Count(c.Comm.Size(), "rank"), words.Count(c.Threads, "thread"))
 	for _, note := range e.in.Notes {
 		e.log.Info("%s", note)
 	}

@@ -60,7 +60,7 @@ func NewAccumulator(team distributed.Team, g Geometry) *Accumulator {
 		layout: distributed.Modes(team.Comm, g.Lmax), rings: distributed.NewRings(team.Comm, sht.HEALPix(g.rmsNside())),
 		team: team, geometry: g,
 	}
-	a.sky, a.synthesiser = make([]float64, len(g.skyFields())*a.layout.Len()), newSynthesiser(team, a.rings, g.Lmax)
+	a.sky, a.synthesiser = make([]float64, len(g.skyFields())*a.layout.Len()), newSynthesiser(team, a.rings, g)
 	if g.Emission != nil {
 		a.factors = make([]float64, g.Emission.Index(len(g.Emission.Bands), 0))
 	}
@@ -78,7 +78,7 @@ func (a *Accumulator) Add(sky, parameters []float64) {
 	if e := a.geometry.Emission; e != nil {
 		floats.Add(a.factors, e.AppendFactors(nil, parameters))
 	}
-	if a.Samples++; a.Samples > rmsFirstSamples && a.Samples%rmsStride != 0 {
+	if a.Samples++; a.draws >= rmsFirstSamples && a.Samples%rmsStride != 0 {
 		return
 	}
 	a.draws++
@@ -124,7 +124,7 @@ func (a *Accumulator) writeComponent(dir string, c component) error {
 	name, g, columns := c.name, c.Geometry, Columns(c.Fields)
 	rings := distributed.NewRings(a.team.Comm, sht.HEALPix(g.Nside))
 	maps := newShares(rings, len(columns))
-	newSynthesiser(a.team, rings, g.Lmax).all(g.Fields, a.mean(c.of(a.sky, a.layout)), maps.store)
+	newSynthesiser(a.team, rings, g).all(g.Fields, a.mean(c.of(a.sky, a.layout)), maps.store)
 	header := g.header(columns, "Posterior mean of "+c.subject()+", without beam or pixel window",
 		mapfile.Count{Key: "NSAMPLES", Value: a.Samples, Comment: "samples averaged"})
 	if err := a.write(dir, name, Mean, header, rings, maps); err != nil || a.draws < 2 {

@@ -14,9 +14,10 @@ const (
 	pixelSum   = "sum/pixels"
 	squaresSum = "sum/squares"
 	factorsSum = "sum/factors"
+	cutCount   = "sum/pixels/lmax" // the Cut of the sums over pixels
 )
 
-func (a *Accumulator) arrays() (arrays []chain.Array) {
+func (a *Accumulator) arrays(withPixels bool) (arrays []chain.Array) {
 	named := func(sum string, temperature bool, name string) string {
 		if temperature {
 			return sum
@@ -29,6 +30,9 @@ func (a *Accumulator) arrays() (arrays []chain.Array) {
 	for _, c := range a.geometry.components() {
 		first, second := a.pixelSums(c)
 		for k, column := range Columns(c.Fields) {
+			if !withPixels {
+				break
+			}
 			temperature, name := c.name == "" && column == I, path.Join(c.name, column.String())
 			arrays = append(arrays,
 				chain.Pixels(named(pixelSum, temperature, name), a.rings, first[k]),
@@ -47,15 +51,21 @@ func (a *Accumulator) Save(p *chain.Checkpoint) []chain.Array {
 		p.Counts = map[string]int{}
 	}
 	p.Counts[skySum], p.Counts[pixelSum] = a.Samples, a.draws
-	return a.arrays()
+	if a.geometry.Cut > 0 {
+		p.Counts[cutCount] = a.geometry.Cut
+	}
+	return a.arrays(true)
 }
 
-// AddCheckpoint adds the sums that a checkpoint holds, if any. It is collective.
+// AddCheckpoint adds the sums that a checkpoint holds, if any, but for those of an rms with another Cut. It is collective.
 func (a *Accumulator) AddCheckpoint(p *chain.Checkpoint) error {
 	if p.Counts[skySum] == 0 {
 		return nil
 	}
 	a.Samples += p.Counts[skySum]
-	a.draws += p.Counts[pixelSum]
-	return p.AddTo(a.team.Comm, a.arrays())
+	sameCut := p.Counts[cutCount] == a.geometry.Cut
+	if sameCut {
+		a.draws += p.Counts[pixelSum]
+	}
+	return p.AddTo(a.team.Comm, a.arrays(sameCut))
 }

@@ -1,6 +1,8 @@
 package skymap
 
 import (
+	"slices"
+
 	"github.com/hmcps/hmcps/internal/store/mapfile"
 	"github.com/hmcps/hmcps/pkg/sht"
 	"github.com/hmcps/hmcps/pkg/sht/distributed"
@@ -51,12 +53,12 @@ func stokes(fields sht.Fields) (columns []Column) {
 type synthesiser struct {
 	team       distributed.Team
 	rings      *distributed.Rings
-	lmax       int
+	lmax, cut  int
 	transforms map[sht.Fields]*distributed.Transform
 }
 
-func newSynthesiser(team distributed.Team, rings *distributed.Rings, lmax int) *synthesiser {
-	return &synthesiser{team, rings, lmax, map[sht.Fields]*distributed.Transform{}}
+func newSynthesiser(team distributed.Team, rings *distributed.Rings, g Geometry) *synthesiser {
+	return &synthesiser{team, rings, g.Lmax, g.Cut, map[sht.Fields]*distributed.Transform{}}
 }
 
 // ringVisitor is shown one ring of the k-th column, from several goroutines at once.
@@ -87,7 +89,16 @@ func (s *synthesiser) run(part sht.Fields, sky []float64, field, column int, vis
 	}
 	t := s.transforms[part]
 	n := t.Layout().Len()
-	t.SynthesisRings(sky[field*n:][:part.Count()*n], func(ring distributed.LocalRing, pixels []float64) {
+	alm := sky[field*n:][:part.Count()*n]
+	if s.cut > 0 {
+		alm = slices.Clone(alm)
+		for own := range slices.Chunk(alm, max(n, 1)) {
+			for _, row := range t.Layout().Rows() {
+				clear(row.Of(own)[max(s.cut+1-row.M, 0):])
+			}
+		}
+	}
+	t.SynthesisRings(alm, func(ring distributed.LocalRing, pixels []float64) {
 		for k := range part.Count() {
 			visit(column+k, ring, pixels[k*ring.Pixels:][:ring.Pixels])
 		}

@@ -51,8 +51,8 @@ func (a *Accumulator) WriteResidual(dir string, o likelihood.Observation, index 
 	for k, f := range fields {
 		a.layout.Scale(beamed[k*n:][:n], mean.SeenBy(o, f, a.layout), o.Beam[f])
 	}
-	g.Unit = g.UnitOf(o)
-	newSynthesiser(a.team, o.Rings, g.Lmax).stokes(o.Fields, beamed, func(k int, ring distributed.LocalRing, sky []float64) {
+	g.Unit, g.Cut = g.UnitOf(o), 0
+	newSynthesiser(a.team, o.Rings, g).stokes(o.Fields, beamed, func(k int, ring distributed.LocalRing, sky []float64) {
 		floats.Sub(ring.Of(o.Data[fields[k]]), sky)
 	})
 	// The amplitudes' mean given a sky is linear in it, so this fit is their posterior mean.

@@ -37,6 +37,7 @@ func Patterns(components []string) []string {
 type Geometry struct {
 	Nside    int
 	Lmax     int
+	Cut      int        // the highest l in the maps of the sky, if that is below Lmax; otherwise zero
 	CoordSys string     // empty if the data do not say
 	Fields   sht.Fields // of the CMB and its foregrounds, which are none if the sky lacks it
 	Unit     spectrum.Unit
@@ -109,7 +110,7 @@ func (g Geometry) plainHeader(columns []Column, comment string, counts ...mapfil
 }
 
 func (g Geometry) header(columns []Column, comment string, counts ...mapfile.Count) mapfile.Header {
-	counts = append(counts, mapfile.Count{Key: "MAX-LPOL", Value: g.Lmax, Comment: "band limit of the sky"})
+	counts = append(counts, mapfile.Count{Key: "MAX-LPOL", Value: cmp.Or(g.Cut, g.Lmax), Comment: "band limit of the sky"})
 	return g.plainHeader(columns, comment, counts...)
 }
 
@@ -135,7 +136,7 @@ func (s shares) store(k int, ring distributed.LocalRing, pixels []float64) {
 // constrained realisation. Chains and samples count from 1. It is collective.
 func WriteRealisation(team distributed.Team, dir string, g Geometry, chain, sample int, sky []float64) error {
 	rings := distributed.NewRings(team.Comm, sht.HEALPix(g.Nside))
-	synthesiser, layout := newSynthesiser(team, rings, g.Lmax), distributed.Modes(team.Comm, g.Lmax)
+	synthesiser, layout := newSynthesiser(team, rings, g), distributed.Modes(team.Comm, g.Lmax)
 	for _, c := range g.components() {
 		maps := newShares(rings, c.Fields.Count())
 		synthesiser.stokes(c.Fields, c.of(sky, layout), maps.store)

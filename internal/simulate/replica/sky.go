@@ -116,7 +116,7 @@ func (s *Sky) beamed(d *band.Draft, layout *sht.Layout) []float64 {
 	own := distributed.Modes(s.team.Comm, lmax)
 	for k, f := range d.Fields.List() {
 		if layout.Lmax() > lmax {
-			gaussian(alm[k*n:][:n], layout, survey.BeamedSky(d.Transfer[f], f, layout.Lmax()), Key(s.seed).For("beyond").With(int(f)))
+			gaussian(alm[k*n:][:n], layout, survey.SeenBy(d.Info).BeamedSky(d.Transfer[f], f, layout.Lmax()), Key(s.seed).For("beyond").For(d.Tracer).With(int(f)))
 		}
 		seen := s.SeenBy(d.Observation(), f, own)
 		own.Scale(seen, seen, d.Transfer[f])

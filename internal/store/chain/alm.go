@@ -39,13 +39,13 @@ func GatherAlm(c comm.Comm, layout *sht.Layout, fields []spectrum.Field, sky []f
 }
 
 // Append writes the sample at the end of the file of chain k, which has so many bytes. It returns the new length.
-func (a Alm) Append(dir string, k, sample int, unit spectrum.Unit, length int64) (int64, error) {
+func (a Alm) Append(dir string, k, sample int, model spectrum.Description, length int64) (int64, error) {
 	var text []byte
 	if length == 0 {
 		text = headerUnit(card("SIMPLE", true, ""), card("BITPIX", 8, ""), card("NAXIS", 0, ""), card("EXTEND", true, ""), card("CHAIN", k, ""))
 	}
 	for f := range a.fields {
-		text = a.appendField(text, f, sample, unit)
+		text = a.appendField(text, f, sample, model.UnitOf(a.fields[f].Component()))
 	}
 	path := filepath.Join(dir, AlmName(k))
 	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE, 0o666)
@@ -55,7 +55,7 @@ func (a Alm) Append(dir string, k, sample int, unit spectrum.Unit, length int64)
 	info, err := file.Stat()
 	if err == nil && info.Size() < length { // it was deleted or cut, so it begins again
 		_, _ = file.Truncate(0), file.Close()
-		return a.Append(dir, k, sample, unit, 0)
+		return a.Append(dir, k, sample, model, 0)
 	}
 	if _, err = file.WriteAt(text, length); err != nil {
 		_, _ = file.Truncate(length), file.Close()
