@@ -7,7 +7,7 @@
 //	l.AddProduct(g, v)
 //
 // A list is plain data, so a device is free to fuse its steps, or to replay it as a graph.
-// Only the small matrices for each l pass between the host and the device. Package cpu is the one device so far.
+// Only the small matrices for each l pass between the host and the device. Packages cpu and cuda are the devices.
 package device
 
 import (

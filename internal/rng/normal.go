@@ -10,6 +10,9 @@ const layers = 1024
 // to stand for the tail beyond edge[1].
 var edge = stackLayers()
 
+// Edges returns the half-widths of the ziggurat's layers, for a device that draws its own normals.
+func Edges() [layers + 1]float64 { return edge }
+
 func bell(x float64) float64 { return math.Exp(-x * x / 2) }
 
 // stackLayers finds by bisection the tail start at which the last layer ends at the peak.

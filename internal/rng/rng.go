@@ -17,6 +17,9 @@ type Key struct{ hi, lo uint64 }
 // Seed returns the root key of a run.
 func Seed(seed uint64) Key { return Key{golden, 0}.absorb(seed) }
 
+// Words returns the key's bits, for a device that draws its own numbers.
+func (k Key) Words() (hi, lo uint64) { return k.hi, k.lo }
+
 // With returns the key at the given path below k.
 func (k Key) With(path ...int) Key {
 	for _, part := range path {

@@ -12,11 +12,7 @@ import (
 // sends nothing. Its rows index vectors whose fields are each in its Layout. A dense
 // noise matrix is shared among the ranks, so with one the level is Level itself.
 func (g *Group) GatheredLevel(lmax int) *Level {
-	isDense := func(c *channel) bool {
-		_, pixels := c.noise.(harmonicWeights)
-		return !pixels
-	}
-	return g.level(levelKey{lmax, !slices.ContainsFunc(g.like.channels, isDense)})
+	return g.level(levelKey{lmax, !g.like.HasDenseNoise()})
 }
 
 // Gathered reports whether every rank holds the whole level.

@@ -141,17 +141,24 @@ func (g *Group) ChiSquare(alm, gradient []float64) float64 {
 	for _, f := range g.fields {
 		sum[0] += floats.Dot(k.of(f, alm), k.of(f, gradient))
 	}
-	for i, c := range k.channels {
+	g.eachDataTerm(func(c *channel, m sht.Field, vector []float64, sign float64) {
+		sum[0] += sign * c.overlaps(m, alm, vector)[0]
+	})
+	k.team.Comm.Sum(sum)
+	return g.totals().squares + sum[0]
+}
+
+// eachDataTerm visits the terms sign x . vector of ChiSquare, where x is one map of M a.
+func (g *Group) eachDataTerm(visit func(c *channel, m sht.Field, vector []float64, sign float64)) {
+	for i, c := range g.like.channels {
 		for _, m := range g.parts[i].List() {
-			sum[0] -= c.overlaps(m, alm, c.of(m, c.data))[0]
+			visit(c, m, c.of(m, c.data), -1)
 		}
 		// The terms of I have -x . cross, and those of Q and U have +x . cross.
 		if sign := [...]float64{sht.Temperature: -1, sht.Polarisation: 1, sht.AllFields: 0}[g.parts[i]]; sign != 0 && c.cross != nil {
 			for _, m := range c.stokes.List() {
-				sum[0] += sign * c.overlaps(m, alm, c.of(m, c.cross))[0]
+				visit(c, m, c.of(m, c.cross), sign)
 			}
 		}
 	}
-	k.team.Comm.Sum(sum)
-	return g.totals().squares + sum[0]
 }

@@ -25,8 +25,8 @@ type Level struct {
 	bound  *lmatrix.Matrix
 
 	blocks      []operatorBlock
-	entries     [][]levelEntry // by field of the likelihood: its column of each M
-	byMap       [][]Entry
+	entries     [][]Entry   // the rows of M that are not zero
+	buffers     [][]float64 // by map
 	blank       [][]float64 // the buffers of maps that see no field
 	templates   []*levelColumns
 	projections []float64 // the weight of each column of V in the result
@@ -57,12 +57,6 @@ type operatorBlock struct {
 	joint   *distributed.Joint // applies this block and the next two, unless it is nil
 }
 
-// levelEntry is an entry of M, with the buffer of its map.
-type levelEntry struct {
-	buffer, gain []float64
-	adds         bool // to what an earlier field has put there
-}
-
 // run is rows that follow one another both in a vector and in the operators' layout.
 type run struct{ offset, packed, length int }
 
@@ -90,7 +84,7 @@ func (g *Group) newLevel(key levelKey) *Level {
 	k := g.like
 	v := &Level{
 		like: k, group: g, levelKey: key, layout: distributed.Modes(k.team.Comm, key.lmax),
-		entries: make([][]levelEntry, len(k.fields)), projections: make([]float64, len(k.amplitudes)),
+		projections: make([]float64, len(k.amplitudes)),
 	}
 	if v.gathered {
 		v.layout = sht.FullLayout(v.lmax)
@@ -102,8 +96,12 @@ func (g *Group) newLevel(key levelKey) *Level {
 		}
 	}
 	for i := range v.blocks {
-		if v.joinViews(v.blocks[i:]); v.blocks[i].joint == nil {
-			v.addEntries(&v.blocks[i])
+		block, first := &v.blocks[i], len(v.buffers)
+		for m := range block.part.Count() {
+			v.buffers = append(v.buffers, block.buffer[m*v.layout.Len():][:v.layout.Len()])
+		}
+		if v.joinViews(v.blocks[i:]); block.joint == nil {
+			v.addEntries(block, first)
 		}
 	}
 	if !slices.Contains(g.parts, sht.AllFields) {
@@ -159,24 +157,23 @@ func (v *Level) addBlock(c *channel, part sht.Fields) {
 	v.blocks = append(v.blocks, operatorBlock{operator: operator, channel: c, part: part, buffer: buffer[:part.Count()*size]})
 }
 
-// addEntries joins a block's mixing and templates, and counts its transforms.
-func (v *Level) addEntries(block *operatorBlock) {
+// addEntries joins the mixing and the templates of a block whose first map has the given number, and counts its transforms.
+func (v *Level) addEntries(block *operatorBlock, first int) {
 	const cacheLine = 8
-	c, size := block.channel, v.layout.Len()
+	c := block.channel
 	v.flops += block.FlopsOf(block.part)
 	for i, m := range block.part.List() {
-		own := block.buffer[i*size:][:size]
+		own := v.buffers[first+i]
 		var row []Entry
 		for _, e := range c.mixing {
 			if e.Map == m {
-				v.entries[e.field] = append(v.entries[e.field], levelEntry{own, e.gain, row != nil})
-				row = append(row, Entry{e.field, e.gain, own})
+				row = append(row, Entry{first + i, e.field, e.gain})
 			}
 		}
 		if row == nil {
 			v.blank = append(v.blank, own)
 		} else {
-			v.byMap = append(v.byMap, row)
+			v.entries = append(v.entries, row)
 		}
 		if n := len(c.templates[m].vectors); n > 0 {
 			t := &levelColumns{columns: v.gatherColumns(c.templates[m]), buffer: own, weights: make([]float64, n)}
@@ -238,26 +235,30 @@ func (v *Level) EachOrder(visit func([]Row)) {
 	v.visitOrder = nil
 }
 
-// Entry is an entry of M, for callers that mix rows themselves. PutField sets the sum of Gain
-// times Field over the entries that share a Buffer, and AddFieldTo is its transpose.
+// Entry is an entry of M, for callers that mix rows themselves. A map is the sum of Gain times Field over its entries.
 type Entry struct {
-	Field  int
-	Gain   []float64 // by l. Remix changes its values
-	Buffer []float64 // the map's coefficients, in the level's Layout
+	Map, Field int
+	Gain       []float64 // by l. Remix changes its values
 }
 
 // Entries returns the rows of M that are not zero.
-func (v *Level) Entries() [][]Entry { return v.byMap }
+func (v *Level) Entries() [][]Entry { return v.entries }
+
+// Buffer returns the coefficients of a map, in the level's Layout. Apply works on them in place.
+func (v *Level) Buffer(m int) []float64 { return v.buffers[m] }
 
 // PutField stages one row of field f of the vector to multiply. A row's fields are put
 // in rising order. Its part of the last result is lost, in every field.
 func (v *Level) PutField(row *Row, f int, x []float64) {
-	for i := range v.entries[f] {
-		e := &v.entries[f][i]
-		if staged := e.buffer[row.packed : row.packed+row.Len]; e.adds {
-			vector.MulAdd(staged, e.gain[row.M:], x)
-		} else {
-			vector.Mul(staged, e.gain[row.M:], x)
+	for _, entries := range v.entries {
+		for i := range entries {
+			switch e := &entries[i]; {
+			case e.Field != f:
+			case i == 0:
+				vector.Mul(v.buffers[e.Map][row.packed:][:row.Len], e.Gain[row.M:], x)
+			default:
+				vector.MulAdd(v.buffers[e.Map][row.packed:][:row.Len], e.Gain[row.M:], x)
+			}
 		}
 	}
 }
@@ -307,9 +308,12 @@ func (v *Level) DrawSlack(normals Normals) {
 
 // AddFieldTo adds one row of field f of the result of Apply or DrawSlack to dst.
 func (v *Level) AddFieldTo(dst []float64, row *Row, f int) {
-	for i := range v.entries[f] {
-		e := &v.entries[f][i]
-		vector.MulAdd(dst[:row.Len], e.gain[row.M:], e.buffer[row.packed:])
+	for _, entries := range v.entries {
+		for i := range entries {
+			if e := &entries[i]; e.Field == f {
+				vector.MulAdd(dst[:row.Len], e.Gain[row.M:], v.buffers[e.Map][row.packed:])
+			}
+		}
 	}
 }
 

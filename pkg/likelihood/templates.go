@@ -31,6 +31,11 @@ func (k *Likelihood) DrawAmplitudes(x, alm []float64) {
 		}
 	}
 	k.team.Comm.Sum(white)
+	k.DrawAmplitudesGiven(x, white)
+}
+
+// DrawAmplitudesGiven is DrawAmplitudes for a sky whose V^T M a is known. It overwrites that.
+func (k *Likelihood) DrawAmplitudesGiven(x, white []float64) {
 	floats.SubTo(white, x, white)
 	for _, b := range k.bands {
 		own := x[b.first:][:len(b.best)]

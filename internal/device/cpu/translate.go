@@ -6,7 +6,6 @@ import (
 	"github.com/hmcps/hmcps/internal/device"
 	"github.com/hmcps/hmcps/internal/kernel/vector"
 	"github.com/hmcps/hmcps/pkg/hmc"
-	"github.com/hmcps/hmcps/pkg/likelihood"
 )
 
 // operand is one field of a vector, or a table by l. Its place says where a row begins in its values.
@@ -50,9 +49,9 @@ func (d *cpu) translate(steps []device.Step) []instruction {
 	for i := range steps {
 		switch step := &steps[i]; step.Primitive {
 		case device.Mix:
-			d.mix(step.Y, step.Keep, step.Terms)
+			step.Sums(d, d.level)
 		case device.Product:
-			d.stage(step.Terms[0].Vector)
+			device.Stage(d, d.level, step.Terms[0].Vector)
 			d.transform(apply, step)
 		case device.Slack:
 			d.transform(drawSlack, step)
@@ -87,11 +86,27 @@ func (d *cpu) field(v *device.Vector, f int) operand {
 	return operand{Values: v.Edit()[i*v.Layout.Len():][:v.Layout.Len()], Place: inLikelihood}
 }
 
-// add gives the next sum a term, unless its factor is zero.
-func (d *cpu) add(factor float64, f, x operand) {
-	if factor != 0 {
-		d.terms = append(d.terms, vector.Term{Factor: factor, F: f, X: x})
+func (d *cpu) part(p device.Part) operand {
+	if p.Vector == nil {
+		return operand{Values: d.level.Buffer(p.Field), Place: inLevel}
 	}
+	return d.field(p.Vector, p.Field)
+}
+
+// Term implements device.Summer.
+func (d *cpu) Term(factor float64, table []float64, x device.Part) {
+	if table == nil {
+		table = d.ones.Values
+	}
+	d.add(factor, byL(table), d.part(x))
+}
+
+// SumInto implements device.Summer.
+func (d *cpu) SumInto(y device.Part) { d.sumInto(d.part(y)) }
+
+// add gives the next sum a term.
+func (d *cpu) add(factor float64, f, x operand) {
+	d.terms = append(d.terms, vector.Term{Factor: factor, F: f, X: x})
 }
 
 // sumInto sets y to the sum of the terms added since the last. Sums that follow one another are one instruction.
@@ -104,62 +119,10 @@ func (d *cpu) sumInto(y operand) {
 	in.sums = d.sums[len(d.sums)-len(in.sums)-1:]
 }
 
-func bufferOf(e likelihood.Entry) operand { return operand{Values: e.Buffer, Place: inLevel} }
-
-// stage sets the level's buffers to M x.
-func (d *cpu) stage(x *device.Vector) {
-	for _, row := range d.level.Entries() {
-		for _, e := range row {
-			d.add(1, byL(e.Gain), d.field(x, e.Field))
-		}
-		d.sumInto(bufferOf(row[0]))
-	}
-}
-
-// transform runs one on the level's buffers, and sets Y to Keep Y plus M^T times them.
+// transform runs one on the level's maps, and sets Y to Keep Y plus M^T times them.
 func (d *cpu) transform(o operation, step *device.Step) {
 	d.code = append(d.code, instruction{operation: o, step: step})
-	for _, f := range d.level.Fields() {
-		y := d.field(step.Y, f)
-		d.add(step.Keep, d.ones, y)
-		for _, row := range d.level.Entries() {
-			for _, e := range row {
-				if e.Field == f {
-					d.add(1, byL(e.Gain), bufferOf(e))
-				}
-			}
-		}
-		d.sumInto(y)
-	}
-}
-
-// mix takes a sum for each field, with a term for each entry of the matrices.
-func (d *cpu) mix(y *device.Vector, keep float64, terms []device.Term) {
-	fields := d.level.Fields()
-	if y.OfMaps {
-		fields = y.Fields
-	}
-	for i, f := range fields {
-		d.add(keep, d.ones, d.field(y, f))
-		for _, term := range terms {
-			switch m := term.Matrix; {
-			case term.Factor == 0:
-			case m == nil:
-				d.add(term.Factor, d.ones, d.field(term.Vector, f))
-			default:
-				for j := range m.Columns() {
-					row, from := f, j
-					if m.Size() == len(fields) && !y.OfMaps && !term.Vector.OfMaps {
-						row, from = i, fields[j]
-					}
-					if entry := m.At(row, j); entry != nil {
-						d.add(term.Factor, byL(entry[:d.level.Lmax()+1]), d.field(term.Vector, from))
-					}
-				}
-			}
-		}
-		d.sumInto(d.field(y, f))
-	}
+	device.Collect(d, d.level, step.Y, step.Keep)
 }
 
 // overlap adds each row's products to its worker's table.

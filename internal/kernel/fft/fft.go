@@ -62,6 +62,12 @@ func Turn(k, n int) (cos, sin float64) {
 // Len returns the length of the sequences.
 func (p *Plan) Len() int { return p.length }
 
+// Radices returns those of Forward's passes, from the first to the leaf.
+func Radices(length int) []int {
+	radices, _ := factor(length)
+	return append(radices, 4)
+}
+
 // Frequencies returns the k of each element of Forward's result.
 func (p *Plan) Frequencies() []int {
 	k := make([]int, p.length)

@@ -30,7 +30,11 @@ const (
 // rides reports whether the stage's pair can use the scalar recurrence at order
 // m. Above the spin, the harmonics die out where sin is below m / lmax.
 func (s *Stage) rides(m int) bool {
-	return s.spins.Pair == reach && (s.rings.sin[0] >= leastSine || m > reach && float64(m) >= leastSine*float64(s.lmax))
+	return s.spins.Pair == reach && rides(m, s.lmax, s.rings.sin[0])
+}
+
+func rides(m, lmax int, firstSine float64) bool {
+	return firstSine >= leastSine || m > reach && float64(m) >= leastSine*float64(lmax)
 }
 
 // tabulateBand fills the shares of kernel.Set.BandIn, which are -W and X followed

@@ -18,29 +18,40 @@ import "math"
 // helicities holds the h of each of an Order's two recurrences.
 var helicities = [2]float64{1, -1}
 
-// prepareWigner makes both recurrences for the stage's pair.
-func (s *Stage) prepareWigner(o *Order) {
-	m, spin := o.m, s.spins.Pair
+// tabulateWigner fills the steps of both recurrences, and their scales.
+func (o *Order) tabulateWigner(lmax, spin int) {
+	m := o.m
 	lowest := max(m, spin)
 	c := func(l int) float64 { return math.Sqrt(e2(l, m) * float64((l-spin)*(l+spin)) / float64(l*l)) }
 	scale, next := 1.0, 1.0
-	for k := range (max(s.lmax-lowest+1, 0) + 1) &^ 1 {
+	for k := range (max(lmax-lowest+1, 0) + 1) &^ 1 {
 		l := lowest + k
 		above := c(l + 1)
 		a := scale / (next * above)
 		for i, h := range helicities {
 			o.wigner[i].steps = append(o.wigner[i].steps, a, a*h*float64(m*spin)/float64(l*(l+1)))
 		}
-		if l <= s.lmax {
+		if l <= lmax {
 			o.scales = append(o.scales, scale)
 		}
 		scale, next = next, scale*above/c(l+2)
 	}
+}
+
+// wignerStart returns lowestHarmonic, with its sign for one helicity.
+func wignerStart(m, spin int, h float64) float64 {
+	if m%2 == 1 && (h > 0 || m > spin) {
+		return -lowestHarmonic(m, spin)
+	}
+	return lowestHarmonic(m, spin)
+}
+
+// prepareWigner makes both recurrences for the stage's pair.
+func (s *Stage) prepareWigner(o *Order) {
+	m, spin := o.m, s.spins.Pair
+	o.tabulateWigner(s.lmax, spin)
 	for i, h := range helicities {
-		size := lowestHarmonic(m, spin)
-		if m%2 == 1 && (h > 0 || m > spin) {
-			size = -size
-		}
+		size := wignerStart(m, spin, h)
 		s.seed(&o.wigner[i], m, start{max(m-spin, spin-m), func(ring int) float64 {
 			sin, half := s.rings.sin[ring], (1+s.rings.cos[ring])/2 // cos^2(theta / 2)
 			if h > 0 {

@@ -119,14 +119,14 @@ func (w *Weigher) contract(phases Phases, slots []int32, work []float64, fields 
 	}
 }
 
-// unit is the stored weight for a density of one: the width of a point, and a
+// Unit is the stored weight for a density of one: the width of a point, and a
 // half each for Expand and Contract, which double what they move.
-func (w *Weigher) unit() float64 { return math.Pi / float64(w.plan.Len()) / 4 }
+func (w *Weigher) Unit() float64 { return math.Pi / float64(w.plan.Len()) / 4 }
 
 // Tabulate fills weights from the phases of the weight per unit longitude, which
 // reach twice the order of the rings to be weighed.
 func (w *Weigher) Tabulate(weights, phases []float64, slots []int32, work []float64) {
-	half, scale := w.plan.Len(), complex(w.unit()/2, 0)
+	half, scale := w.plan.Len(), complex(w.Unit()/2, 0)
 	for side := range 2 {
 		re, im := w.planes(work, side)
 		clear(re)
@@ -164,7 +164,7 @@ func (w *Weigher) Largest(weights *Weights) (largest [2 * lanes]float64) {
 		}
 	}
 	for i := range largest {
-		largest[i] /= w.unit()
+		largest[i] /= w.Unit()
 	}
 	return largest
 }
@@ -178,7 +178,7 @@ func (w *Weigher) Complement(phases Phases, slots []int32, weights *Weights, wor
 	n, gap := w.plan.Len()*lanes, 4*w.plane
 	top := work[weights.Fields*gap:][:len(ceiling)]
 	for i, x := range ceiling {
-		top[i] = x * w.unit()
+		top[i] = x * w.Unit()
 	}
 	for field := range weights.Fields {
 		noise := work[field*gap:]
