@@ -1,6 +1,7 @@
 package likelihood
 
 import (
+	"maps"
 	"slices"
 
 	"github.com/hmcps/hmcps/internal/device/plan"
@@ -15,6 +16,17 @@ func (k *Likelihood) HasDenseNoise() bool {
 		_, pixels := c.noise.(harmonicWeights)
 		return !pixels
 	})
+}
+
+// Levels returns all that have been built, in no fixed order.
+func (k *Likelihood) Levels() (levels []*Level) {
+	for _, g := range k.unions {
+		levels = slices.AppendSeq(levels, maps.Values(g.levels))
+		if r := g.rotation; r != nil {
+			levels = slices.AppendSeq(slices.AppendSeq(levels, maps.Values(r.Strong.levels)), maps.Values(r.Weak.levels))
+		}
+	}
+	return levels
 }
 
 // Plan describes a level on one rank, without dense noise. Its Maps are those that Entry.Map numbers.

@@ -16,6 +16,14 @@ type Recurrence struct {
 	Width  int
 }
 
+// Count returns how many recurrences Describe would, and the steps of each.
+func Count(m, lmax, spin int, least float64) (recurrences, steps int) {
+	if spin == 0 || rides(m, lmax, least) {
+		return 1, stepCount(m, lmax+spin)
+	}
+	return len(helicities), wignerSteps(m, lmax, spin)
+}
+
 // Describe returns the recurrences of order m, for spin 0 or 2, on rings whose least sine is given.
 func Describe(m, lmax, spin int, least float64) []Recurrence {
 	var o Order

@@ -31,18 +31,24 @@ func NewRings(cos, sin []float64) *Rings {
 	r.scalar, r.unscaled, r.wigner = kernel.Aligned(size), kernel.Aligned(size), kernel.Aligned(size)
 	for i, x := range cos {
 		r.squarings[i] = squarings(sin[i])
-		at, y := i/lanes*kernel.Geometry+i%lanes, x*x
-		if x > sin[i] {
-			y = math.FMA(-sin[i], sin[i], 1) // rounds once, where x^2 is near 1
-		}
-		r.scalar[at], r.scalar[at+lanes] = y, x
-		if y < 1 {
-			r.scalar[at+2*lanes] = 1 / (1 - y) // for the ring where rounding has put it
-		}
+		at := i/lanes*kernel.Geometry + i%lanes
+		y, inverse := Squares(x, sin[i])
+		r.scalar[at], r.scalar[at+lanes], r.scalar[at+2*lanes] = y, x, inverse
 		r.unscaled[at], r.unscaled[at+lanes], r.unscaled[at+2*lanes] = y, x, 1
 		r.wigner[at], r.wigner[at+lanes], r.wigner[at+2*lanes] = x, 1, 1
 	}
 	return r
+}
+
+// Squares returns cos^2 and 1 / sin^2 of a ring. The second is zero at a pole.
+func Squares(cos, sin float64) (y, inverse float64) {
+	if y = cos * cos; cos > sin {
+		y = math.FMA(-sin, sin, 1) // rounds once, where cos^2 is near 1
+	}
+	if y < 1 {
+		inverse = 1 / (1 - y) // for the ring where rounding has put it
+	}
+	return y, inverse
 }
 
 // Vectors returns the number of vectors.

@@ -18,13 +18,16 @@ import "math"
 // helicities holds the h of each of an Order's two recurrences.
 var helicities = [2]float64{1, -1}
 
+// wignerSteps returns the number of steps of order m, rounded up to even.
+func wignerSteps(m, lmax, spin int) int { return (max(lmax-max(m, spin)+1, 0) + 1) &^ 1 }
+
 // tabulateWigner fills the steps of both recurrences, and their scales.
 func (o *Order) tabulateWigner(lmax, spin int) {
 	m := o.m
 	lowest := max(m, spin)
 	c := func(l int) float64 { return math.Sqrt(e2(l, m) * float64((l-spin)*(l+spin)) / float64(l*l)) }
 	scale, next := 1.0, 1.0
-	for k := range (max(lmax-lowest+1, 0) + 1) &^ 1 {
+	for k := range wignerSteps(m, lmax, spin) {
 		l := lowest + k
 		above := c(l + 1)
 		a := scale / (next * above)

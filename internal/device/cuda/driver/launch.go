@@ -1,0 +1,87 @@
+package driver
+
+// #include <stdlib.h>
+// #include "card.h"
+import "C"
+
+import "unsafe"
+
+// Launch is one call of a kernel, as plain data.
+type Launch C.Launch
+
+// Shape is the size of a launch.
+type Shape struct {
+	Blocks, Rows int // the grid's x and y
+	Threads      int // in a block
+	SharedBytes  int
+}
+
+// NewLaunch returns a call of the named kernel, whose one parameter is the given struct.
+func NewLaunch[T any](card *Card, kernel string, shape Shape, arguments T) (Launch, error) {
+	l := Launch{grid_x: C.uint(shape.Blocks), grid_y: C.uint(shape.Rows), threads: C.uint(shape.Threads), shared_bytes: C.uint(shape.SharedBytes)}
+	if unsafe.Sizeof(arguments) > unsafe.Sizeof(l.arguments) {
+		panic("driver: a kernel's arguments are too large")
+	}
+	*(*T)(unsafe.Pointer(&l.arguments)) = arguments
+	function, err := card.function(kernel)
+	l.function = function
+	return l, err
+}
+
+// function finds a kernel, and lets it have all of a block's shared memory. Without that leave the most is 48 KB.
+func (card *Card) function(kernel string) (function C.uintptr_t, err error) {
+	card.lock.Lock()
+	defer card.lock.Unlock()
+	if known, ok := card.functions[kernel]; ok {
+		return known, nil
+	}
+	name, found := C.CString(kernel), new(C.uintptr_t)
+	defer C.free(unsafe.Pointer(name))
+	if result := C.card_function(card.c, name, C.int(card.SharedBytes), found); result != 0 {
+		return 0, card.check(result, "could not load the kernel "+kernel)
+	}
+	card.functions[kernel] = *found
+	return *found, nil
+}
+
+const (
+	leastReplays = 4   // fewer do not repay a graph
+	mostGraphs   = 256 // that are kept
+)
+
+// Run starts some launches, and repeats them. It replays them as a graph if they are repeated often.
+func (card *Card) Run(launches []Launch, times int) error {
+	if len(launches) == 0 {
+		return nil
+	}
+	return card.do(func() (result C.int) {
+		graph, known := card.graphs[string(Bytes(launches))]
+		if !known && times >= leastReplays {
+			graph, result = card.capture(launches)
+			known = result == 0
+		}
+		if known {
+			return C.card_replay(card.c, graph, C.int(times))
+		}
+		for ; result == 0 && times > 0; times-- {
+			result = C.card_launch(card.c, (*C.Launch)(&launches[0]), C.int(len(launches)))
+		}
+		return result
+	})
+}
+
+func (card *Card) capture(launches []Launch) (graph C.uintptr_t, result C.int) {
+	if len(card.graphs) == mostGraphs {
+		for _, old := range card.graphs {
+			result = max(result, C.card_forget(card.c, old))
+		}
+		clear(card.graphs)
+	}
+	if result == 0 {
+		result = C.card_capture(card.c, (*C.Launch)(&launches[0]), C.int(len(launches)), &graph)
+	}
+	if result == 0 {
+		card.graphs[string(Bytes(launches))] = graph
+	}
+	return graph, result
+}

@@ -1,0 +1,35 @@
+package cuda
+
+import "math"
+
+// tuning is choices that change the speed, and the results only by rounding. BenchmarkProduct tries others.
+type tuning struct {
+	// directLimit is the highest band limit at which the Legendre stage reaches all rings. Above it that stage
+	// takes half of them and the meridian stage gives the rest, which is less arithmetic but two more launches.
+	directLimit int
+	// ringsEach returns the ring pairs that a thread of the Legendre stage carries: 1, 2, 4 or, for spin 0, 8.
+	// More share the cost of loads and of the adjoint's sums, but leave fewer warps to fill the card.
+	ringsEach func(lmax, spin int) int
+	// batchBytes limits the phases of operators that share launches. Large ones fill the card by themselves.
+	batchBytes int
+	// sharedBytes limits the shared memory of a block, if the card does not. Longer sequences lie in global memory.
+	sharedBytes int
+	// leastSine, if it is below the first ring's, decides in its place which orders take Wigner's recurrence.
+	leastSine float64
+}
+
+var usualTuning = tuning{
+	directLimit: 400,
+	ringsEach: func(lmax, spin int) int {
+		switch {
+		case lmax <= 200:
+			return 1
+		case lmax <= 900:
+			return 2
+		case lmax <= 2000 || spin > 0:
+			return 4
+		}
+		return 8
+	},
+	batchBytes: 256 << 20, sharedBytes: math.MaxInt, leastSine: 1,
+}

@@ -1,0 +1,154 @@
+package cuda
+
+import (
+	"slices"
+
+	"github.com/hmcps/hmcps/internal/device"
+	"github.com/hmcps/hmcps/internal/device/cuda/driver"
+)
+
+// The structs in this file are those of kernels/vectors.cuh.
+
+type operand struct {
+	values driver.Address
+	place  int64
+}
+
+const (
+	inLikelihood = iota // a vector in the likelihood's layout
+	inLevel             // one in the level's
+	byL
+	single // one number
+)
+
+type term struct {
+	factor float64
+	f, x   operand
+}
+
+type sum struct {
+	y     operand
+	terms int64
+}
+
+type sumsArguments struct {
+	sums, terms driver.Address
+	count       int64
+	lmax, level int32
+}
+
+type overlapsArguments struct {
+	pairs, totals driver.Address
+	lmax, level   int32
+}
+
+type amplitudesArguments struct {
+	overlaps, amplitudes, weights driver.Address
+	columns, level                int32
+}
+
+type momentsArguments struct {
+	position, gradient, origin driver.Address
+	sums                       [6]driver.Address
+	count                      int64
+}
+
+const vectorThreads = 256
+
+func (d *Device) read(p device.Part) operand  { return d.find(p, false) }
+func (d *Device) write(p device.Part) operand { return d.find(p, true) }
+
+func (d *Device) find(p device.Part, writes bool) operand {
+	v, layout := p.Vector, d.level.host.Layout()
+	if v == nil {
+		return operand{d.maps.Plus(word * p.Field * layout.Len()), inLevel}
+	}
+	i, place := slices.Index(v.Fields, p.Field), int64(inLevel)
+	switch {
+	case i < 0:
+		panic("cuda: a step needs a field that its vector lacks")
+	case v.Memory == nil:
+		return operand{d.temporaries.Plus(word * (v.Slot*len(v.Fields) + i) * layout.Len()), inLevel}
+	case v.Layout == d.like.Layout():
+		place = inLikelihood
+	case v.Layout != layout:
+		panic("cuda: a step has a vector of another level")
+	}
+	return operand{v.Memory.(*memory).address(writes).Plus(word * i * v.Layout.Len()), place}
+}
+
+// one returns the number that begins the text.
+func (d *Device) one() operand { return operand{d.room(forProgram, 0), single} }
+
+// Term implements device.Summer.
+func (d *Device) Term(factor float64, table []float64, x device.Part) {
+	f := d.one()
+	if table != nil {
+		if d.tables[&table[0]] == 0 {
+			d.tables[&table[0]] = put(d, table[:d.level.host.Lmax()+1])
+		}
+		f = operand{d.tables[&table[0]], byL}
+	}
+	d.term(factor, f, d.read(x))
+}
+
+func (d *Device) term(factor float64, f, x operand) { d.terms = append(d.terms, term{factor, f, x}) }
+
+// SumInto implements device.Summer.
+func (d *Device) SumInto(y device.Part) {
+	d.flushOverlaps()
+	d.sums, d.summed = append(d.sums, sum{d.write(y), int64(len(d.terms) - d.summed)}), len(d.terms)
+}
+
+func (d *Device) flushSums() {
+	if len(d.sums) == 0 {
+		return
+	}
+	lmax := d.level.host.Lmax()
+	arguments := sumsArguments{put(d, d.sums), put(d, d.terms), int64(len(d.sums)), int32(d.full.Lmax()), int32(lmax)}
+	threads := threadsFor(lmax+1, vectorThreads)
+	d.sums, d.terms, d.summed = d.sums[:0], d.terms[:0], 0
+	launch(d, "sums", driver.Shape{Blocks: blocksOf(lmax+1, threads), Rows: 2*lmax + 1, Threads: threads}, arguments)
+}
+
+// overlap adds the sum of x z over m to the program's results.
+func (d *Device) overlap(x, z operand) {
+	d.flushSums()
+	d.pairs = append(d.pairs, x, z)
+}
+
+func (d *Device) flushOverlaps() {
+	if len(d.pairs) == 0 {
+		return
+	}
+	each, pairs, first := word*(d.level.host.Lmax()+1), d.pairs, d.overlaps
+	d.pairs, d.overlaps = d.pairs[:0], first+len(pairs)/2
+	d.launchOverlaps(pairs, d.room(forTotals, d.overlaps*each).Plus(first*each))
+}
+
+// launchOverlaps sets a table by l for each pair of operands.
+func (d *Device) launchOverlaps(pairs []operand, totals driver.Address) {
+	const rowsEach, mostWarps = 16, 32
+	lmax := d.level.host.Lmax()
+	threads := warp * min(blocksOf(2*lmax+1, rowsEach), mostWarps)
+	launch(d, "overlaps", driver.Shape{Blocks: blocksOf(lmax+1, warp), Rows: len(pairs) / 2, Threads: threads, SharedBytes: word * threads},
+		overlapsArguments{put(d, pairs), totals, int32(d.full.Lmax()), int32(lmax)})
+}
+
+// accumulate needs a level of the full band limit, where all vectors have one layout.
+func (d *Device) accumulate(m *device.Moments, position, gradient *device.Vector) {
+	if d.level.host.Lmax() != d.full.Lmax() {
+		panic("cuda: moments are of all the coefficients")
+	}
+	count := d.like.Layout().Len()
+	for _, f := range m.Sums[0].Fields {
+		at := func(v *device.Vector, writes bool) driver.Address {
+			return d.find(device.Part{Vector: v, Field: f}, writes).values
+		}
+		arguments := momentsArguments{position: at(position, false), gradient: at(gradient, false), origin: at(m.Origin, false), count: int64(count)}
+		for i, sum := range m.Sums {
+			arguments.sums[i] = at(sum, true)
+		}
+		launch(d, "accumulate", driver.Shape{Blocks: blocksOf(count, vectorThreads), Rows: 1, Threads: vectorThreads}, arguments)
+	}
+}
