@@ -202,13 +202,7 @@ func (s *Sampler) Step() (*Sample, error) {
 	}
 	outcome := adapt.Outcome{ChiSquare: sample.ChiSquare, Acceptance: sample.Acceptance, StepSize: sample.StepSize}
 	if s.burnIn.Observe(s.Iteration(), measurement, outcome) {
-		s.peaks.atFirst(func() {
-			s.adaptation.Revise(s.state.Gradient)
-			s.scheme.revise()
-			s.scheme.apply()
-		})
-		s.adaptation.Window.Clear()
-		s.posterior.SetGradient(s.state) // which also sheds the rounding of the start's large changes
+		s.revise()
 	}
 	sample.Gradients = like.TakeGradients()
 	return sample, nil
