@@ -8,8 +8,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/hmcps/hmcps/internal/bench"
+	"github.com/hmcps/hmcps/internal/device"
 	"github.com/hmcps/hmcps/internal/input/config"
 	"github.com/hmcps/hmcps/internal/input/observation"
+	"github.com/hmcps/hmcps/internal/job"
 	"github.com/hmcps/hmcps/internal/job/check"
 	"github.com/hmcps/hmcps/internal/memlimit"
 	"github.com/hmcps/hmcps/internal/method"
@@ -91,9 +93,21 @@ func (s *subject) survey(c comm.Comm) (bench.Problem, error) {
 	return p, memlimit.Hold(c, bytes/float64(c.Size()), "the benchmark", "lower --nside or --lmax")
 }
 
+func checkBenchDevice(name string, c comm.Comm, p bench.Posterior) error {
+	if name == device.CUDA && c.Size() > 1 {
+		return config.Errorf("a chain on a GPU has one rank, so bench --device cuda runs without mpirun")
+	}
+	run := &config.Config{Sampler: config.Sampler{Method: method.SplitHMC}}
+	if inputs, ok := p.(bench.Inputs); ok {
+		run = inputs.Config
+	}
+	return job.CheckDevice(name, run)
+}
+
 var benchFlags struct {
 	subject
 	threads  int
+	device   string
 	duration time.Duration
 	json     bool
 }
@@ -103,7 +117,8 @@ var benchCmd = &cobra.Command{
 	Short: "Time the gradient, stage by stage, and whole iterations",
 	Long: `bench times Y^T N^-1 Y with the code that a run uses, on a made-up survey with uneven weights and a mask.
 With --iterations it also tunes a chain on that survey, and times whole iterations. With --config the chain
-is that of your own run. Under mpirun all the ranks share the one operator and the one chain.`,
+is that of your own run. Under mpirun all the ranks share the one operator and the one chain.
+With --device cuda it times the gradient on both the CPU and the GPU, and the iterations and bands on the GPU.`,
 	Example: `  hmcps-mpi bench --nside 512 --lmax 1024 --threads 1
   mpirun -np 32 hmcps-mpi bench --nside 2048 --lmax 2500 --fields TEB --iterations 5 --json
   mpirun -np 8 hmcps-mpi bench --config config.yaml --threads 4`,
@@ -116,19 +131,26 @@ is that of your own run. Under mpirun all the ranks share the one operator and t
 		}
 		return parallel(f.threads, func(team distributed.Team) error {
 			problem, posterior, err := f.open(cmd, team.Comm)
+			if err == nil {
+				err = config.Agree(team.Comm, checkBenchDevice(f.device, team.Comm, posterior))
+			}
 			var iteration bench.Iteration
 			if err == nil && f.iterations > 0 {
-				iteration, err = bench.Iterate(team, posterior, f.burnIn, f.iterations)
+				iteration, err = bench.Iterate(team, bench.On(f.device, posterior), f.burnIn, f.iterations)
 			}
 			var bands bench.Bands
 			if err == nil && f.bands > 0 {
-				bands, err = bench.RunBands(team, problem, f.bands, f.duration)
+				bands, err = bench.RunBands(team, problem, f.bands, f.device, f.duration)
+			}
+			var card bench.Card
+			if err == nil && f.device == device.CUDA {
+				card, err = bench.RunCard(team, problem, f.duration)
 			}
 			if err != nil {
 				return err
 			}
 			result := bench.Run(team, problem, f.duration)
-			if result.Iteration, result.Bands = iteration, bands; team.Comm.Rank() > 0 {
+			if result.Card, result.Iteration, result.Bands = card, iteration, bands; team.Comm.Rank() > 0 {
 				return nil
 			}
 			if f.json {
@@ -149,6 +171,7 @@ func init() {
 	benchFlags.addFlags(benchCmd)
 	flags.DurationVar(&benchFlags.duration, "duration", 2*time.Second, "how long to repeat the gradient")
 	flags.BoolVar(&benchFlags.json, "json", false, "print one line of JSON")
+	deviceFlag(benchCmd, &benchFlags.device)
 	threadsFlag(benchCmd, &benchFlags.threads)
 	root.AddCommand(benchCmd)
 }

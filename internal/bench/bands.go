@@ -7,6 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/hmcps/hmcps/internal/device"
 	"github.com/hmcps/hmcps/internal/rng"
 	"github.com/hmcps/hmcps/pkg/likelihood"
 	"github.com/hmcps/hmcps/pkg/sht"
@@ -21,12 +22,21 @@ type Bands struct {
 }
 
 // RunBands times so many bands of the survey, for about the given time in all. It is collective, and every rank gets the result.
-func RunBands(team distributed.Team, p Problem, count int, budget time.Duration) (Bands, error) {
+func RunBands(team distributed.Team, p Problem, count int, deviceName string, budget time.Duration) (_ Bands, err error) {
+	defer device.Catch(&err)
 	var seconds [2]float64
 	for i, unrelated := range []bool{true, false} {
-		like, err := p.observe(team, count, unrelated)
+		like, err := p.observe(team, count, unrelated, []likelihood.Component{{}, {Name: "dust"}, {Name: "synchrotron"}})
 		if err != nil {
 			return Bands{}, err
+		}
+		if deviceName == device.CUDA {
+			d, err := prepared(like)
+			if err != nil {
+				return Bands{}, err
+			}
+			seconds[i] = timeOnCard(d, like, budget/2)
+			continue
 		}
 		sky, gradient := make([]float64, like.Len()), make([]float64, like.Len())
 		rng.Seed(1).Normals(team.Comm.Rank(), sky)
@@ -43,13 +53,10 @@ func RunBands(team distributed.Team, p Problem, count int, budget time.Duration)
 }
 
 // observe returns the likelihood of blank maps in some bands.
-func (p Problem) observe(team distributed.Team, count int, unrelated bool) (*likelihood.Likelihood, error) {
+func (p Problem) observe(team distributed.Team, count int, unrelated bool, components []likelihood.Component) (*likelihood.Likelihood, error) {
 	rings, builder := distributed.NewRings(team.Comm, sht.HEALPix(p.Nside)), likelihood.NewBuilder(team, p.Lmax)
 	for band := range count {
-		o := likelihood.Observation{
-			Name: fmt.Sprint("band ", band+1), Rings: rings, Fields: p.Fields,
-			Components: []likelihood.Component{{}, {Name: "dust"}, {Name: "synchrotron"}},
-		}
+		o := likelihood.Observation{Name: fmt.Sprint("band ", band+1), Rings: rings, Fields: p.Fields, Components: components}
 		hits := p.hits(rings)
 		for i, w := range hits {
 			if hits[i] *= float64(band + 1); unrelated {

@@ -43,6 +43,8 @@ type Result struct {
 	WorkImbalance float64 `json:"work_imbalance"`
 	TimeImbalance float64 `json:"time_imbalance"`
 
+	// With a Card, the iterations and the bands were timed on that. All the above is the CPU's.
+	Card      Card      `json:"card,omitzero"`
 	Iteration Iteration `json:"iteration,omitzero"` // if any were timed
 	Bands     Bands     `json:"bands,omitzero"`
 }

@@ -47,7 +47,8 @@ func (in Inputs) Problem() Problem {
 // Chain is chain 1 of a posterior, outside any job.
 type Chain struct {
 	*sampler.Sampler
-	Like *likelihood.Likelihood
+	Like   *likelihood.Likelihood
+	Device string
 }
 
 // NewChain allocates it. Start or Restore comes next. It is collective.
@@ -58,7 +59,7 @@ func NewChain(team distributed.Team, p Posterior, burnIn int) (Chain, error) {
 	}
 	options.Chain, options.BurnIn = 1, burnIn
 	s, err := sampler.New(like, options)
-	return Chain{s, like}, err
+	return Chain{s, like, options.Device}, err
 }
 
 // Tune starts the chain, and takes it through its burn-in. It is collective.

@@ -5,6 +5,7 @@ import (
 
 	"gonum.org/v1/gonum/stat"
 
+	"github.com/hmcps/hmcps/internal/device"
 	"github.com/hmcps/hmcps/pkg/comm"
 	"github.com/hmcps/hmcps/pkg/sht/distributed"
 )
@@ -18,9 +19,9 @@ type Iteration struct {
 
 	Seconds         float64 `json:"seconds"`
 	MedianSeconds   float64 `json:"median_seconds"`
-	OperatorSeconds float64 `json:"operator_seconds"` // on all levels, with their transposes
+	OperatorSeconds float64 `json:"operator_seconds"` // on all levels, with their transposes; zero on a GPU
 	Gradients       float64 `json:"gradients"`        // the arithmetic of all levels, in full gradients
-	// GradientSeconds is the median of the likelihood's full gradient, timed between the iterations.
+	// GradientSeconds is the median of the likelihood's full gradient, timed between the iterations. It is zero on a GPU.
 	GradientSeconds float64 `json:"gradient_seconds"`
 
 	// One rank alone makes no transposes.
@@ -60,6 +61,10 @@ func Iterate(team distributed.Team, p Posterior, burnIn, count int) (Iteration, 
 		r.Transposes += share * float64(traffic.Exchanges)
 		r.BytesSent += share * float64(traffic.ExchangedBytes)
 
+		if chain.Device == device.CUDA {
+			gradients = append(gradients, 0)
+			continue
+		}
 		chain.Like.Gradient(gradient, x) // brings its tables back into the caches
 		began = time.Now()
 		chain.Like.Gradient(gradient, x)

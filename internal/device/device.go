@@ -17,6 +17,12 @@ import (
 	"github.com/hmcps/hmcps/pkg/sht"
 )
 
+// These name the devices.
+const (
+	CPU  = "cpu"
+	CUDA = "cuda"
+)
+
 // Device holds one rank's part of a likelihood and of its vectors. All methods but Hold are collective.
 type Device interface {
 	// Hold returns the memory of a vector whose copy on the host is the given one.

@@ -10,7 +10,6 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/hmcps/hmcps/internal/device"
-	"github.com/hmcps/hmcps/internal/device/cpu"
 	"github.com/hmcps/hmcps/internal/method"
 	"github.com/hmcps/hmcps/internal/rng"
 	"github.com/hmcps/hmcps/internal/sampler/adapt"
@@ -75,11 +74,6 @@ type Sampler struct {
 	monitor   *monitor
 }
 
-// New allocates a chain. Start or Restore comes next.
-func New(like *likelihood.Likelihood, o Options) (*Sampler, error) {
-	return newOn(cpu.New(like), like, o)
-}
-
 func newOn(d device.Device, like *likelihood.Likelihood, o Options) (*Sampler, error) {
 	if e := o.Model.Emission; e != nil {
 		like.Remix(e.AppendFactors(nil, o.Model.Typical()))
@@ -140,7 +134,8 @@ func newModel(like *likelihood.Likelihood, d spectrum.Description) (spectrum.Mod
 }
 
 // Start finds the first spectrum and sky. Its work is bounded, and counted in no sample.
-func (s *Sampler) Start() error {
+func (s *Sampler) Start() (err error) {
+	defer device.Catch(&err)
 	key := s.key.For("start")
 	s.tune()
 	copy(s.state.Theta, s.adaptation.Reference.Theta)
@@ -180,7 +175,8 @@ func (s *Sampler) Sky() []float64 { return s.state.Sky.Read()[:s.posterior.SkyLe
 func (s *Sampler) Tuning() string { return s.scheme.describe() }
 
 // Step makes one iteration. The next overwrites its record. After an error the chain cannot go on.
-func (s *Sampler) Step() (*Sample, error) {
+func (s *Sampler) Step() (_ *Sample, err error) {
+	defer device.Catch(&err)
 	like, sample, key := s.posterior.Like, &s.sample, s.key.With(s.Iteration())
 	like.TakeGradients()
 	s.adaptation.Reference.Claim()

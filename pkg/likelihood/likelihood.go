@@ -15,6 +15,9 @@ const lmin = 2
 // Likelihood is one rank's part of the likelihood of some bands. The caller
 // must not change the slices that its methods return.
 type Likelihood struct {
+	// Companion is for a device to keep its copy in, so that the two last equally long.
+	Companion any
+
 	team       distributed.Team
 	layout     *sht.Layout
 	fields     []Field

@@ -18,17 +18,28 @@ var ptx string
 // DriverVariable may name a library to load in place of NVIDIA's driver, such as the emulation.
 const DriverVariable = "HMCPS_CUDA_DRIVER"
 
+// Untried is for the log of each run.
+const Untried = "--device cuda has been tested only under an emulation on the CPU, and has not run on a card"
+
 var process struct {
 	sync.Mutex
-	card *driver.Card
+	choice int
+	card   *driver.Card
 }
 
-// Card returns the process's GPU. The first call that succeeds chooses it among the visible ones, as driver.Open does.
-func Card(choice int) (card *driver.Card, err error) {
+// Choose says which of the visible GPUs the process is to have, counting round them again if they are too few. It starts nothing.
+func Choose(index int) {
+	process.Lock()
+	defer process.Unlock()
+	process.choice = index
+}
+
+// Card returns the process's GPU, which the first call starts.
+func Card() (card *driver.Card, err error) {
 	process.Lock()
 	defer process.Unlock()
 	if process.card == nil {
-		process.card, err = driver.Open(cmp.Or(os.Getenv(DriverVariable), "libcuda.so.1"), choice, ptx)
+		process.card, err = driver.Open(cmp.Or(os.Getenv(DriverVariable), "libcuda.so.1"), process.choice, ptx)
 	}
 	return process.card, err
 }

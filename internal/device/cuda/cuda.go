@@ -9,8 +9,6 @@ package cuda
 
 import (
 	"errors"
-	"sync"
-	"weak"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -58,24 +56,19 @@ func New(card *driver.Card, like *likelihood.Likelihood) (*Device, error) {
 	}, nil
 }
 
-var last struct {
-	sync.Mutex
-	device weak.Pointer[Device]
-}
-
 // For returns a likelihood's device on the process's Card. Chains that use one likelihood in turn get the same.
 func For(like *likelihood.Likelihood) (*Device, error) {
-	last.Lock()
-	defer last.Unlock()
-	if d := last.device.Value(); d != nil && d.like == like {
+	if d, known := like.Companion.(*Device); known {
 		return d, nil
 	}
-	card, err := Card(0)
+	card, err := Card()
 	if err != nil {
 		return nil, err
 	}
 	d, err := New(card, like)
-	last.device = weak.Make(d)
+	if err == nil {
+		like.Companion = d
+	}
 	return d, err
 }
 

@@ -25,7 +25,7 @@ import (
 func theCard(t testing.TB) *driver.Card {
 	t.Helper()
 	cudatest.Driver(t)
-	card, err := Card(0)
+	card, err := Card()
 	if err != nil {
 		t.Fatal(err)
 	}

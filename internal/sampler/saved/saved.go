@@ -50,4 +50,6 @@ func (r Registry) Tuner(t *hmc.Tuner) {
 }
 
 // Step returns the tuner's two logarithms of the step size.
-func (r Registry) Step() []*float64 { return []*float64{r.Scalars["tuner_step"], r.Scalars["tuner_average"]} }
+func (r Registry) Step() []*float64 {
+	return []*float64{r.Scalars["tuner_step"], r.Scalars["tuner_average"]}
+}

@@ -37,7 +37,7 @@ func join() (*World, error) {
 	}
 	node := all.onNode()
 	defer node.free()
-	w := &World{Comm: all, Placement: place(all, node, launched, thisHost())}
+	w := &World{Comm: all, Placement: place(all, node, launched, thisHost()), LocalRank: node.Rank()}
 	w.open.Store(true)
 	return w, nil
 }

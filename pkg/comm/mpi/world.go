@@ -29,6 +29,7 @@ func init() {
 type World struct {
 	comm.Comm
 	Placement Placement
+	LocalRank int // among the ranks on this one's node
 
 	open atomic.Bool // MPI is initialised and not yet finalised
 }
