@@ -19,7 +19,7 @@ TEST_ENV := OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_m
 	HMCPS_PYTHON="$(PYTHON)"
 
 .PHONY: build demo install check-prefix uninstall dist wheel test test-go test-python test-release test-chains test-api test-race \
-	test-mpich test-arm64 test-netns test-slurm test-packages test-wheel lint check-generated bench paper venv clean help
+	test-cuda test-mpich test-arm64 test-netns test-slurm test-packages test-wheel lint ptx check-generated bench paper venv clean help
 .NOTPARALLEL:
 
 build: ## build bin/hmcps-mpi; MPICC=... chooses the MPI
@@ -73,6 +73,10 @@ test-race: ## run the threaded code under the race detector
 	@scripts/deps.sh build
 	@$(TEST_ENV) $(WITH_MPI) scripts/test/race.sh
 
+test-cuda: ## test --device cuda on a GPU, or on an emulation if there is none
+	@scripts/deps.sh build g++
+	@$(TEST_ENV) $(WITH_MPI) scripts/test/cuda.sh
+
 test-mpich: ## run the MPI tests and a short job under Debian's MPICH
 	@scripts/deps.sh build mpich
 	@$(TEST_ENV) MPICC=mpicc.mpich $(WITH_MPI) scripts/test/mpich.sh
@@ -99,9 +103,14 @@ lint: venv ## check the style and types of the Go, Python and shell code
 	@scripts/deps.sh build lint
 	$(WITH_MPI) scripts/lint.sh "$(PYTHON)" "$(CACHE)"
 
-check-generated: ## regenerate the vector kernels, and fail if they change
+ptx: ## compile the GPU's kernels to the code that the program embeds
+	@scripts/deps.sh python
+	@scripts/venv.sh "$(CACHE)/cuda" scripts/requirements/cuda.txt
+	"$(CACHE)/cuda/bin/python" scripts/cuda/ptx.py
+
+check-generated: ptx ## regenerate the vector kernels and the GPU's code, and fail if they change
 	go generate ./internal/kernel/...
-	@changed=$$(git status --porcelain internal/kernel); test -z "$$changed" || { echo "$$changed"; exit 1; }
+	@changed=$$(git status --porcelain internal/kernel '*.ptx'); test -z "$$changed" || { echo "$$changed"; exit 1; }
 
 bench: build ## time the gradient beside ducc0 and healpy; ARGS=... goes to the script
 ifndef HMCPS_PYTHON

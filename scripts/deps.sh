@@ -64,6 +64,7 @@ survey() {
 			need "a C++ compiler" g++ have c++
 			python_header
 			;;
+		g++) need "GCC's C++ compiler" g++ have "${CXX:-g++}" ;;
 		fitsverify) need fitsverify fitsverify have fitsverify ;;
 		namaster)
 			need GSL libgsl-dev header gsl/gsl_math.h

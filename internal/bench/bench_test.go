@@ -53,7 +53,7 @@ func TestRanksAgreeOnTheBands(t *testing.T) {
 	results := make([]Bands, 3)
 	commtest.Run(len(results), func(c comm.Comm) {
 		var err error
-		if results[c.Rank()], err = RunBands(distributed.Team{Comm: c}, Problem{Nside: 4, Lmax: 8, Fields: sht.Polarisation}, 2, 0); err != nil {
+		if results[c.Rank()], err = RunBands(distributed.Team{Comm: c}, Problem{Nside: 4, Lmax: 8, Fields: sht.Polarisation}, 2, "", 0); err != nil {
 			t.Error(err)
 		}
 	})
