@@ -86,7 +86,7 @@ func init() {
 	f.IntVar(&o.Holes, "holes", 0, "point sources in the mask (default nside, at most 700)")
 	f.Float64Var(&o.Monopole, "monopole", 0, "offset in `uK`")
 	f.Float64Var(&o.Dipole, "dipole", 0, "dipole in `uK`, towards the solar one")
-	f.StringVar(&o.Survey, "survey", "", "a configuration `file` whose bands, components, gains and 1/f noise are to be simulated")
+	f.StringVar(&o.Survey, "survey", "", "a configuration `file` whose bands, components, gains and 1/f noise are to be simulated; its model.spectrum gives the spectra of those with a spin")
 	f.StringSliceVar(&values, "true", nil, "`name=value` of a parameter of its components or gains (repeatable; default: its prior's mean, or the middle of its range)")
 	f.Uint64Var(&o.Seed, "seed", o.Seed, "seed of the sky and the noise")
 	f.StringArrayVar(&o.Sets, "set", nil, "`key.path=value` for the configuration (repeatable)")

@@ -12,7 +12,7 @@ import (
 func TestOnlyPatchesAreWoven(t *testing.T) {
 	for name, e := range mocksky.Experiments() {
 		s := started(e.Draw(alone, rng.Seed(1)).Like, Options{Method: method.SplitHMC, Model: e.Model, Chain: 1})
-		if strings.Contains(s.Tuning(), "woven") != (name == "patch") {
+		if strings.Contains(s.Tuning(), "woven") != (name == "patch" || name == "tracers") {
 			t.Errorf("%s: %s", name, s.Tuning())
 		}
 	}

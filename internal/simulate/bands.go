@@ -25,7 +25,10 @@ type band struct {
 	prefix  string
 	key     rng.Key
 	knees   [sht.AllFields]config.Knee // by part, of noise that follows the depth
-	factors []float64                  // of the CMB, and then of each component
+	sees    []string                   // the components, of which the CMB's name is empty
+	factors []float64                  // of each
+	unit    spectrum.Unit
+	counts  bool // its map is of galaxies in each pixel
 }
 
 // survey is a configuration whose maps are yet to be made.
@@ -57,10 +60,11 @@ func (o *Options) readSurvey() (v *survey, err error) {
 // planSurvey sets the bands, the components and the values of their parameters.
 func (s *Simulation) planSurvey() error {
 	v, found := s.survey, &findings.List{Config: s.survey.config}
-	if v.config.Unit() == spectrum.Dimensionless {
-		found.Failf(v.config.Data[0].Key+".unit", "only the CMB and its foregrounds can be simulated")
+	if s.Fields != 0 && v.config.Unit() == spectrum.Dimensionless {
+		found.Failf(v.config.Data[0].Key+".unit", "a dimensionless map can be simulated only as a component with a spin, which the band sees")
 	}
-	for _, c := range v.config.Model.Components {
+	s.planTracers(found)
+	for _, c := range v.config.Model.Foregrounds() {
 		if c.Free() {
 			found.Failf(c.Key(), "a simulation needs its spectra; give it a power_law or a template")
 		}
@@ -77,7 +81,11 @@ func (s *Simulation) planSurvey() error {
 	e := v.model.Emission
 	factors := e.AppendFactors(nil, v.values)
 	for i := range s.bands {
-		s.bands[i].factors = factors[e.Index(i, 0):e.Index(i+1, 0)]
+		for k, name := range v.model.Emitters() {
+			if b := &s.bands[i]; v.config.Data[i].SeesEmitter(name) {
+				b.sees, b.factors = append(b.sees, name), append(b.factors, factors[e.Index(i, k)])
+			}
+		}
 	}
 	return s.setComponentSpectra()
 }
@@ -96,14 +104,25 @@ func (s *Simulation) bandOf(found *findings.List, i int) band {
 		found.Failf(given.Beam.Key, "a simulation needs a Gaussian beam; set %s, as in {fwhm_arcmin: 30}", given.Beam.Key)
 	}
 	unit, _ := config.ParseUnit(cmp.Or(given.Map.Unit, given.Unit)) // zero unless it is thermodynamic
-	for k, part := range s.Fields.Parts() {
-		n, borrowed := given.NoiseOf(part, s.Fields)
+	example := "5 uK-arcmin"
+	if t := found.Config.Model.TracerSeenBy(given); t != nil {
+		b.Fields, b.sees, b.factors, b.unit, b.counts = t.Maps(), []string{t.Name}, []float64{1}, found.Config.UnitOf(given), given.Counts.Given()
+		if b.Monopole, b.Dipole = 0, 0; b.unit == spectrum.Dimensionless {
+			unit.Microkelvin, example = 1, "0.1"
+		}
+		if b.counts && (s.HalfMaps || given.Noise.Knee.Key != "") {
+			found.Failf(given.Counts.Key, "cannot be simulated with half maps or a knee")
+		}
+	}
+	for k, part := range b.Fields.Parts() {
+		n, borrowed := given.NoiseOf(part, b.Fields)
+		n.Key = cmp.Or(n.Key, given.Key+".noise")
 		rms := n.RMS.RMS(unit.Microkelvin, s.Nside)
 		if borrowed {
 			n.Key, rms = given.Key+".polarization.noise", 0
 		}
 		if rms == 0 {
-			found.Failf(n.Key, "a simulation needs the rms with its unit; set %s, as in {rms: 5 uK-arcmin}", n.Key)
+			found.Failf(n.Key, "a simulation needs the rms%s; set %s, as in {rms: %s}", b.unit.Pick(" with its unit", " of a pixel, which for counts is 1 / sqrt(their mean)"), n.Key, example)
 		}
 		*[...]*float64{&b.Noise, &b.PolNoise}[k], b.knees[part] = rms, n.Knee
 	}
@@ -161,9 +180,15 @@ func (s *Simulation) describeSurvey() (text []byte, sets []string) {
 		for _, key := range []string{"unit", "templates", "polarization"} {
 			set("%s=", key)
 		}
-		set("map=%s", b.prefix+mapName)
 		set("mask=%s", maskName)
 		set("pixel_window=%t", b.PixelWindow)
+		if c.Model.TracerSeenBy(&c.Data[i]) != nil {
+			for _, change := range b.describeTracer(&c.Data[i]) {
+				set("%s", change)
+			}
+			continue
+		}
+		set("map=%s", b.prefix+mapName)
 		set("noise={%s}", b.surveyNoiseKeys(s.Fields.Parts()[0]))
 		if s.Fields == sht.AllFields {
 			set("polarization={mask: %s, noise: {%s}}", polMaskName, b.surveyNoiseKeys(sht.Polarisation))

@@ -34,26 +34,25 @@ func (s *Simulation) setComponentSpectra() error {
 	return nil
 }
 
-// components draws the a_lm of each component of the survey, laid out as the CMB's are.
-func (o *observer) components() (skies [][]float64) {
-	if o.survey == nil {
-		return nil
-	}
-	layout, given := o.transform.Layout(), o.survey.config.Model.Components
-	for range given {
-		skies = append(skies, make([]float64, o.Fields.Count()*layout.Len()))
-	}
-	unit, term := make([]float64, layout.Len()), make([]float64, layout.Len())
+// addComponents adds the a_lm of the survey's components to a sky that has the CMB's.
+func (o *observer) addComponents(sky map[spectrum.Field][]float64) {
+	unit, term := make([]float64, o.layout.Len()), make([]float64, o.layout.Len())
 	for _, block := range o.blocks {
 		for j, source := range block.fields {
-			o.key().For("component").For(string(source)).Alm(unit, layout)
+			key := o.key().For("component").For(string(source))
+			if source.Component() == "" { // the numbers that made the CMB, so that a tracer is correlated with it
+				key = keyOf(o.key().For("sky"), source.Kind())
+			}
+			key.Alm(unit, o.layout)
 			for i, f := range block.fields {
-				if factor := block.root.At(i, j); factor != nil {
-					layout.Scale(term, unit, factor)
-					floats.Add(o.field(skies[given.Index(f.Component())], f.Kind()), term)
+				if sky[f] == nil {
+					sky[f] = make([]float64, o.layout.Len())
+				}
+				if factor := block.root.At(i, j); factor != nil && f.Component() != "" {
+					o.layout.Scale(term, unit, factor)
+					floats.Add(sky[f], term)
 				}
 			}
 		}
 	}
-	return skies
 }

@@ -74,7 +74,7 @@ func (s *Simulation) noiseKeys() string {
 func (s *Simulation) truthTable(sigma spectrum.Set) []byte {
 	names, columns := tabulated("CL_", s.cl)
 	sigmaNames, sigmaColumns := tabulated("SIGMA_", sigma)
-	if s.Fields == sht.Temperature {
+	if len(s.cl) == 1 && s.cl[spectrum.TT] != nil {
 		names, sigmaNames = " C_l", " sigma_l"
 	}
 	return table(names+sigmaNames, append(columns, sigmaColumns...))
@@ -89,7 +89,10 @@ func tabulated(prefix string, set spectrum.Set) (headings string, columns [][]fl
 }
 
 func table(headings string, columns [][]float64) []byte {
-	text := []byte("# l" + headings + " (uK^2)\n")
+	if !strings.Contains(headings, "_X_") { // named fields have units of their own
+		headings += " (uK^2)"
+	}
+	text := []byte("# l" + headings + "\n")
 	for l := range columns[0] {
 		text = fmt.Append(text, l)
 		for _, column := range columns {

@@ -5,6 +5,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/hmcps/hmcps/internal/pick"
 	"github.com/hmcps/hmcps/internal/rng"
 	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/pkg/sht"
@@ -33,62 +34,73 @@ func newMaps(rings *distributed.Rings, count int) [][]float32 {
 // observer makes this rank's share of a simulation's maps. Its methods are collective.
 type observer struct {
 	*Simulation
-	team      distributed.Team
-	rings     *distributed.Rings
-	hits      []float32
-	transform *distributed.Transform
+	team       distributed.Team
+	rings      *distributed.Rings
+	hits       []float32
+	layout     *sht.Layout
+	transforms map[sht.Fields]*distributed.Transform
 }
 
 func (s *Simulation) newObserver(team distributed.Team, rings *distributed.Rings) *observer {
-	return &observer{s, team, rings, hitCounts(rings, s.Contrast), distributed.NewTransformOf(team, rings, s.Lmax, s.Fields)}
+	return &observer{s, team, rings, hitCounts(rings, s.Contrast), distributed.Modes(team.Comm, s.Lmax), map[sht.Fields]*distributed.Transform{}}
 }
 
-// field returns one field of a vector of all.
-func (o *observer) field(alm []float64, f sht.Field) []float64 {
-	n := o.transform.Layout().Len()
-	return alm[o.Fields.Index(f)*n:][:n]
+func (o *observer) transform(fields sht.Fields) *distributed.Transform {
+	if o.transforms[fields] == nil {
+		o.transforms[fields] = distributed.NewTransformOf(o.team, o.rings, o.Lmax, fields)
+	}
+	return o.transforms[fields]
 }
 
-// draw returns Gaussian coefficients with the given spectra.
-func (o *observer) draw(key rng.Key, cl spectrum.Set) []float64 {
-	layout, fields := o.transform.Layout(), o.Fields.List()
-	root, _ := o.root(cl) // New has checked the spectra
+// field returns the k-th of a vector of several.
+func (o *observer) field(alm []float64, k int) []float64 {
+	return alm[k*o.layout.Len():][:o.layout.Len()]
+}
+
+// draw returns Gaussian coefficients of the fields of some options, with the given spectra.
+func (o *observer) draw(of Options, key rng.Key, cl spectrum.Set) []float64 {
+	layout, fields := o.layout, of.Fields.List()
+	root, _ := of.root(cl) // New has checked the spectra
 	alm, unit, term := make([]float64, len(fields)*layout.Len()), make([]float64, layout.Len()), make([]float64, layout.Len())
 	for j, source := range fields {
 		keyOf(key, source).Alm(unit, layout)
-		for i, f := range fields {
+		for i := range fields {
 			if factor := root.At(i, j); factor != nil {
 				layout.Scale(term, unit, factor)
-				floats.Add(o.field(alm, f), term)
+				floats.Add(o.field(alm, i), term)
 			}
 		}
 	}
 	return alm
 }
 
-// cmb returns its a_lm, and their spectra sigma_l.
-func (o *observer) cmb() (alm []float64, sigma spectrum.Set) {
-	layout := o.transform.Layout()
-	alm, sigma = o.draw(o.key().For("sky"), o.cl), spectrum.NewSet(o.Lmax, o.cl.Names()...)
+// sky returns the a_lm of each field, and the CMB's spectra sigma_l.
+func (o *observer) sky() (sky map[spectrum.Field][]float64, sigma spectrum.Set) {
+	cmb := o.draw(o.Options, o.key().For("sky"), o.cl)
+	sky, sigma = map[spectrum.Field][]float64{}, spectrum.NewSet(o.Lmax, pick.Where(o.cl.Names(), spectrum.Name.OfCMB)...)
+	for k, f := range spectrum.CMBFields(o.Fields) {
+		sky[f] = o.field(cmb, k)
+	}
 	for _, name := range sigma.Names() {
-		a, b := name.Kinds()
-		layout.SumByL(sigma[name], o.field(alm, a), o.field(alm, b))
+		a, b := name.Fields()
+		o.layout.SumByL(sigma[name], sky[a], sky[b])
 		o.team.Comm.Sum(sigma[name])
 		for l := range sigma[name] {
 			sigma[name][l] /= spectrum.Modes(l)
 		}
 	}
-	return alm, sigma
+	o.addComponents(sky)
+	return sky, sigma
 }
 
-// seen returns what a band sees of the CMB and the components, through its factors and its beam.
-func (o *observer) seen(b band, skies [][]float64) []float64 {
-	alm, beam := make([]float64, len(skies[0])), b.transfer()
-	for k, sky := range skies {
-		floats.AddScaled(alm, b.factors[k], sky)
-	}
-	for _, f := range o.Fields.List() {
-		o.transform.Layout().Scale(o.field(alm, f), o.field(alm, f), beam[f])
+// seen returns what a band sees of the sky, through its factors and its beam.
+func (o *observer) seen(b band, sky map[spectrum.Field][]float64) []float64 {
+	alm, beam := make([]float64, b.Fields.Count()*o.layout.Len()), b.transfer()
+	for k, m := range b.Fields.List() {
+		for c, name := range b.sees {
+			floats.AddScaled(o.field(alm, k), b.factors[c], sky[spectrum.FieldIn(name, m)])
+		}
+		o.layout.Scale(o.field(alm, k), o.field(alm, k), beam[m])
 	}
 	return alm
 }
@@ -96,25 +108,30 @@ func (o *observer) seen(b band, skies [][]float64) []float64 {
 // noisy returns the Stokes maps of a sky, which may be nil, plus the named draw of the noise.
 func (o *observer) noisy(b band, sky []float64, draw string) [][]float32 {
 	key := b.key.For(draw)
-	alm := o.draw(key.For("isotropic"), b.noiseSpectra())
+	alm := o.draw(b.Options, key.For("isotropic"), b.noiseSpectra())
 	if sky != nil {
 		floats.Add(alm, sky)
 	}
-	maps := newMaps(o.rings, o.Fields.Count())
-	o.transform.SynthesisRings(alm, func(ring distributed.LocalRing, pixels []float64) {
+	maps := newMaps(o.rings, b.Fields.Count())
+	o.transform(b.Fields).SynthesisRings(alm, func(ring distributed.LocalRing, pixels []float64) {
 		for i := 0; i < ring.Pixels && sky != nil; i++ { // both are zero if the first map is not I
-			pixels[i] += o.Monopole + o.Dipole*solarDipole.cosTo(ring.Ring, i)
+			pixels[i] += b.Monopole + b.Dipole*solarDipole.cosTo(ring.Ring, i)
 		}
-		b.addWhiteNoise(pixels, key, ring, o.hits)
+		if !b.counts {
+			b.addWhiteNoise(pixels, key, ring, o.hits)
+		}
 		for k := range maps {
 			for i := range ring.Pixels {
 				maps[k][ring.Offset+i] = float32(pixels[k*ring.Pixels+i])
 			}
 		}
 	})
+	if b.counts {
+		o.drawCounts(b, maps[0], key)
+	}
 	if cl := b.kneeSpectra(); cl != nil {
-		o.transform.SynthesisRings(o.draw(key.For("knee"), cl), func(ring distributed.LocalRing, pixels []float64) {
-			for k, f := range o.Fields.List() {
+		o.transform(b.Fields).SynthesisRings(o.draw(b.Options, key.For("knee"), cl), func(ring distributed.LocalRing, pixels []float64) {
+			for k, f := range b.Fields.List() {
 				for i := range ring.Pixels {
 					rms := b.sigma0(f.Part()) / math.Sqrt(float64(o.hits[ring.Offset+i]))
 					maps[k][ring.Offset+i] += float32(rms * pixels[k*ring.Pixels+i])

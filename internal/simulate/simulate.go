@@ -1,4 +1,4 @@
-// Package simulate writes a simulated observation of the CMB and any foregrounds: maps, masks, noise
+// Package simulate writes a simulated observation of the CMB, its foregrounds and any tracers: maps, masks, noise
 // and true spectra, with the configuration that analyses them. Random numbers are
 // tied to modes and rings, so any number of ranks makes the same sky.
 package simulate
@@ -13,6 +13,7 @@ import (
 
 	"github.com/hmcps/hmcps/internal/input/config"
 	"github.com/hmcps/hmcps/internal/memlimit"
+	"github.com/hmcps/hmcps/internal/pick"
 	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/internal/store/mapfile"
 	"github.com/hmcps/hmcps/internal/words"
@@ -70,7 +71,7 @@ func New(dir string, o Options) (_ *Simulation, err error) {
 		err = s.planSurvey()
 	} else {
 		err = s.settleNoise()
-		s.bands = []band{{Options: s.Options, key: s.key(), factors: []float64{1}}}
+		s.bands = []band{{Options: s.Options, key: s.key(), sees: []string{""}, factors: []float64{1}}}
 	}
 	if err != nil {
 		return nil, err
@@ -79,6 +80,15 @@ func New(dir string, o Options) (_ *Simulation, err error) {
 		return nil, err
 	}
 	return s, nil
+}
+
+// skyFields counts those of the CMB and of the components.
+func (s *Simulation) skyFields() int {
+	count := s.Fields.Count()
+	for _, block := range s.blocks {
+		count += len(pick.Where(block.fields, func(f spectrum.Field) bool { return f.Component() != "" }))
+	}
+	return count
 }
 
 func (s *Simulation) path(name string) string { return filepath.Join(s.dir, name) }
@@ -98,7 +108,7 @@ func (s *Simulation) files() []string {
 	add(s.Fields == sht.AllFields, polMaskName)
 	add(s.Fields.Has(sht.E) && s.survey == nil, covarianceName)
 	add(s.Knee > 0, noiseSpectrumName)
-	add(s.survey != nil, trueValuesName, lensedName, tensorName)
+	add(s.survey != nil && s.Fields != 0, trueValuesName, lensedName, tensorName)
 	return names
 }
 
@@ -126,8 +136,8 @@ func (s *Simulation) Write(team distributed.Team, overwrite bool) (summary strin
 	}
 	rings := distributed.NewRings(c, sht.HEALPix(s.Nside))
 	// The least that it holds: the hits, a mask and each map in single precision, and two sets of a_lm beside those of the components.
-	fields, modes := s.Fields.Count(), (s.Lmax+1)*(s.Lmax+1)/c.Size()
-	if err := memlimit.Hold(c, float64(4*(2+fields)*rings.Len()+8*(1+len(s.bands[0].factors))*fields*modes), "the simulation", "lower --nside or --lmax"); err != nil {
+	fields, modes := s.bands[0].Fields.Count(), (s.Lmax+1)*(s.Lmax+1)/c.Size()
+	if err := memlimit.Hold(c, float64(4*(2+fields)*rings.Len()+8*(fields+s.skyFields())*modes), "the simulation", "lower --nside or --lmax"); err != nil {
 		return "", err
 	}
 	summary = fmt.Sprintf("Nside %d, lmax %d: %.4g arcmin beam", s.Nside, s.Lmax, s.FWHMArcmin)
@@ -135,7 +145,7 @@ func (s *Simulation) Write(team distributed.Team, overwrite bool) (summary strin
 		summary = fmt.Sprintf("Nside %d, lmax %d: %s", s.Nside, s.Lmax, words.Count(len(s.bands), "band"))
 	}
 	var masks [][]float32
-	for k, part := range s.Fields.Parts() {
+	for k, part := range cmp.Or(s.Fields, sht.Temperature).Parts() { // the tracers take the first mask
 		mask, kept := makeMask(c, rings, [...]float64{s.FSky, s.PolFSky}[k], s.Holes)
 		if kept == 0 {
 			return "", config.Errorf("%d holes cover the whole sky: lower --holes", s.Holes)
@@ -174,15 +184,16 @@ func (o *observer) writeMaps(masks [][]float32) (sigma spectrum.Set, err error) 
 		write(covarianceName, mapfile.Header{Columns: columns, Polarised: true, Unit: "uK^2", Comment: "Covariance of the white noise"}, maps...)
 	}
 
-	header := mapfile.Header{Polarised: o.Fields.Has(sht.E), Unit: "uK"}
-	for _, f := range o.Fields.List() {
-		header.Columns = append(header.Columns, mapfile.StokesColumns[f])
-	}
-	cmb, sigma := o.cmb()
-	skies := append([][]float64{cmb}, o.components()...)
+	sky, sigma := o.sky()
 	for _, b := range o.bands {
-		observed := o.noisy(b, o.seen(b, skies), "noise")
-		header.Comment = "Simulated sky, smoothed by the beam, with noise"
+		header := mapfile.Header{Polarised: b.Fields.Has(sht.E), Unit: b.unit.Pick("uK", ""), Comment: "Simulated sky, smoothed by the beam, with noise"}
+		for _, f := range b.Fields.List() {
+			header.Columns = append(header.Columns, mapfile.StokesColumns[f])
+		}
+		if b.counts {
+			header.Columns, header.Comment = []string{"COUNTS"}, "Simulated galaxies in each pixel"
+		}
+		observed := o.noisy(b, o.seen(b, sky), "noise")
 		write(b.prefix+mapName, header, observed...)
 		if o.HalfMaps {
 			first, second := o.halves(b, observed)
@@ -199,7 +210,7 @@ func (s *Simulation) writeTexts(sigma spectrum.Set) error {
 	if s.Knee > 0 {
 		texts[noiseSpectrumName] = table(tabulated("CL_", s.noiseSpectra()))
 	}
-	if s.survey != nil {
+	if s.survey != nil && s.Fields != 0 {
 		withoutTensors, tensors := s.Options, spectrum.Set{}
 		withoutTensors.R = 0
 		lensed, err := withoutTensors.spectra()

@@ -131,7 +131,7 @@ func TestSpectraFromAFile(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	_, sigma := s.newObserver(distributed.Team{Comm: comm.Self()}, distributed.NewRings(comm.Self(), sht.HEALPix(o.Nside))).cmb()
+	_, sigma := s.newObserver(distributed.Team{Comm: comm.Self()}, distributed.NewRings(comm.Self(), sht.HEALPix(o.Nside))).sky()
 	dl, modes := []float64{1000, 4, 1, 40, -15, -1}, float64(spectrum.Bin{Lo: 2, Hi: o.Lmax}.Modes())
 	for i, want := range dl {
 		name, got := spectrum.CMBNames[i], 0.0

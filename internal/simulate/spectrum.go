@@ -11,6 +11,7 @@ import (
 
 	"github.com/hmcps/hmcps/internal/input/config"
 	"github.com/hmcps/hmcps/internal/input/tables"
+	"github.com/hmcps/hmcps/internal/pick"
 	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/pkg/healpix"
 	"github.com/hmcps/hmcps/pkg/lmatrix"
@@ -99,7 +100,7 @@ func (o Options) spectra() (cl spectrum.Set, err error) {
 // root returns the lower-triangular K with K K^T = C_l over the fields, and whether there is one.
 func (o Options) root(cl spectrum.Set) (*lmatrix.Matrix, bool) {
 	matrix, root := lmatrix.New(o.Fields.Count(), o.Lmax), lmatrix.New(o.Fields.Count(), o.Lmax)
-	for _, name := range cl.Names() {
+	for _, name := range pick.Where(cl.Names(), spectrum.Name.OfCMB) {
 		a, b := name.Kinds()
 		matrix.Share(o.Fields.Index(b), o.Fields.Index(a), cl[name])
 	}

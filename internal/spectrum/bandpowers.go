@@ -43,11 +43,11 @@ type binned struct {
 // Index returns the coordinate in row i and column j <= i.
 func (c *Cell) Index(i, j int) int { return c.first + i*(i+1)/2 + j }
 
-// PriorOf returns the part of -ln prior that depends on theta_i alone, for L = 1.
+// PriorOf returns the part of -ln prior that depends on theta_i alone, for L = 1 and the given scale of that row. It leaves out the prior's Noise.
 // The Jacobian of D in its coordinates is the product of exp((p - i) theta_i).
-func (c *Cell) PriorOf(i int, theta float64) float64 {
+func (c *Cell) PriorOf(i int, theta, scale float64) float64 {
 	potential := -c.priorExponent(i) * theta
-	if scale := c.Block.Prior.Scale[c.Block.Fields[i]]; scale > 0 {
+	if scale > 0 {
 		potential += scale * math.Exp(-theta)
 	}
 	return potential
@@ -67,11 +67,15 @@ func newBandpowers(d Description, blocks []Block) *Bandpowers {
 			m.size += len(rows) * (len(rows) + 1) / 2
 		}
 		if n := len(block.Bins); n > 0 {
-			matrix := func() *lmatrix.Matrix { return lmatrix.New(len(rows), n-1) }
-			m.blocks = append(m.blocks, &binned{m.cells[len(m.cells)-n:], rows, matrix(), matrix(), matrix(), matrix()})
+			m.blocks = append(m.blocks, newBinned(m.cells[len(m.cells)-n:]))
 		}
 	}
 	return m
+}
+
+func newBinned(cells []Cell) *binned {
+	matrix := func() *lmatrix.Matrix { return lmatrix.New(len(cells[0].Rows), len(cells)-1) }
+	return &binned{cells, cells[0].Rows, matrix(), matrix(), matrix(), matrix()}
 }
 
 // Cells returns the bins, block by block. The caller must not change them.
@@ -188,6 +192,8 @@ func (m *Bandpowers) Prior(gradient, theta []float64) (potential float64) {
 	for _, b := range m.blocks {
 		if block := b.cells[0].Block; block.Prior.Scale[block.Fields[0]] != 0 {
 			potential += b.scalePrior(gradient, theta, block)
+		} else if block.Prior.Noise != nil {
+			potential += b.matchingPrior(gradient, theta, block.Prior.Noise)
 		}
 	}
 	return potential

@@ -13,7 +13,11 @@ package spectrum
 // auto-spectrum alone is Rate_ff / Gamma(Shape(bin, 0)). For temperature this is
 // the inverse-gamma law of Wandelt et al. (2004).
 func (b Block) Shape(bin Bin, i int) float64 {
-	return float64(bin.Modes())/2 - b.Prior.Power - float64(len(b.Fields)) + float64(i)/2
+	modes := bin.Modes()
+	if b.Prior.Noise != nil { // given its modes too, which add to the Rate
+		modes += 2 * len(b.Fields)
+	}
+	return float64(modes)/2 - b.Prior.Power - float64(len(b.Fields)) + float64(i)/2
 }
 
 // Rate returns the entry of that Rate matrix for one spectrum, given the sky's sigma_l of it.

@@ -19,15 +19,20 @@ func (m *Bandpowers) Conditional(_, correlation []float64) Draw {
 	return func(theta []float64, power *lmatrix.Matrix, key rng.Key) {
 		first := 0
 		for _, b := range m.blocks {
-			b.draw(theta, power, correlation, func(n int) rng.Stream { return key.With(first + n).Stream() })
+			b.draw(theta, power, correlation, key.For("prior").With(first), func(n int) rng.Stream { return key.With(first + n).Stream() })
 			first += len(b.cells)
 		}
 	}
 }
 
 // draw takes each bin's random numbers from a stream of its own.
-func (b *binned) draw(theta []float64, power *lmatrix.Matrix, correlation []float64, streamOf func(bin int) rng.Stream) {
+func (b *binned) draw(theta []float64, power *lmatrix.Matrix, correlation []float64, priorKey rng.Key, streamOf func(bin int) rng.Stream) {
 	rates, rateRoot, block := b.work, b.more, b.cells[0].Block
+	var priorModes *lmatrix.Matrix
+	if block.Prior.Noise != nil {
+		priorModes = b.drawPriorModes(theta, block.Prior.Noise, priorKey)
+		priorModes.Scale(math.Sqrt(0.5))
+	}
 	for i, row := range b.rows {
 		for j, column := range b.rows[:i+1] {
 			entry, sums, scale := rates.Edit(i, j), power.At(row, column), block.Prior.ScaleOf(block.Name(i, j))
@@ -35,6 +40,9 @@ func (b *binned) draw(theta []float64, power *lmatrix.Matrix, correlation []floa
 				entry[n] = rate(b.cells[n].Bin, scale, sums, func(int) float64 { return 1 })
 			}
 		}
+	}
+	if priorModes != nil {
+		rates.AddMulT(priorModes, priorModes)
 	}
 	rateRoot.Cholesky(rates)
 	b.setRoot(theta)

@@ -13,11 +13,15 @@ import (
 // examineSigns doubts a shear map whose power would be plainly in E modes if one column had the other sign. Lensing
 // makes hardly any B modes, and one wrong sign shares the power evenly between E and B. It is collective.
 func (r *Adviser) examineSigns(d *band.Draft) {
-	const highest, leastSigmas = 256, 4
+	const highest, leastSigmas = 256, 5
 	transform := distributed.NewTransformOf(d.Team(), d.Rings, min(r.Model.Lmax, highest, 2*d.Nside), sht.Polarisation)
-	asGiven, _ := excessOfE(d, transform, 1)
-	flipped, err := excessOfE(d, transform, -1)
-	if flipped < leastSigmas*err || flipped-asGiven < leastSigmas*err || flipped < 2*asGiven {
+	asGiven, gain := excessOfE(d, transform, 1), 0.0
+	for l, flipped := range excessOfE(d, transform, -1) {
+		if flipped > 2*asGiven[l] {
+			gain = max(gain, flipped-max(asGiven[l], 0))
+		}
+	}
+	if gain < leastSigmas {
 		return
 	}
 	signs := config.Signs{E1: 1, E2: 1}
@@ -28,11 +32,11 @@ func (r *Adviser) examineSigns(d *band.Draft) {
 	}
 	r.Doubtf("%s: the B modes are about as strong as the E modes, and would be far weaker if one column had the other sign (%.0f sigma). "+
 		"Set %s.signs, as in {e1: %d, e2: %d}; or negate both of those, if the spectrum with a density in front then comes out negative",
-		d.Plan.Name, (flipped-asGiven)/err, d.Plan.Given.Key, signs.E1, -signs.E2)
+		d.Plan.Name, gain, d.Plan.Given.Key, signs.E1, -signs.E2)
 }
 
-// excessOfE returns the sum of (E_lm^2 - B_lm^2) / l for the weighted maps, with U times a sign, and its error. The noise cancels in it.
-func excessOfE(d *band.Draft, transform *distributed.Transform, signOfU float64) (excess, err float64) {
+// excessOfE returns the mean of (EE - BB) / (EE + BB) over the modes up to each l, in sigmas. The spectra are those of the weighted maps, with U times a sign.
+func excessOfE(d *band.Draft, transform *distributed.Transform, signOfU float64) []float64 {
 	layout := transform.Layout()
 	alm := make([]float64, 2*layout.Len())
 	transform.AdjointRings(alm, func(ring distributed.LocalRing, pixels []float64) {
@@ -46,10 +50,11 @@ func excessOfE(d *band.Draft, transform *distributed.Transform, signOfU float64)
 	layout.SumByL(b, alm[layout.Len():], alm[layout.Len():])
 	d.Comm.Sum(e)
 	d.Comm.Sum(b)
-	variance := 0.0
+	sigmas, sum, modes := make([]float64, len(e)), 0.0, 0.0
 	for l := spectrum.Lmin; l < len(e); l++ {
-		excess += (e[l] - b[l]) / float64(l)
-		variance += math.Pow((e[l]+b[l])/float64(l), 2) / (spectrum.Modes(l) * d.FSkyOf(sht.Polarisation))
+		seen := spectrum.Modes(l) * d.FSkyOf(sht.Polarisation)
+		sum, modes = sum+seen*(e[l]-b[l])/(e[l]+b[l]), modes+seen
+		sigmas[l] = sum / math.Sqrt(modes)
 	}
-	return excess, math.Sqrt(variance)
+	return sigmas
 }

@@ -119,7 +119,7 @@ func (d *decoder) checkModel(m *Model) {
 			"lacks %s: correlated fields are sampled as one block, which here is %s", List(missing), List(block.Names()))
 	}
 	d.checkParameters(m)
-	if !d.clean("model.spectra") {
+	if !d.clean("model.spectra") || !d.seesClean() {
 		return
 	}
 	for _, block := range m.Blocks() {

@@ -73,7 +73,7 @@ func Analyse(run *chain.Run, options Options) (*Result, error) {
 	if err := r.analyseBandpowers(options.Bins); err != nil {
 		return nil, err
 	}
-	r.analyseTracers()
+	r.analyseBlocks()
 	r.analyseParameters()
 	r.analyseImplied()
 	s.Templates, s.Sampler = r.templates(), r.samplerInfo()

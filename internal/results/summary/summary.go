@@ -28,8 +28,7 @@ type Summary struct {
 	Spectrum   Spectra `json:"spectrum"`
 	Bandpowers Spectra `json:"bandpowers"`
 
-	// Only a run with tracers has these: the correlation coefficient in each bin of each cross-spectrum, and each block's
-	// weights by l, from 0, with which a bin's D_l is the sum over it of weight times C_l.
+	// Correlations are those of each cross-spectrum in a block with tracers.
 	Correlations map[spectrum.Name][]Correlation `json:"correlations,omitempty"`
 	Windows      []Window                        `json:"windows,omitempty"`
 

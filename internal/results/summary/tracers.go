@@ -18,25 +18,27 @@ type Correlation struct {
 	Coefficient marginal.Interval `json:"coefficient"`
 }
 
-// Window holds the weights of a block's bins, one after another by l from 0.
+// Window holds the weights of a block's bins, one after another by l from 0. A bin's D_l is the sum over it of weight times C_l.
 type Window struct {
 	Fields  []spectrum.Field `json:"fields"`
 	Weights []float64        `json:"weights"`
 }
 
-// analyseTracers follows analyseBandpowers.
-func (r *Result) analyseTracers() {
+// analyseBlocks fills in the windows and the correlation coefficients. It follows analyseBandpowers.
+func (r *Result) analyseBlocks() {
 	s := r.Summary
-	if r.model.Tracers == nil {
-		return
+	if r.model.Tracers != nil {
+		s.Correlations = map[spectrum.Name][]Correlation{}
 	}
-	s.Correlations = map[spectrum.Name][]Correlation{}
 	for _, b := range r.sampledBlocks() {
 		window := Window{b.Fields, make([]float64, r.model.Lmax+1)}
 		for _, row := range s.Bandpowers[b.Names()[0]] {
 			r.fillWindow(window.Weights, row)
 		}
 		s.Windows = append(s.Windows, window)
+		if !r.model.HasTracer(b.Fields...) {
+			continue
+		}
 		for _, name := range pick.Where(b.Names(), spectrum.Name.Cross) {
 			rows := make([]Correlation, len(b.Bins))
 			parallel.ForEach(len(rows), func(i int) { rows[i] = r.correlation(name, b.Bins[i]) })

@@ -15,6 +15,7 @@ import (
 	"github.com/hmcps/hmcps/internal/sampler/moves"
 	"github.com/hmcps/hmcps/internal/sampler/saved"
 	"github.com/hmcps/hmcps/internal/spectrum"
+	"github.com/hmcps/hmcps/pkg/likelihood"
 	"github.com/hmcps/hmcps/pkg/lmatrix"
 )
 
@@ -37,11 +38,13 @@ type Adaptation struct {
 	StartTolerance float64
 
 	registry     saved.Registry
-	terms        []termTuning    // one for each of the model's
-	inverseNoise [][]float64     // by field and l; at the reference, with the other fields integrated out
-	skyFraction  []float64       // by field
-	filter       *lmatrix.Matrix // t G of setReference
+	terms        []termTuning        // one for each of the model's
+	inverseNoise [][]float64         // by field and l; at the reference, with the other fields integrated out
+	groups       []*likelihood.Group // by field
+	skyFraction  []float64           // by field
+	filter       *lmatrix.Matrix     // t G of setReference
 	whitening    *moves.Whitening
+	decorrelates bool    // see decorrelation.go
 	weaves       float64 // 1 if a patch may be rescaled as such, and otherwise 0
 }
 
@@ -72,7 +75,8 @@ func New(p *moves.Posterior, registry saved.Registry, lowerLevels bool) *Adaptat
 	registry.Vectors["mean"] = a.Reference.Mean
 	registry.Tables["mean_power"] = a.Reference.MeanPower.Storage
 	for f := range p.Fields {
-		a.skyFraction = append(a.skyFraction, p.Like.GroupOf(f).SkyFraction())
+		a.groups = append(a.groups, p.Like.GroupOf(f))
+		a.skyFraction = append(a.skyFraction, a.groups[f].SkyFraction())
 		a.inverseNoise = append(a.inverseNoise, make([]float64, p.Lmax+1))
 	}
 	if p.Remixes() {
@@ -81,6 +85,7 @@ func New(p *moves.Posterior, registry saved.Registry, lowerLevels bool) *Adaptat
 	a.setReference(a.Reference.Theta)
 	a.makeTerms()
 	a.makeLevels(lowerLevels)
+	a.Reference.Turned = a.joins(p.Like.Union(p.Like.Groups()...).Fields())
 	return a
 }
 

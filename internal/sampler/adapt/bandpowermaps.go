@@ -26,18 +26,21 @@ func (*bandpowerGaussianiser) Revise()              {}
 //	sum_l (n_l / 2) [ln(1 + s_l) + (s_l,reference - s_l) / (1 + s_l)],
 //
 // less the logarithm of the width of each L: sqrt((1 + s_i) (1 + s_j) / d_j) for L_ij.
-func (g *bandpowerGaussianiser) wholeSky(c *spectrum.Cell, i int) func(theta float64) float64 {
-	t, reference := g.inverseNoise[c.Rows[i]], g.variance(c, i)
-	response, later := g.response(c, i)/float64(c.Bin.Modes()), float64(len(c.Rows)-1-i)
+func (b bin) wholeSky(i int) func(theta float64) float64 {
+	row, reference := b.axes[i], b.variance(i)
+	response, later := b.response(i)/float64(b.Bin.Modes()), float64(len(b.Rows)-1-i)
 	return func(theta float64) float64 {
-		bandpower, potential := math.Exp(theta), c.PriorOf(i, theta)
-		for l := c.Bin.Lo; l <= c.Bin.Hi; l++ {
-			perBandpower := t[l] / spectrum.DlFactor(l)
+		bandpower, potential := math.Exp(theta), b.PriorOf(i, theta, row.priorScale)
+		for l := b.Bin.Lo; l <= b.Bin.Hi; l++ {
+			perBandpower := row.inverseNoise[l] / spectrum.DlFactor(l)
 			ratio := bandpower * perBandpower
 			potential += spectrum.Modes(l) / 2 * (math.Log1p(ratio) + (reference*perBandpower-ratio)/(1+ratio))
 		}
-		if len(c.Rows) > 1 {
+		if len(b.Rows) > 1 {
 			potential += (later*theta - (later+float64(i))*math.Log1p(bandpower*response)) / 2
+		}
+		if b.Block.Prior.Noise != nil {
+			potential += float64(len(b.Rows)) * math.Log1p(bandpower*response/row.seen)
 		}
 		return potential
 	}
@@ -47,28 +50,52 @@ func (g *bandpowerGaussianiser) wholeSky(c *spectrum.Cell, i int) func(theta flo
 func (g *bandpowerGaussianiser) Coordinates() moves.Coordinates {
 	var m bandpowerMaps
 	var crosses []int
-	scales := g.scales()
-	g.eachRow(func(c *spectrum.Cell, i int) {
-		k := c.Index(i, i)
-		switch {
-		case g.onPatch(c.Rows[i]):
-			m.logarithms = append(m.logarithms, newEvenMap(g.patchCurvature(c, i), g.reference()[k], scales[k].Width))
-		case scales[k].WholeSky > leastRivalInformation && g.hasRival(c.Rows[i], (c.Bin.Lo+c.Bin.Hi)/2):
-			m.logarithms = append(m.logarithms, linearMap{g.reference()[k] - math.Log(scales[k].WholeSky)/2})
-		case scales[k].SignalToNoise < noiseMatters:
-			width := 1 / math.Sqrt(1+scales[k].Marginal/g.skyFraction[c.Rows[i]])
-			m.logarithms = append(m.logarithms, newGaussianMap(g.wholeSky(c, i), g.reference()[k], width))
-		default:
-			return
+	var turns []*spectrum.Turn
+	scales := make([]Scale, g.bandpowers.Len())
+	add := func(b bin, whole bool) {
+		b.setScales(scales)
+		for i := range b.axes {
+			k := b.Index(i, i)
+			logarithm := g.newLogarithmMap(b, i, scales[k], whole)
+			if logarithm == nil {
+				continue
+			}
+			m.logarithms, m.moving = append(m.logarithms, logarithm), append(m.moving, k)
+			for j := range i {
+				crosses = append(crosses, b.Index(i, j))
+				m.regressions = append(m.regressions, b.newRegressionMap(i, j, scales[b.Index(i, j)]))
+			}
 		}
-		m.moving = append(m.moving, k)
-		for j := range i {
-			crosses = append(crosses, c.Index(i, j))
-			m.regressions = append(m.regressions, g.newRegressionMap(c, i, j, scales[c.Index(i, j)]))
+	}
+	for _, cells := range g.bandpowers.Blocks() {
+		if !g.joins(cells[0].Rows) {
+			for n := range cells {
+				add(g.plainBin(&cells[n]), false)
+			}
+			continue
 		}
-	})
+		bins, turn := g.turnBins(cells)
+		for _, b := range bins {
+			add(b, true)
+		}
+		turns = append(turns, turn)
+	}
 	m.moving = append(m.moving, crosses...)
-	return &m
+	return &turned{&m, turns, make([]float64, len(scales))}
+}
+
+// newLogarithmMap returns that of row i, or nil if the row need not move. In a bin that moves whole, each does.
+func (g *bandpowerGaussianiser) newLogarithmMap(b bin, i int, scale Scale, whole bool) logarithmMap {
+	centre := b.reference[b.Index(i, i)]
+	switch {
+	case b.axes[i].patch:
+		return newEvenMap(b.patchCurvature(i), centre, scale.Width)
+	case !whole && scale.WholeSky > leastRivalInformation && g.hasRival(b.Rows[i], (b.Bin.Lo+b.Bin.Hi)/2):
+		return linearMap{centre - math.Log(scale.WholeSky)/2}
+	case whole || scale.SignalToNoise < noiseMatters:
+		return newGaussianMap(b.wholeSky(i), centre, 1/math.Sqrt(1+scale.Marginal/b.axes[i].seen))
+	}
+	return nil
 }
 
 // regressionMap gives L_ij, whose width follows the diagonal coordinates. With u = 1 + S/N,
@@ -83,20 +110,20 @@ type regressionMap struct {
 	centre, width               float64
 }
 
-func (g *bandpowerGaussianiser) newRegressionMap(c *spectrum.Cell, i, j int, scale Scale) regressionMap {
-	n := float64(c.Bin.Modes())
-	m := regressionMap{row: c.Index(i, i), column: c.Index(j, j), rowResponse: g.response(c, i) / n, columnResponse: g.response(c, j) / n}
-	bounded := g.variance(c, j) / g.variance(c, i) // L_ij^2 d_j adds to D_ii, which the data bound too
+func (b bin) newRegressionMap(i, j int, scale Scale) regressionMap {
+	n := float64(b.Bin.Modes())
+	m := regressionMap{row: b.Index(i, i), column: b.Index(j, j), rowResponse: b.response(i) / n, columnResponse: b.response(j) / n}
+	bounded := b.variance(j) / b.variance(i) // L_ij^2 d_j adds to D_ii, which the data bound too
 	curvature := scale.WholeSky + scale.Prior + bounded/2
-	if g.onPatch(c.Rows[i]) {
+	if b.axes[i].patch {
 		m.rowResponse = 0
-		curvature = 2*scale.Marginal + spill*g.response(c, i)*g.variance(c, j) + scale.Prior + bounded/2
+		curvature = 2*scale.Marginal + spill*b.response(i)*b.variance(j) + scale.Prior + bounded/2
 	}
-	if g.onPatch(c.Rows[j]) {
+	if b.axes[j].patch {
 		m.columnResponse = 0
 	}
-	outer, inner := m.factors(g.reference())
-	m.centre = g.reference()[c.Index(i, j)] / outer.value
+	outer, inner := m.factors(b.reference)
+	m.centre = b.reference[b.Index(i, j)] / outer.value
 	m.width = 1 / math.Sqrt(curvature) / (outer.value * inner.value)
 	return m
 }

@@ -30,24 +30,6 @@ func (bandpowerTuning) slowRescaleNote() string {
 		"so their move needs many short steps. Wider bins (model.bins) would make it faster."
 }
 
-// response returns the sum over a bin of n_l t_l / DlFactor(l) for row i: its modes times its S/N for D = 1.
-func (b bandpowerTuning) response(c *spectrum.Cell, i int) (sum float64) {
-	for l := c.Bin.Lo; l <= c.Bin.Hi; l++ {
-		sum += spectrum.Modes(l) * b.inverseNoise[c.Rows[i]][l] / spectrum.DlFactor(l)
-	}
-	return sum
-}
-
-// signalToNoise returns the ratio at the reference, averaged over a bin's modes and the whole sphere.
-func (b bandpowerTuning) signalToNoise(c *spectrum.Cell, i int) float64 {
-	return b.variance(c, i) * b.response(c, i) / float64(c.Bin.Modes())
-}
-
-// variance returns exp(theta_i) at the reference.
-func (b bandpowerTuning) variance(c *spectrum.Cell, i int) float64 {
-	return math.Exp(b.reference()[c.Index(i, i)])
-}
-
 // eachRow visits every row of every bin.
 func (b bandpowerTuning) eachRow(visit func(c *spectrum.Cell, i int)) {
 	cells := b.bandpowers.Cells()
@@ -65,7 +47,7 @@ func (b bandpowerTuning) fit(theta []float64, guess [][]float64) {
 		for l := c.Bin.Lo; l <= c.Bin.Hi; l++ {
 			signal += spectrum.Modes(l) * b.inverseNoise[f][l] * max(0, guess[f][l])
 		}
-		response := max(b.response(c, i), spectrum.LeastInverseNoise/spectrum.DlFactor(c.Bin.Hi))
+		response := max(b.plainBin(c).response(i), spectrum.LeastInverseNoise/spectrum.DlFactor(c.Bin.Hi))
 		// Where noise dominates, the posterior reaches up to the noise's own scatter.
 		bandpower := max(signal, math.Sqrt(2*float64(c.Bin.Modes())*b.skyFraction[f])) / response
 		prior := c.Block.Prior
@@ -77,36 +59,42 @@ func (b bandpowerTuning) fit(theta []float64, guess [][]float64) {
 	})
 }
 
-// scales takes the usual estimates (Taylor, Ashdown and Hobson 2008, equation 29). With
-// s = D / (D + N), the information is n f_sky s_i^2 / 2 on theta_i, and n f_sky s_i s_j d_j / d_i on L_ij.
 func (b bandpowerTuning) scales() []Scale {
-	scales := make([]Scale, b.bandpowers.Len())
-	b.eachRow(func(c *spectrum.Cell, i int) {
-		n := float64(c.Bin.Modes())
+	scales, cells := make([]Scale, b.bandpowers.Len()), b.bandpowers.Cells()
+	for n := range cells {
+		b.plainBin(&cells[n]).setScales(scales)
+	}
+	return scales
+}
+
+// setScales takes the usual estimates (Taylor, Ashdown and Hobson 2008, equation 29). With
+// s = D / (D + N), the information is n f_sky s_i^2 / 2 on theta_i, and n f_sky s_i s_j d_j / d_i on L_ij.
+func (b bin) setScales(scales []Scale) {
+	n, ratios := float64(b.Bin.Modes()), make([]float64, len(b.axes))
+	for i, row := range b.axes {
+		ratios[i] = b.signalToNoise(i)
 		information := func(j int, seen float64) float64 {
-			own, other := b.signalToNoise(c, i), b.signalToNoise(c, j)
-			return n * seen * own / (seen + own) * other / (seen + other)
+			return n * seen * ratios[i] / (seen + ratios[i]) * ratios[j] / (seen + ratios[j])
 		}
 		own := Scale{
-			Marginal: information(i, b.skyFraction[c.Rows[i]]) / 2, WholeSky: information(i, 1) / 2, Conditional: n / 2,
-			Prior:     c.Block.Prior.Scale[c.Block.Fields[i]] / b.variance(c, i),
-			Logarithm: true, Name: c.Block.Name(i, i), Bin: c.Bin, SignalToNoise: b.signalToNoise(c, i),
+			Marginal: information(i, row.seen) / 2, WholeSky: information(i, 1) / 2, Conditional: n / 2,
+			Prior:     row.priorScale / b.variance(i),
+			Logarithm: true, Name: b.Block.Name(i, i), Bin: b.Bin, SignalToNoise: ratios[i],
 		}
 		own.Width = 1 / math.Sqrt(1+own.Marginal)
 		own.Drop = 2 * min(widestLogarithm, 1/math.Sqrt(own.Marginal))
-		scales[c.Index(i, i)] = own
-		for j := range i {
-			ratio, seen := b.variance(c, j)/b.variance(c, i), min(b.skyFraction[c.Rows[i]], b.skyFraction[c.Rows[j]])
+		scales[b.Index(i, i)] = own
+		for j, column := range b.axes[:i] {
+			ratio, seen := b.variance(j)/b.variance(i), min(row.seen, column.seen)
 			cross := Scale{
 				Marginal: information(j, seen) * ratio, WholeSky: information(j, 1) * ratio,
 				Conditional: n * ratio * math.Exp(own.Drop), // at its stiffest
-				Prior:       2 * c.Block.Prior.Scale[c.Block.Fields[j]] / b.variance(c, i),
+				Prior:       2 * column.priorScale / b.variance(i),
 			}
 			cross.Width = 1 / math.Sqrt(cross.Marginal+cross.Prior+ratio)
-			scales[c.Index(i, j)] = cross
+			scales[b.Index(i, j)] = cross
 		}
-	})
-	return scales
+	}
 }
 
 // correlations cancels the correlation between iterations that the free modes cause.

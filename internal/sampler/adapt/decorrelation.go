@@ -26,11 +26,18 @@ type decorrelated struct {
 	centre, x []float64
 }
 
-// decorrelate returns the coordinates as they are, unless they hold bandpowers of fields that share maps.
-func (a *Adaptation) decorrelate(c moves.Coordinates) moves.Coordinates {
+// decorrelate returns the coordinates that build makes, as they are unless they hold bandpowers of fields that share maps.
+// The maps that suit decorrelation are built only if it is then done.
+func (a *Adaptation) decorrelate(build func() moves.Coordinates) moves.Coordinates {
+	a.decorrelates = a.Reference.Shared() && !a.Woven()
+	c := build()
 	n := len(c.Moving())
-	if !a.Reference.Shared() || n > mostDecorrelated || a.Woven() {
+	if !a.decorrelates {
 		return c
+	}
+	if n > mostDecorrelated {
+		a.decorrelates = false
+		return build()
 	}
 	all := a.Scales()
 	if !slices.ContainsFunc(c.Moving(), func(k int) bool { return all[k].Logarithm }) {
@@ -109,10 +116,10 @@ func (d *decorrelated) PullBack(byY, byTheta, _, theta []float64) {
 // own map gives way to a linearMap, unless the information on its logarithm is so little that it is skewed anyway.
 const rivalry, leastRivalInformation = 0.75, 4
 
-// hasRival reports whether the data can hardly tell a field's power at l from that of another.
+// hasRival reports whether the data can hardly tell a field's power at l from that of another, and decorrelate will allow for it.
 func (a *Adaptation) hasRival(f, l int) bool {
 	k := a.filter
-	for g := range a.Posterior.SkyFields {
+	for g := 0; a.decorrelates && g < a.Posterior.SkyFields; g++ {
 		if g != f && k.Value(f, g, l)*k.Value(g, f, l) > rivalry*k.Value(f, f, l)*k.Value(g, g, l) {
 			return true
 		}

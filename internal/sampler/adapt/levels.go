@@ -54,11 +54,11 @@ func BandLimits(lmax int) []int {
 }
 
 func (a *Adaptation) makeLevels(lower bool) {
-	like, limits := a.Posterior.Like, BandLimits(a.Posterior.Lmax)
-	if !lower {
-		limits = limits[:1]
+	groups, limits := a.Posterior.Like.Groups(), BandLimits(a.Posterior.Lmax)[:1]
+	if lower {
+		groups, limits = a.joinGroups(), BandLimits(a.Posterior.Lmax)
 	}
-	for _, group := range like.Groups() {
+	for _, group := range groups {
 		whole, strong := moves.Part{Group: group}, moves.Part{Group: group}
 		for j, limit := range limits {
 			of := (*likelihood.Group).Level
@@ -137,12 +137,12 @@ func (a *Adaptation) newLevelPlan(part moves.Part, share demandShare) (plan leve
 			perUnit *= a.mostOn(level, termTuning.withoutPersistence)
 		}
 		squares := make([]float64, limit+1)
-		for i, f := range fields {
-			cl := a.Reference.Cl.At(f, f)
+		for i := range fields {
 			for l := spectrum.Lmin; l <= limit; l++ {
-				squares[l] = max(squares[l], perUnit*perUnit*(1+cl[l]*level.BoundMatrix().Value(i, i, l))*ratios[i][l]*share(j, i, l))
+				stiffness := 1 + a.overAllMaps(fields, i, l, func(k int) float64 { return level.BoundMatrix().Value(k, k, l) })
+				squares[l] = max(squares[l], perUnit*perUnit*stiffness*ratios[i][l]*share(j, i, l))
 			}
-			atLimit = max(atLimit, cl[limit]*a.inverseNoise[f][limit]/a.skyFraction[f])
+			atLimit = max(atLimit, a.overAllMaps(fields, i, limit, func(k int) float64 { return a.inverseNoise[fields[k]][limit] / a.skyFraction[fields[k]] }))
 		}
 		plan.demand = append(plan.demand, smooth(squares))
 		plan.reach = append(plan.reach, reach(limit, atLimit))
@@ -155,6 +155,19 @@ func (a *Adaptation) newLevelPlan(part moves.Part, share demandShare) (plan leve
 		}
 	}
 	return plan
+}
+
+// overAllMaps returns the ratio of signal to noise of the i-th of some fields, given the weight of each. Another
+// group's maps see it too, through the field k that it predicts, and add C_ik^2 weight_k / C_ii.
+func (a *Adaptation) overAllMaps(fields []int, i, l int, weight func(k int) float64) float64 {
+	cl, f := a.Reference.Cl, fields[i]
+	ratio := cl.Value(f, f, l) * weight(i)
+	for k, other := range fields {
+		if cross := cl.Value(f, other, l); cross != 0 && a.groups[other] != a.groups[f] {
+			ratio += cross * cross / cl.Value(f, f, l) * weight(k)
+		}
+	}
+	return ratio
 }
 
 // reach returns the highest l whose free modes a level holds whole. Such a mode leaks less than

@@ -97,7 +97,7 @@ func startedOn(t *testing.T, e mocksky.Experiment, lowerLevels bool) *Adaptation
 // The Jacobian that Map reports may leave out a constant, and nothing else.
 func TestCoordinatesInvertAndKnowTheirJacobian(t *testing.T) {
 	for name, e := range mocksky.Experiments() {
-		a := startedOn(t, e, false)
+		a := startedOn(t, e, e.Model.Tracers != nil) // their groups are joined only then
 		model := a.Posterior.Model
 		a.weaves = 1
 		var gaussianisers []Gaussianiser

@@ -2,6 +2,7 @@ package adapt
 
 import (
 	"math"
+	"slices"
 
 	"github.com/hmcps/hmcps/internal/spectrum"
 )
@@ -29,13 +30,13 @@ const (
 
 // onPatch reports whether a field of the likelihood is rescaled as that of a patch.
 func (a *Adaptation) onPatch(field int) bool {
-	group := a.Posterior.Like.GroupOf(field)
+	group := a.groups[field]
 	masked := group.Spin() != 0 && group.SkyFraction() < smallPolarisedSky
 	return a.weaves != 0 && (masked || a.effectiveFraction(field) < smallSky)
 }
 
 func (a *Adaptation) effectiveFraction(field int) float64 {
-	return a.Posterior.Like.GroupOf(field).EffectiveSkyFraction()
+	return a.groups[field].EffectiveSkyFraction()
 }
 
 // Woven reports whether some part is a patch, so that the rescaling is woven into the sky's trajectory.
@@ -44,7 +45,7 @@ func (a *Adaptation) Woven() bool { return a.longestOnPatch() > 0 }
 // longestOnPatch returns the most steps that a patch has on its full level.
 func (a *Adaptation) longestOnPatch() (steps float64) {
 	for _, part := range a.Parts {
-		if full := part.Levels[0]; a.onPatch(full.Fields()[0]) {
+		if full := part.Levels[0]; slices.ContainsFunc(full.Fields(), a.onPatch) {
 			steps = max(steps, *full.Steps)
 		}
 	}
@@ -58,7 +59,7 @@ func (a *Adaptation) Legs(perLeg []float64) float64 {
 	legs := max(leastLegs, longest)
 	for i, part := range a.Parts {
 		full := part.Levels[0]
-		if perLeg[i] = *full.Steps / legs; a.onPatch(full.Fields()[0]) {
+		if perLeg[i] = *full.Steps / legs; slices.ContainsFunc(full.Fields(), a.onPatch) {
 			perLeg[i] = *full.Steps / longest
 		}
 	}
@@ -82,12 +83,12 @@ func (a *Adaptation) noiseFactors() (forMean, forRest []float64) {
 // ratio s_l over the sphere it is 1 for the prior, plus the observed modes' and the spill's:
 //
 //	sum_l n_l [f_sky (s_l / (f_sky + s_l))^2 + spill s_l / 4].
-func (b bandpowerTuning) patchCurvature(c *spectrum.Cell, i int) func(theta float64) float64 {
-	t, seen := b.inverseNoise[c.Rows[i]], b.effectiveFraction(c.Rows[i])
+func (b bin) patchCurvature(i int) func(theta float64) float64 {
+	t, seen := b.axes[i].inverseNoise, b.axes[i].effective
 	return func(theta float64) float64 {
 		bandpower := math.Exp(theta)
-		curvature := 1 + c.Block.Prior.Scale[c.Block.Fields[i]]/bandpower
-		for l := c.Bin.Lo; l <= c.Bin.Hi; l++ {
+		curvature := 1 + b.axes[i].priorScale/bandpower
+		for l := b.Bin.Lo; l <= b.Bin.Hi; l++ {
 			ratio := bandpower * t[l] / spectrum.DlFactor(l)
 			observed := ratio / (seen + ratio)
 			curvature += spectrum.Modes(l) * (seen*observed*observed + spill*ratio/4)

@@ -128,7 +128,7 @@ func (t *RescaleTuning) Revise() {
 
 // Apply gives the move its coordinates and masses.
 func (t *RescaleTuning) Apply() {
-	coordinates := t.adaptation.decorrelate(joinMaps(t.adaptation.Posterior.Model, t.gaussianisers))
+	coordinates := t.adaptation.decorrelate(func() moves.Coordinates { return joinMaps(t.adaptation.Posterior.Model, t.gaussianisers) })
 	t.moving = coordinates.Moving()
 	t.move.Choose(coordinates, t.curvature)
 	if t.adaptation.Woven() {

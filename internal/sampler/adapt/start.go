@@ -94,7 +94,9 @@ func (a *Adaptation) StartSky(s *moves.State, key rng.Key) {
 		limit = spectrum.Lmin - 1
 		for j, level := range a.Parts[0].Levels {
 			idle := func(group *likelihood.Group) bool {
-				return !slices.ContainsFunc(a.Parts, func(part moves.Part) bool { return part.Group == group && *part.Levels[j].Steps > 0 })
+				return !slices.ContainsFunc(a.Parts, func(part moves.Part) bool {
+					return slices.Contains(part.Group.Fields(), group.Fields()[0]) && *part.Levels[j].Steps > 0
+				})
 			}
 			if level.Lmax() <= a.ThoroughLmax && !slices.ContainsFunc(p.Like.Groups(), idle) {
 				limit = max(limit, level.Lmax())

@@ -14,7 +14,11 @@ type Reference struct {
 	// Filled is h = w U mean - e: each map's weighted data, with its mask filled by the mean. It is nil unless the posterior Remixes.
 	Filled *device.Vector
 
-	basis, dual *lmatrix.Matrix // V and V^-1; nil unless the fields are Shared
+	// Turned asks for the basis of signal to noise even if no fields are Shared.
+	Turned bool
+
+	shared      bool
+	basis, dual *lmatrix.Matrix // V and V^-1; nil unless the fields are Shared or Turned
 }
 
 // NewReference returns a reference that keeps theta, with a mean of zero. Update comes next.
@@ -28,13 +32,13 @@ func (p *Posterior) NewReference(theta []float64) *Reference {
 
 // Update follows a change of Theta, and gives the likelihood its mixing and its strong bands.
 //
-// Where components share a map, it also finds the basis V = K E, for K K^T = C and the eigenvectors E of K^T t K. Those are the
+// Where components share a map or are Turned, it also finds the basis V = K E, for K K^T = C and the eigenvectors E of K^T t K. Those are the
 // directions of signal to noise, faintest first.
 func (r *Reference) Update() bool {
-	p, sound, shared := r.posterior, r.Spectrum.Update(), false
+	p, sound := r.posterior, r.Spectrum.Update()
 	r.claim(true)
-	r.InverseNoise.Each(func(i, j int, _ []float64) { shared = shared || j < i && i < p.SkyFields })
-	if shared {
+	r.InverseNoise.Each(func(i, j int, _ []float64) { r.shared = r.shared || j < i && i < p.SkyFields })
+	if r.shared || r.Turned {
 		ratio, directions := p.NewMatrix(), p.NewMatrix()
 		directions.Mul(r.InverseNoise, r.Root)
 		ratio.TMul(r.Root, directions)
@@ -47,7 +51,7 @@ func (r *Reference) Update() bool {
 }
 
 // Shared reports whether some map sees several of the sky's fields.
-func (r *Reference) Shared() bool { return r.basis != nil }
+func (r *Reference) Shared() bool { return r.shared }
 
 // Claim gives the likelihood the strong bands of this reference, if another chain has given it others.
 func (r *Reference) Claim() { r.claim(false) }

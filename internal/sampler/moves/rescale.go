@@ -143,7 +143,7 @@ func (r *Rescale) displacement(l *device.List) *device.Vector {
 func (r *Rescale) evaluate(gradient, x []float64) float64 {
 	p := r.posterior
 	logJacobian := r.coordinates.Map(r.trial.Theta, x)
-	near := p.Model.Distance(r.trial.Theta, r.reference.Theta) < farthest
+	near := !math.IsNaN(logJacobian) && p.Model.Distance(r.trial.Theta, r.reference.Theta) < farthest
 	if !near || !r.trial.Update() || !r.whitening.Set(r.trial, r.reference) {
 		return math.Inf(1)
 	}

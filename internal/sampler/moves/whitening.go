@@ -16,7 +16,7 @@ import (
 //	a = M mean + R h + S z,   S S^T = G = (P + t)^-1,   M = H H_reference^-1,   H = (P + t')^-1,
 //
 // with z unit normal and t' = t. On any sky, and for any t and t', this defines z. The term in the reference's
-// filled data h has R = H (U - U_reference)^T. S is lower-triangular in a basis B, which is the fields themselves unless they are Shared.
+// filled data h has R = H (U - U_reference)^T. S is lower-triangular in a basis B, which is the fields themselves unless they are Shared or Turned.
 //
 // If they are, a bright direction is far larger inside the mask than G expects. When C changes, it should carry the faint
 // directions along, as the prior has it. When t changes, it should not. So B = V T, for the reference's V and the
@@ -84,7 +84,7 @@ func (w *Whitening) Set(s *Spectrum, r *Reference) bool {
 		w.change.AddScaled(-1, r.Response)
 		w.filledGain.Mul(w.mean.Inverse, w.change)
 	}
-	if r.Shared() {
+	if r.basis != nil {
 		invertible = w.turnBasis(s, r) && invertible
 	}
 	w.work.Mul(w.dual, w.Covariance)

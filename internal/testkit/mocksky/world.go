@@ -23,7 +23,7 @@ type Experiment struct {
 
 // Suits reports whether a method can sample the experiment.
 func (e Experiment) Suits(name string) bool {
-	return name == method.SplitHMC || e.Model.Emission == nil
+	return name == method.SplitHMC || e.Model.Emission == nil && e.Model.Tracers == nil
 }
 
 // World is a spectrum from an experiment's prior, a sky from it, and data of that
@@ -82,6 +82,7 @@ func Experiments() map[string]Experiment {
 		"patch":            {model(block(spectrum.T, spectrum.E), block(spectrum.B)), []Survey{patch}},
 		"parameters":       {theory, []Survey{tied}},
 		"two terms":        {both, []Survey{tied}},
+		"tracers":          tracers(lmax, block, temperature),
 		"dust":             dustOverBModes(lmax),
 		"dust bandpowers":  dustOverTemperature(model(block(spectrum.T), block(dust)), temperature),
 	}
@@ -145,11 +146,15 @@ func (e Experiment) Draw(team distributed.Team, key rng.Key) World {
 			w.drawBandpower(block, bin, &stream)
 		}
 	}
-	w.Sky = SkyOf(team, key, e.Model.Maps(), w.Cl)
-	if e.Model.Emission == nil {
-		w.Like = Likelihood(team, key, w.Sky, e.Model.Lmax, e.Surveys...)
-	} else {
+	switch {
+	case e.Model.Tracers != nil:
+		w.Sky, w.Like = e.ObserveTracers(team, key, w.Cl)
+	case e.Model.Emission != nil:
+		w.Sky = SkyOf(team, key, e.Model.Maps(), w.Cl)
 		e.addDust(&w, team, key)
+	default:
+		w.Sky = SkyOf(team, key, e.Model.Maps(), w.Cl)
+		w.Like = Likelihood(team, key, w.Sky, e.Model.Lmax, e.Surveys...)
 	}
 	noiseFields := w.Like.Fields()[len(e.Model.Fields()):]
 	for band, survey := range e.Surveys {

@@ -85,7 +85,7 @@ def _nside(pixels: int) -> int | None:
 def healpix(key: str, value: Any, ordering: str) -> Any:
     """A map, a mask or a map of the noise. Masked values become UNSEEN."""
     if isinstance(value, Mapping):
-        columns = _named(key, value, ["I", "Q", "U", *STOKES_BY_ROWS[6]])
+        columns = _named(key, value, ["I", "Q", "U", "E1", "E2", *STOKES_BY_ROWS[6]])
     else:
         array = numbers(key, value)
         rows = np.ma.atleast_2d(array)
@@ -139,10 +139,12 @@ def window(key: str, value: Any) -> Any:
 
 
 def spectra(key: str, value: Any, of_sky: bool) -> Any:
-    """C_l from l = 0. They are not labelled as such, so the program refuses a TT that runs like D_l."""
+    """C_l from l = 0. The CMB's are not labelled as such, so the program refuses a TT that runs like D_l."""
     example = "dict(ell=l, TT=tt, EE=ee, BB=bb, TE=te)"
     if isinstance(value, Mapping):
-        columns = _named(key, value, [*SPECTRA, "ELL"])
+        named = [str(name).upper() for name in value if "_X_" in str(name)]
+        columns = _named(key, value, [*SPECTRA, "ELL", *named])
+        columns = {f"CL_{name}" if name in named else name: column for name, column in columns.items()}
     else:
         columns = _by_multipole(key, value, SPECTRA_BY_ROWS, example)
         if "TE" in columns:

@@ -71,7 +71,8 @@ def _draw_spectrum(ax: Any, run: Folder, name: str, binned: bool, style: dict[st
     elif set_limits:  # the long tails of the lowest multipoles may run off the top
         ax.set_ylim(0, 1.2 * np.nanmax(np.minimum(high, 2 * median)) or None)
     label = rf"$D_\ell^{{{name}}}$" if name in SPECTRA else rf"$D_\ell$ of {name}"
-    ax.set(xlabel=r"$\ell$", ylabel=label + (r" [$\mu$K$^2$]" if run.unit == "uK" else ""))
+    unit = run.summary["run"].get("spectrum_units", {}).get(name, run.unit + "^2")
+    ax.set(xlabel=r"$\ell$", ylabel=label + {"uK^2": r" [$\mu$K$^2$]", "uK": r" [$\mu$K]"}.get(unit, ""))
 
 
 def _draw_theory(ax: Any, cl: Any) -> None:

@@ -11,7 +11,8 @@ from hmcps._files import SPECTRA, is_cross
 from hmcps._folder import Folder
 
 
-def _extra(name: str) -> Any:
+def extra(name: str) -> Any:
+    """Import a package that hmcps does not require."""
     try:
         return import_module(name)
     except ModuleNotFoundError as error:
@@ -72,7 +73,7 @@ def to_getdist(run: Folder) -> Any:
             limits.append((None if is_cross(spectrum) else 0, None))
     names = _rename(names, lambda c: c.isspace() or not c.isprintable() or c in "*?#")
     # There are no loglikes: GetDist means those of the columns alone, and a sample's potential is mostly the sky's.
-    return _extra("getdist").MCSamples(
+    return extra("getdist").MCSamples(
         samples=list(np.concatenate(columns, axis=-1)),
         names=names,
         labels=labels,
@@ -102,7 +103,7 @@ def to_arviz(run: Folder) -> Any:
         "diverging": stats.pop("divergences") > 0,
     }
     groups = {"posterior": posterior, "sample_stats": stats | conventional}
-    arviz = _extra("arviz")
+    arviz = extra("arviz")
     if arviz.__version__.startswith("0."):
         data = arviz.from_dict(**groups, coords=coords, dims=dims)
     else:

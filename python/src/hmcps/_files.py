@@ -41,9 +41,14 @@ def in_order(spectra: Iterable[str]) -> list[str]:
     return sorted(spectra, key=lambda name: (SPECTRA.index(name) if name in SPECTRA else len(SPECTRA), name))
 
 
+def fields_of(spectrum: str) -> list[str]:
+    """Return the two fields of a spectrum."""
+    return list(spectrum) if spectrum in SPECTRA else spectrum.split("_X_")
+
+
 def is_cross(spectrum: str) -> bool:
     """Tell whether a spectrum is of two different fields, and so has either sign."""
-    return len(set(spectrum if spectrum in SPECTRA else spectrum.split("_X_"))) > 1
+    return len(set(fields_of(spectrum))) > 1
 
 
 class FormatError(ValueError):

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from hmcps._files import SPECTRA, Array, in_order, map_columns, open_fits, read_columns, read_json, read_map, spectra_of
+from hmcps._files import SPECTRA, Array, fields_of, in_order, map_columns, open_fits, read_columns, read_json, read_map, spectra_of
 
 Key = TypeVar("Key", bound=Hashable)
 
@@ -58,7 +58,10 @@ class Folder:
         first = self.manifest.get("spectrum_tt", {})
         model = self.manifest.get("model") or {"lmax": first["lmax"], "blocks": [{"fields": ["T"]} | first]}
         self.lmax: int = model["lmax"]
-        self.components: list[str] = [c["name"] for c in model.get("emission", {}).get("components", [])]
+        self.tracers: dict[str, int] = {t["name"]: 0 if t["maps"] == "T" else 2 for t in model.get("tracers", [])}
+        """The spin of each component that has no SED, by name."""
+        foregrounds = [c["name"] for c in model.get("emission", {}).get("components", [])]
+        self.components: list[str] = [*foregrounds, *self.tracers]
         """The names of the components beside the CMB."""
         blocks = {name: block for block in model["blocks"] for name in spectra_of(block["fields"])}
         self._bins = {
@@ -204,6 +207,22 @@ class Folder:
         spectrum = spectrum or next(iter(self.spectra), "TT")
         ell = np.array([lo for lo, _ in self.bins_of(spectrum)])
         return np.asarray(self.cl[spectrum][..., ell] * (ell * (ell + 1) / (2 * np.pi)))
+
+    def correlation(self, spectrum: str) -> Array:
+        """Return the samples of a cross-spectrum's correlation coefficient, with the shape of ``bandpowers``."""
+        cross = self.bandpowers(spectrum)
+        first, second = (self.bandpowers(spectra_of([field])[0]) for field in fields_of(spectrum))
+        return np.asarray(cross / np.sqrt(first * second))
+
+    @property
+    def covariance(self) -> Array:
+        """The covariance of D_l between the rows of ``intervals``, for one of ``spectra`` after another."""
+        size = sum(len(self.intervals(spectrum)) for spectrum in self.spectra)
+        lines = (self.directory / "bandpower_covariance.txt").read_text().splitlines() if size else []
+        rows = [line.split() for line in lines if not line.startswith("#")]
+        if size == 0 or len(rows) != size:
+            raise ValueError(f"{self.directory} has no covariance of its {size} bandpowers: see model.bins")
+        return np.array(rows, float)
 
     def intervals(self, spectrum: str, *, binned: bool = True) -> NDArray[Any]:
         """Return the posterior of D_l as a structured array, with a row for each point that ``plot`` draws.

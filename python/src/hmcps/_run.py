@@ -6,7 +6,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from hmcps import _display, _export
+from hmcps import _display, _export, _sacc
 from hmcps._folder import Folder
 from hmcps._likelihood import Likelihood
 
@@ -41,6 +41,15 @@ class Run(Folder):
         """Return the parameters and the bandpowers (``dl_tt``, ...), amplitudes and sampler statistics for ArviZ."""
         self._need_samples()
         return _export.to_arviz(self)
+
+    def to_sacc(self, nz: Mapping[str, tuple[ArrayLike, ArrayLike]] | None = None) -> Any:
+        """Return a ``sacc.Sacc`` with the median of each bandpower as C_l, its window, and their joint covariance.
+
+        Args:
+            nz: the redshift distribution ``(z, n)`` of any tracer by name, which makes it one of galaxies or of shear.
+        """
+        self._need_samples()
+        return _sacc.to_sacc(self, nz or {})
 
     def plot(
         self,
