@@ -12,6 +12,8 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"github.com/hmcps/hmcps/internal/device"
+	"github.com/hmcps/hmcps/internal/device/cuda"
 	"github.com/hmcps/hmcps/internal/input/config"
 	"github.com/hmcps/hmcps/pkg/comm"
 	"github.com/hmcps/hmcps/pkg/comm/mpi"
@@ -77,6 +79,7 @@ func parallel(threads int, body func(team distributed.Team) error) error {
 	}()
 
 	placement = world.Placement
+	cuda.Choose(world.LocalRank)
 	if threads == 0 {
 		threads = placement.Threads
 	}
@@ -89,7 +92,10 @@ func parallel(threads int, body func(team distributed.Team) error) error {
 	if err == nil {
 		// Unbound ranks see every CPU of the node, and would each collect garbage on all of them.
 		runtime.GOMAXPROCS(min(runtime.GOMAXPROCS(0), threads+1))
-		err = body(distributed.Team{Comm: world.Comm, Threads: threads})
+		func() {
+			defer device.Catch(&err)
+			err = body(distributed.Team{Comm: world.Comm, Threads: threads})
+		}()
 	}
 	err = conclude(closing, classify(err), patience, world.Abort)
 	world.Close()

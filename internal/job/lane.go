@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/hmcps/hmcps/internal/device"
 	"github.com/hmcps/hmcps/internal/job/ranks"
 	"github.com/hmcps/hmcps/internal/job/runlog"
 	"github.com/hmcps/hmcps/internal/job/stop"
@@ -49,7 +50,9 @@ func (n *lane) apart(work func()) {
 }
 
 // advanceAll brings each of the lane's chains to the given number of samples, or to a meeting.
-func (n *lane) advanceAll(goal int) error {
+func (n *lane) advanceAll(goal int) (err error) {
+	defer explainFailure(&err)
+	defer device.Catch(&err)
 	for _, k := range n.group.Chains {
 		if n.done[k-1] >= goal {
 			continue

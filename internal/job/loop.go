@@ -3,6 +3,7 @@ package job
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"slices"
 	"sync"
 	"time"
@@ -43,8 +44,11 @@ func (j *job) sample() error {
 		_ = j.folder.ClearStop() // the next job clears it too
 	}
 	if l.iterations > 0 {
-		j.log.Info("%s in %s, %.3g s each; %.1f%% of that in the operator", words.Count(l.iterations, "iteration"),
-			runlog.Brief(l.busy), l.busy.Seconds()/float64(l.iterations), 100*l.inOperator.Seconds()/l.busy.Seconds())
+		share := ""
+		if l.inOperator > 0 { // a card's is not timed apart
+			share = fmt.Sprintf("; %.1f%% of that in the operator", 100*l.inOperator.Seconds()/l.busy.Seconds())
+		}
+		j.log.Info("%s in %s, %.3g s each%s", words.Count(l.iterations, "iteration"), runlog.Brief(l.busy), l.busy.Seconds()/float64(l.iterations), share)
 	}
 	if errors.Is(err, stop.ErrStopped) {
 		j.log.PeakMemory(j.world.Comm)

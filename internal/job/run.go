@@ -80,7 +80,7 @@ func Run(world distributed.Team, path string, o Options) error {
 		return err
 	}
 	j.lay()
-	if err := config.Agree(world.Comm, CheckDevice(o.Device, j.cfg)); err != nil {
+	if err := j.openDevice(); err != nil {
 		return err
 	}
 	if err := check.HoldMemory(world.Comm, j.input, j.group.Comm.Size()); err != nil {

@@ -70,6 +70,8 @@ func describeTime(out *strings.Builder, run config.Sampler, cost Cost) {
 	}
 	if !cost.Machine.Cards {
 		fmt.Fprintf(out, "  cores   up to %d are worth having, with sampler.chains: auto\n", cost.UsefulCores)
+	} else if cost.Iterations == 0 {
+		fmt.Fprintln(out, "  GPU     the times are the CPU's; only a pilot times the card, and checks its memory")
 	}
 	switch {
 	case cost.Iterations == 0:

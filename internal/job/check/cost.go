@@ -94,7 +94,7 @@ func Estimate(team distributed.Team, in *observation.Inputs, m layout.Machine, b
 	cost.Pace = typicalPace(group.Team, in)
 	var err error
 	if cost.SetUpSeconds+cost.StartSeconds+fewestIterations*cost.IterationSeconds < 2*budget.Seconds() {
-		cost.Pace, err = pilot(group.Team, in, cost.Pace, budget.Seconds())
+		cost.Pace, err = pilot(group.Team, in, m.Cards && group.Comm.Size() == 1, cost.Pace, budget.Seconds())
 	}
 	slower := layout.Gain(work.Lmax, group.Comm.Size()*group.Threads) / layout.Gain(work.Lmax, m.Cores(l))
 	cost.SetUpSeconds, cost.StartSeconds, cost.IterationSeconds = slower*cost.SetUpSeconds, slower*cost.StartSeconds, slower*cost.IterationSeconds

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/hmcps/hmcps/internal/bench"
+	"github.com/hmcps/hmcps/internal/device"
 	"github.com/hmcps/hmcps/internal/input/observation"
 	"github.com/hmcps/hmcps/pkg/comm"
 	"github.com/hmcps/hmcps/pkg/sht/distributed"
@@ -39,14 +40,18 @@ func (s *stopwatch) lap() float64 {
 
 // pilot sets up the run's first chain, tunes it briefly, and iterates it for about so many seconds. It
 // returns the typical pace with what it has measured. It is collective.
-func pilot(team distributed.Team, in *observation.Inputs, p Pace, budget float64) (Pace, error) {
+func pilot(team distributed.Team, in *observation.Inputs, onCard bool, p Pace, budget float64) (Pace, error) {
 	burnIn := int(min(max(budget/p.IterationSeconds/4, leastPilotBurnIn), mostPilotBurnIn))
 	if given := in.Config.Sampler.BurnIn; !given.Auto() {
 		burnIn = min(burnIn, int(given))
 	}
 	clock := stopwatch{comm: team.Comm}
 	clock.lap()
-	chain, err := bench.NewChain(team, bench.Inputs{Inputs: in}, burnIn)
+	var posterior bench.Posterior = bench.Inputs{Inputs: in}
+	if onCard {
+		posterior = bench.On(device.CUDA, posterior)
+	}
+	chain, err := bench.NewChain(team, posterior, burnIn)
 	if err != nil {
 		return p, err
 	}
