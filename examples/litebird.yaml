@@ -47,7 +47,7 @@ model:
     rho: {range: [-0.9, 0.9]}
 
 sampler:
-  burn_in: auto
+  chains: auto
   target_ess: 200
 
 output:

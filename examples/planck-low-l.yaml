@@ -19,7 +19,7 @@ model:
   sample_lmax: 50
 
 sampler:
-  burn_in: auto
+  chains: auto
   target_ess: 2000                                               # the likelihood at low l needs the tails
 
 output:

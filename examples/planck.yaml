@@ -27,7 +27,7 @@ model:
   bins: 20
 
 sampler:
-  burn_in: auto
+  chains: auto
   target_ess: 200
 
 output:

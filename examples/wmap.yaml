@@ -20,9 +20,8 @@ model:
   bins: wmap_binned_tt_spectrum_5yr_v3.txt    # WMAP's own bins, l = 2 to 1000
 
 sampler:
-  burn_in: auto
+  chains: auto
   target_ess: 200
-  chains: 2
 
 output:
   dir: wmap-v

@@ -12,23 +12,33 @@ import (
 
 	"github.com/hmcps/hmcps/internal/bench/scaling"
 	"github.com/hmcps/hmcps/internal/input/config"
+	"github.com/hmcps/hmcps/internal/layout"
+	"github.com/hmcps/hmcps/internal/method"
+	"github.com/hmcps/hmcps/internal/results/summary"
 	"github.com/hmcps/hmcps/pkg/comm"
 )
 
 func init() { benchCmd.AddCommand(scalingCommand(), modelCommand()) }
 
 // clusterFlags gives a command the model's assumptions, and returns their reader.
-func clusterFlags(cmd *cobra.Command) func() (scaling.Cluster, error) {
+func clusterFlags(cmd *cobra.Command) func() (scaling.Cluster, layout.Work, error) {
 	f := cmd.Flags()
 	cores := f.Int("node-cores", 64, "cores in a node")
 	network := f.Float64("network", 25, "`GB/s` out of a node")
 	copies := f.Float64("copy", 5, "`GB/s` from a rank to the others on its node")
 	latency := f.Duration("latency", time.Microsecond, "cost of a message")
-	return func() (scaling.Cluster, error) {
-		if least := min(*network, *copies); *cores < 1 || least <= 0 || math.IsNaN(least) || *latency < 0 {
-			return scaling.Cluster{}, config.Errorf("--node-cores, --network and --copy must be positive, and --latency not negative")
+	work := layout.Work{BurnIn: method.Auto, Pooled: true}
+	f.Float64Var(&work.Target, "target-ess", summary.MinBulkESS, "effective samples at which a run ends")
+	f.Float64Var(&work.Correlation, "correlation", layout.UsualCorrelation, "`iterations` for an independent sample, as check gives them")
+	return func() (scaling.Cluster, layout.Work, error) {
+		const most = 1e6
+		if !(1 <= min(work.Target, work.Correlation) && max(work.Target, work.Correlation) <= most) {
+			return scaling.Cluster{}, work, config.Errorf("--target-ess and --correlation must be from 1 to %.0f", most)
 		}
-		return scaling.Cluster{NodeCores: *cores, Network: *network * 1e9, Copy: *copies * 1e9, Latency: latency.Seconds()}, nil
+		if least := min(*network, *copies); *cores < 1 || least <= 0 || math.IsNaN(least) || *latency < 0 {
+			return scaling.Cluster{}, work, config.Errorf("--node-cores, --network and --copy must be positive, and --latency not negative")
+		}
+		return scaling.Cluster{NodeCores: *cores, Network: *network * 1e9, Copy: *copies * 1e9, Latency: latency.Seconds()}, work, nil
 	}
 }
 
@@ -42,7 +52,7 @@ as scaling.sh leaves them. It prints them beside the model, and draws DIR/scalin
 	}
 	readCluster := clusterFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		cluster, err := readCluster()
+		cluster, work, err := readCluster()
 		if err != nil {
 			return err
 		}
@@ -54,6 +64,9 @@ as scaling.sh leaves them. It prints them beside the model, and draws DIR/scalin
 			return err
 		}
 		if err := scaling.WriteTable(cmd.OutOrStdout(), sweeps, cluster); err != nil {
+			return err
+		}
+		if err := scaling.WriteConvergence(cmd.OutOrStdout(), sweeps, work); err != nil {
 			return err
 		}
 		path := filepath.Join(args[0], "scaling.png")
@@ -69,7 +82,7 @@ as scaling.sh leaves them. It prints them beside the model, and draws DIR/scalin
 func modelCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "model [RESULT]",
-		Short: "Predict the time of an iteration, or of the gradient, on many ranks",
+		Short: "Predict the time of an iteration and of a whole run, or of the gradient, on many ranks",
 		Long: `model runs whole iterations on the ranks of a large job, which take turns on one core. It times their
 work and counts their messages. It samples the posterior of --config, or bench's made-up survey at --lmax.
 Given a RESULT of bench --json, it models the gradient alone from that, at once.`,
@@ -87,7 +100,7 @@ Given a RESULT of bench --json, it models the gradient alone from that, at once.
 	threads := flags.Int("threads", 1, "threads in each rank, with RESULT")
 	readCluster := clusterFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		cluster, err := readCluster()
+		cluster, work, err := readCluster()
 		switch {
 		case err != nil:
 			return err
@@ -98,7 +111,7 @@ Given a RESULT of bench --json, it models the gradient alone from that, at once.
 		case *threads > 1:
 			return config.Errorf("--threads needs a RESULT: the model of a whole iteration has one thread in each rank")
 		}
-		return modelIteration(cmd, s, cluster, *ranks)
+		return modelIteration(cmd, s, cluster, work, *ranks)
 	}
 	return cmd
 }
@@ -111,7 +124,7 @@ func checkRanks(ranks []int, most int) error {
 }
 
 func modelGradient(cmd *cobra.Command, path string, lmax int, cluster scaling.Cluster, ranks []int, threads int) error {
-	for _, name := range []string{"config", "set", "fields", "covariance", "burn-in", "iterations"} {
+	for _, name := range []string{"config", "set", "fields", "covariance", "burn-in", "iterations", "target-ess", "correlation"} {
 		if cmd.Flags().Changed(name) {
 			return config.Errorf("--%s is for the model of a whole iteration, which takes no RESULT", name)
 		}
@@ -129,7 +142,7 @@ func modelGradient(cmd *cobra.Command, path string, lmax int, cluster scaling.Cl
 	return scaling.WriteModel(cmd.OutOrStdout(), scaling.RatesOf(result), cluster, lmax, ranks, threads)
 }
 
-func modelIteration(cmd *cobra.Command, s subject, cluster scaling.Cluster, ranks []int) error {
+func modelIteration(cmd *cobra.Command, s subject, cluster scaling.Cluster, work layout.Work, ranks []int) error {
 	if ranks == nil {
 		ranks = []int{2, 8, 32}
 	}
@@ -150,5 +163,8 @@ func modelIteration(cmd *cobra.Command, s subject, cluster scaling.Cluster, rank
 	if err != nil {
 		return err
 	}
-	return model.Write(cmd.OutOrStdout(), cluster, ranks)
+	if err := model.Write(cmd.OutOrStdout(), cluster, ranks); err != nil {
+		return err
+	}
+	return model.WriteRuns(cmd.OutOrStdout(), cluster, work, ranks)
 }

@@ -16,29 +16,37 @@ func (j *job) lay() {
 	s := &j.cfg.Sampler
 	j.machine = check.Machine(j.world, j.input, j.Device, 0)
 	var wasteful []string
-	switch auto := s.Chains.Auto(); {
+	auto, resumed := s.Chains.Auto(), false
+	if j.Chain == 0 {
+		resumed = j.adoptChains()
+	}
+	switch {
 	case j.Chain != 0:
 		j.layout = j.machine.Spread(j.cfg.Model.Lmax, 1)
-	case auto && j.adoptChains():
-		j.layout = check.Lay(j.cfg, j.machine)
-		j.notes = append(j.notes, "sampler.chains: auto keeps those that the run began with: "+j.machine.Describe(j.layout))
+	case resumed:
+		if j.layout = check.Lay(j.cfg, j.machine); auto {
+			j.notes = append(j.notes, "sampler.chains: auto keeps those that the run began with: "+j.machine.Describe(j.layout))
+		}
 	default:
 		j.layout, wasteful = check.Lay(j.cfg, j.machine), check.Waste(j.cfg, j.machine)
 		if s.Chains = method.Count(j.layout.Chains); auto {
 			s.PoolBurnIn = s.PoolBurnIn && s.Chains > 1
 			j.notes = append(j.notes, "sampler.chains: auto chose "+j.machine.Describe(j.layout))
-		} else if size, chains := j.machine.Ranks, j.layout.Chains; size%chains != 0 && chains%size != 0 {
-			wasteful = append(wasteful, fmt.Sprintf("%d ranks do not share %d chains evenly, so some will wait for the others", size, chains))
 		}
+	}
+	if size, chains := j.machine.Ranks, j.layout.Chains; size%chains != 0 && chains%size != 0 && (resumed || !auto) {
+		wasteful = append(wasteful, fmt.Sprintf("%d ranks do not share %d chains evenly, so some will wait for the others", size, chains))
 	}
 	for _, note := range wasteful {
 		j.notes = append(j.notes, "note: "+note)
 	}
-	j.group = ranks.Divide(j.world, j.chains())
+	if j.group = ranks.Divide(j.world, j.chains()); j.group.Groups > 1 {
+		j.leaders = j.world.Comm.Split(min(j.group.Comm.Rank(), 1))
+	}
 }
 
-// adoptChains takes the chains of the run in the folder, if the job is to go on with that. It is collective.
-// The folder is not yet claimed, and whatever is amiss in it is reported when it is.
+// adoptChains reports whether the job is to go on with a run in the folder. It then takes that run's pooling, and its chains unless a number is given.
+// It is collective. The folder is not yet claimed, and whatever is amiss in it is reported when it is.
 func (j *job) adoptChains() bool {
 	const chains, pooled = 0, 1
 	var found [2]float64
@@ -54,6 +62,12 @@ func (j *job) adoptChains() bool {
 	if j.world.Comm.Max(found[:]); found[chains] < 1 {
 		return false
 	}
-	j.cfg.Sampler.Chains, j.cfg.Sampler.PoolBurnIn = method.Count(found[chains]), found[pooled] == 1
+	s := &j.cfg.Sampler
+	if s.Chains.Auto() {
+		s.Chains = method.Count(found[chains])
+	} else if s.PoolBurnIn != (found[pooled] == 1) {
+		j.notes = append(j.notes, fmt.Sprintf("note: sampler.pool_burn_in stays %t, as when the run began", !s.PoolBurnIn))
+	}
+	s.PoolBurnIn = found[pooled] == 1
 	return true
 }

@@ -25,6 +25,7 @@ import (
 	"github.com/hmcps/hmcps/internal/layout"
 	"github.com/hmcps/hmcps/internal/store/chain"
 	"github.com/hmcps/hmcps/internal/words"
+	"github.com/hmcps/hmcps/pkg/comm"
 	"github.com/hmcps/hmcps/pkg/sht/distributed"
 )
 
@@ -51,6 +52,7 @@ type job struct {
 	began    time.Time
 	world    distributed.Team
 	group    ranks.Group // this rank's
+	leaders  comm.Comm   // the first ranks of all groups, on those ranks; nil if there is one group
 	machine  layout.Machine
 	layout   layout.Layout
 	notes    []string // on the layout

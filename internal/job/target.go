@@ -4,11 +4,13 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/hmcps/hmcps/internal/input/config"
 	"github.com/hmcps/hmcps/internal/job/ranks"
 	"github.com/hmcps/hmcps/internal/layout"
 	"github.com/hmcps/hmcps/internal/results/report"
 	"github.com/hmcps/hmcps/internal/results/summary"
 	"github.com/hmcps/hmcps/internal/store/chain"
+	"github.com/hmcps/hmcps/pkg/comm"
 )
 
 // standing is how the chains compare with sampler.target_ess.
@@ -32,22 +34,32 @@ func (j *job) target() float64 {
 // measure holds the first n samples of the job's chains against the target. If they have gone
 // further, it only repeats an earlier job's check, silently and to find the next. It is collective.
 func (j *job) measure(n int) (standing, error) {
+	// The first rank of each group can read the folder. They share the work, unless the chains are too large for each to hold.
+	const mostShared = 1 << 24 // values
+	judges, values := comm.Self(), n*len(j.chains())*2*len(j.manifest.Model.Recorded())*(j.manifest.Model.Lmax+1)
+	judging := j.world.Comm.Rank() == 0
+	if j.leaders != nil && values <= mostShared {
+		judges, judging = j.leaders, j.group.Leads()
+	}
+	var run *chain.Run
+	var err error
+	if judging {
+		run, err = j.readChains(n)
+	}
+	if err = config.Agree(j.world.Comm, err); err != nil {
+		return standing{}, fmt.Errorf("checking sampler.target_ess: %w", err)
+	}
 	var found [2]float64
-	err := ranks.OnFirst(j.world.Comm, func() error {
-		run, err := j.readChains(n)
-		if err != nil {
-			return fmt.Errorf("checking sampler.target_ess: %w", err)
-		}
-		check := summary.Check(run)
+	if judging {
+		check := summary.CheckAmong(judges, run)
 		found[0] = float64(layout.NewShortfall(check.Shortfall(j.target())))
-		if n >= slices.Max(j.done) && j.judge(run, check) {
+		if judges.Rank() == 0 && n >= slices.Max(j.done) && j.judge(run, check) {
 			found[1] = 1
 		}
-		return nil
-	})
+	}
 	j.world.Comm.Max(found[:])
 	release()
-	return standing{found[1] != 0, layout.Shortfall(found[0])}, err
+	return standing{found[1] != 0, layout.Shortfall(found[0])}, nil
 }
 
 // readChains returns the job's chains, cut to n samples.

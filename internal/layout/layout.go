@@ -24,8 +24,8 @@ const (
 	FewestSamples = 100
 	// Automatic burn-in takes so many iterations, or so many correlation lengths. Pooling halves it, from four chains on.
 	usualBurnIn, burnInLengths, longestBurnIn, mostShortening = 55, 5, 558, 2
-	// Preparing is the time to build a likelihood and find a start.
-	Preparing = 8
+	// Preparing is the time to build a likelihood, find a start and revise the tuning.
+	Preparing = 25
 	// lmaxPerCore is the band limit over the number of cores on which one chain is half as efficient as on one.
 	lmaxPerCore = 50
 	// nearEnough is the share of the time that is not worth the memory of more chains, or more cores.
@@ -62,6 +62,9 @@ type Layout struct {
 func Gain(lmax, cores int) float64 {
 	return float64(cores) / (1 + float64(cores-1)*min(1, lmaxPerCore/float64(lmax)))
 }
+
+// ReportSeconds returns the time that one core takes to summarise chains that hold so many values.
+func ReportSeconds(values float64) float64 { return 0.4 + 2e-6*values }
 
 // Length returns the iterations of burn-in and the samples that each of so many chains needs.
 func (w Work) Length(chains int) (burnIn, samples int) {

@@ -24,13 +24,14 @@ type IterationModel struct {
 	posterior  bench.Posterior
 	iterations int
 	alone      bench.Chain
-	clock      *turnTaker    // of alone
-	tuned      sampler.State // from which every round begins
+	clock      *turnTaker       // of alone
+	tuned      sampler.State    // from which every round begins
+	timelines  map[int]Timeline // by the number of ranks
 }
 
 // NewIterationModel tunes the chain on one rank.
 func NewIterationModel(p bench.Posterior, burnIn, iterations int) (*IterationModel, error) {
-	m := &IterationModel{posterior: p, iterations: iterations}
+	m := &IterationModel{posterior: p, iterations: iterations, timelines: map[int]Timeline{}}
 	var err error
 	inTurns(1, func(c *turnTaker) {
 		if m.alone, err = bench.NewChain(distributed.Team{Comm: c}, p, burnIn); err == nil {
@@ -105,6 +106,16 @@ func (m *IterationModel) Time(ranks int) (Timeline, error) {
 	return t, cmp.Or(errs...)
 }
 
+// timeline is Time, once for each number of ranks.
+func (m *IterationModel) timeline(ranks int) (t Timeline, err error) {
+	t, known := m.timelines[ranks]
+	if !known {
+		t, err = m.Time(ranks)
+		m.timelines[ranks] = t
+	}
+	return t, err
+}
+
 // IterationPrediction is the model of one iteration. Its times, in seconds, add up to the whole.
 type IterationPrediction struct {
 	Shared  float64 // the time of one rank alone, over the ranks
@@ -150,7 +161,7 @@ func (m *IterationModel) Write(w io.Writer, cluster Cluster, ranks []int) error 
 		"and their messages counted. %v.\n%s\n\n", m.alone.Like.Layout().Lmax(), cluster, m.alone.Tuning())
 	fmt.Fprintln(w, "ranks  collectives  messages  MB sent  shared ms  extra ms  waiting ms  sending ms  iteration ms  speed-up  efficiency")
 	for _, n := range ranks {
-		timeline, err := m.Time(n)
+		timeline, err := m.timeline(n)
 		if err != nil {
 			return err
 		}

@@ -25,7 +25,7 @@ sampler:
   burn_in: auto               # until the tuning has settled; or a number of iterations
   target_ess: 200             # stop when every multipole has this many effective samples, and the run has converged
   # samples: 4000             # the most in each chain, after burn-in
-  chains: 1
+  chains: auto                # as many as are quickest on the cores of the job; or a number
   seed: 1
 
 output:

@@ -36,9 +36,6 @@ const (
 	scalarColumns = 10
 	// chainCopies is the memory that reading and judging the chains takes, over their size.
 	chainCopies = 3
-	// The report takes so long, and so much longer for each value in the chains. MASTER, the maps
-	// and the residuals each take about as long as building the likelihood does.
-	reportSeconds, reportValueSeconds = 0.4, 2e-6
 )
 
 // Cost is an estimate for a machine.
@@ -107,7 +104,7 @@ func Estimate(team distributed.Team, in *observation.Inputs, m layout.Machine, b
 		if n.Samples = min(n.Samples, most); target == 0 {
 			n.Samples = most
 		}
-		n.Seconds = passesOverMaps(in.Config)*cost.SetUpSeconds + reportSeconds + reportValueSeconds*values*float64(n.Samples) +
+		n.Seconds = passesOverMaps(in.Config)*cost.SetUpSeconds + layout.ReportSeconds(values*float64(n.Samples)) +
 			float64(m.Turns(l))*(cost.StartSeconds+float64(n.BurnIn+n.Samples)*cost.IterationSeconds)
 		return n
 	}
@@ -117,7 +114,8 @@ func Estimate(team distributed.Team, in *observation.Inputs, m layout.Machine, b
 	return cost, config.Agree(team.Comm, err)
 }
 
-// passesOverMaps returns the work on the maps, over that of building the likelihood.
+// passesOverMaps returns the work on the maps, over that of building the likelihood. MASTER, the maps
+// and the residuals each take about as long as that does.
 func passesOverMaps(c *config.Config) float64 {
 	passes := 2.0 // that, and the residuals
 	if c.Output.Maps {

@@ -2,9 +2,11 @@ package ensemble
 
 import (
 	"cmp"
+	"errors"
 	"math"
 	"slices"
 
+	"github.com/hmcps/hmcps/internal/device"
 	"github.com/hmcps/hmcps/internal/input/band"
 	"github.com/hmcps/hmcps/internal/input/config"
 	"github.com/hmcps/hmcps/internal/layout"
@@ -89,6 +91,14 @@ func (c *crew) checkLevel(like *likelihood.Likelihood, truth replica.Truth) erro
 	return nil
 }
 
+// ofSky puts the failure of a chain down to its sky, unless it is the device's.
+func ofSky(err error) error {
+	if errors.As(err, new(device.Failure)) {
+		return err
+	}
+	return config.Errorf("%v", err)
+}
+
 // sample runs one chain in memory, to sampler.target_ess or else to sampler.samples.
 func (c *crew) sample(like *likelihood.Likelihood, seed uint64, interrupted func() error) (_ []chain.Sample, converged bool, err error) {
 	o, model := c.in.Config.Sampler, c.survey.Model
@@ -97,7 +107,7 @@ func (c *crew) sample(like *likelihood.Likelihood, seed uint64, interrupted func
 		return nil, false, err
 	}
 	if err := s.Start(); err != nil {
-		return nil, false, config.Errorf("%v", err)
+		return nil, false, ofSky(err)
 	}
 	run := &chain.Run{Manifest: chain.Manifest{Model: model, Chains: 1}, Chains: []chain.Chain{{Number: 1}}}
 	own := &run.Chains[0]
@@ -108,7 +118,7 @@ func (c *crew) sample(like *likelihood.Likelihood, seed uint64, interrupted func
 			}
 			sample, err := s.Step()
 			if err != nil {
-				return nil, false, config.Errorf("%v", err)
+				return nil, false, ofSky(err)
 			}
 			if !sample.BurnIn {
 				own.Samples = append(own.Samples, chain.Sample{

@@ -6,6 +6,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/hmcps/hmcps/internal/device"
 	"github.com/hmcps/hmcps/internal/input/observation"
 	"github.com/hmcps/hmcps/internal/job/check"
 	"github.com/hmcps/hmcps/internal/job/ranks"
@@ -80,7 +81,8 @@ func (c *crew) work(left []int) error {
 }
 
 // workThrough is the work of one lane. It is called with the turn.
-func (c *crew) workThrough(left []int) error {
+func (c *crew) workThrough(left []int) (err error) {
+	defer device.Catch(&err)
 	first := true
 	for place, i := range left {
 		taken := false

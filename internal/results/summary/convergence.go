@@ -8,6 +8,7 @@ import (
 	"github.com/hmcps/hmcps/internal/kernel/parallel"
 	"github.com/hmcps/hmcps/internal/store/chain"
 	"github.com/hmcps/hmcps/internal/words"
+	"github.com/hmcps/hmcps/pkg/comm"
 )
 
 // Convergence is the state of the slowest of what a run samples: its parameters, and the bandpowers of every spectrum.
@@ -26,10 +27,13 @@ type Convergence struct {
 
 // Check measures convergence without summarising anything. It takes about 3 ms
 // for each bandpower and 10,000 samples.
-func Check(run *chain.Run) Convergence { return diagnosed(run).convergence() }
+func Check(run *chain.Run) Convergence { return CheckAmong(comm.Self(), run) }
+
+// CheckAmong is Check, with the bandpowers shared among ranks that each hold the run. It is collective.
+func CheckAmong(c comm.Comm, run *chain.Run) Convergence { return diagnosed(c, run).convergence() }
 
 // diagnosed returns a result that has only the diagnostics of what is sampled.
-func diagnosed(run *chain.Run) *Result {
+func diagnosed(c comm.Comm, run *chain.Run) *Result {
 	r := newResult(run)
 	r.Summary = &Summary{Spectrum: Spectra{}, Bandpowers: Spectra{}, Powers: r.powers()}
 	for k, p := range r.model.Parameters {
@@ -38,19 +42,35 @@ func diagnosed(run *chain.Run) *Result {
 	for _, b := range r.sampledBlocks() {
 		for _, name := range b.Names() {
 			rows := make([]Row, len(b.Bins))
+			found := make([]float64, 5*len(rows))
 			parallel.ForEach(len(rows), func(i int) {
-				bin := b.Bins[i]
-				rows[i] = Row{Name: name, Bin: bin, Diagnostics: r.diagnose(r.pool.coordinate(name, bin), r.pool.rates(b, name, bin))}
+				if i%c.Size() == c.Rank() {
+					d := r.diagnose(r.pool.coordinate(name, b.Bins[i]), r.pool.rates(b, name, b.Bins[i]))
+					for k, x := range d.numbers() {
+						found[5*i+k] = float64(*x)
+					}
+				}
 			})
+			c.Sum(found)
+			for i, bin := range b.Bins {
+				rows[i] = Row{Name: name, Bin: bin}
+				for k, x := range rows[i].numbers() {
+					*x = words.Number(found[5*i+k])
+				}
+			}
 			r.Summary.Spectrum[name] = rows
 		}
 	}
 	return r
 }
 
+func (d *Diagnostics) numbers() [5]*words.Number {
+	return [...]*words.Number{&d.BulkESS, &d.TailESS, &d.SkyESS, &d.Rhat, &d.CorrelationLength}
+}
+
 // Converged reports what Analyse's verdict would be, at about the cost of Check. The run must have samples.
 func Converged(run *chain.Run, options Options) bool {
-	r := diagnosed(run)
+	r := diagnosed(comm.Self(), run)
 	s := r.Summary
 	s.Run = r.runInfo()
 	for name, rows := range s.Spectrum {

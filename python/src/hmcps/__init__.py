@@ -10,14 +10,16 @@
 The Cobaya likelihood is ``hmcps.cobaya.BlackwellRao``.
 """
 
+from hmcps._ensemble import Ensemble
 from hmcps._errors import InputError, RunError, RunWarning, Stopped
 from hmcps._files import FormatError
 from hmcps._likelihood import Likelihood
 from hmcps._run import Run, open
-from hmcps._sample import check, sample
+from hmcps._sample import check, ensemble, sample
 from hmcps._theory import theory_table
 
 __all__ = [
+    "Ensemble",
     "FormatError",
     "InputError",
     "Likelihood",
@@ -26,6 +28,7 @@ __all__ = [
     "RunWarning",
     "Stopped",
     "check",
+    "ensemble",
     "open",
     "sample",
     "theory_table",

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from hmcps import _alm
 from hmcps._files import SPECTRA, Array, fields_of, in_order, map_columns, open_fits, read_columns, read_json, read_map, spectra_of
 
 Key = TypeVar("Key", bound=Hashable)
@@ -192,6 +193,20 @@ class Folder:
             if chain.isdecimal() and sample.isdecimal():
                 found[int(chain), int(sample)] = path
         return _Lazy(dict(sorted(found.items())), read_map)
+
+    @cached_property
+    def _saved_alm(self) -> tuple[dict[str, _alm.Alm], NDArray[np.int64]]:
+        return _alm.stack(self.directory, self.chains, self.samples)
+
+    @property
+    def alm(self) -> Mapping[str, _alm.Alm]:
+        """The saved a_lm of each field, such as ``"T"``, with shape (chains, samples, coefficients) in healpy's order."""
+        return self._saved_alm[0]
+
+    @property
+    def alm_samples(self) -> NDArray[np.int64]:
+        """The number of each sample in ``alm``, from 1."""
+        return self._saved_alm[1]
 
     def bins_of(self, spectrum: str) -> list[tuple[int, int]]:
         """Return the first and last multipole of each of a spectrum's bins."""

@@ -1,4 +1,4 @@
-"""Starting a run, or checking one, from dictionaries and arrays."""
+"""Starting a run or an ensemble, or checking one, from dictionaries and arrays."""
 
 import os
 import tempfile
@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from hmcps._ensemble import Ensemble
 from hmcps._errors import InputError, RunError, Stopped, warn
 from hmcps._program import Event, Program
 from hmcps._progress import RunBar
@@ -183,3 +184,48 @@ def check(
     with tempfile.TemporaryDirectory(prefix=".hmcps-check-", dir=Path.cwd() if launcher else None) as scratch:
         call.run(Path(scratch).absolute(), "check", "--json", *([] if pilot is None else [f"--pilot={pilot}"]))
     return Description(call.text)
+
+
+def ensemble(
+    data: Section | Sequence[Section] | None = None,
+    model: Section | None = None,
+    sampler: Section | None = None,
+    output: Section | PathName | None = None,
+    report: Section | None = None,
+    *,
+    simulate: int | None = None,
+    maps: PathName | Sequence[PathName] | None = None,
+    true: Mapping[str, float] | None = None,
+    overwrite: bool = False,
+    threads: int | None = None,
+    device: str | None = None,
+    launcher: str | Sequence[str] | None = None,
+    program: PathName | None = None,
+    progress: bool = True,
+) -> Ensemble:
+    """Run the analysis of ``sample`` on the data and on many other skies, and hold the results against the truth.
+
+    They go to the folder ``ensemble`` inside ``output``, so one folder can hold a run and its ensemble. The same call
+    resumes. It raises and warns as ``sample`` does, and warns too if the ensemble is not calibrated.
+
+    Args:
+        simulate: the number of skies to draw from the model itself.
+        maps: or else your own simulations, as files or patterns. ``{band}`` stands for each band's name.
+        true: the values of parameters. The true bandpowers are those of ``report=dict(truth=cl)``.
+    """
+    if (simulate is None) == (maps is None):
+        raise InputError("give either simulate=N or maps=files")
+    paths = [maps] if isinstance(maps, str | os.PathLike) else list(() if maps is None else maps)
+    if maps is not None and not (paths and all(isinstance(path, str | os.PathLike) for path in paths)):
+        raise InputError("maps: expected files or patterns; write arrays with healpy.write_map first")
+    flags = [f"--maps={os.fspath(path)}" for path in paths] or [f"--simulate={simulate}"]
+    # The program splits this flag as a line of CSV.
+    flags += ['--true="{}={!r}"'.format(name.replace('"', '""'), float(x)) for name, x in (true or {}).items()]
+    found = Program(program, launcher)
+    settings = Settings(found.schema, dict(data=data, model=model, sampler=sampler, output=output, report=report))
+    call, folder = _Call(found, settings, threads, device, progress), settings.directory / "ensemble"
+    call.run(folder, "ensemble", "--progress=json", *flags, *(["--overwrite"] if overwrite else []))
+    results = Ensemble(folder)
+    if not results.calibrated:
+        call.warn(results.summary["verdict"]["text"])
+    return results
