@@ -142,10 +142,21 @@ def test_doubtful_counts_are_named(sky):
     counts = random.poisson(50 * (1 + sky[1]))
     assert told(band("g", counts=counts), model(g=0)) == ""
     assert "too few for their noise to be Gaussian" in told(band("g", counts=random.poisson(2, PIXELS)), model(g=0))
+    assert told(band("g", counts=counts, noise=dict(floor=0.2)), model(g=0)) == ""
     assert "not whole numbers" in told(band("g", counts=counts * 1.01), model(g=0))
     assert "give its footprint as data.mask" in told(band("g", counts=counts * MASK), model(g=0))
     with pytest.raises(hmcps.InputError, match="so it holds no counts"):
         hmcps.check(band("g", counts=sky[1]), model(g=0), pilot=0)
+
+
+def test_a_rim_of_half_covered_pixels_is_marginalised(sky, tmp_path):
+    rim = MASK & ~MASK[hp.get_all_neighbours(NSIDE, np.arange(PIXELS))].all(0)
+    counts = np.random.default_rng(8).poisson(50 * (1 + sky[1]) * np.where(rim, 0.6, 1))
+    with pytest.warns(UserWarning) as caught:
+        run = hmcps.sample(band("g", counts=counts, mask=MASK), model(g=0), SHORT, tmp_path, progress=False)
+    assert any("the edge of the mask lack galaxies" in str(w.message) for w in caught)
+    assert run.templates[-1].endswith("mask_edge") and run.stats["amplitudes"][0, -1, -1] < -0.4
+    assert told(band("g", counts=counts, mask=MASK, completeness=np.where(rim, 0.6, 1)), model(g=0)) == ""
 
 
 def test_the_signs_of_a_shear_are_asked_for_applied_and_checked(sky, tmp_path):

@@ -57,7 +57,7 @@ func (d *Draft) readCounts() error {
 	case !(total > 0):
 		return d.problem(source, fmt.Errorf("column %s has no galaxy in the pixels that are kept; check %s", source.Values.Label(), d.Plan.MaskKey(part)))
 	}
-	poisson := d.Plan.NoiseOf[part].Key == ""
+	poisson := !d.Plan.NoiseOf[part].DescribesPixels()
 	if poisson && fractional > 0 {
 		d.Remarks.add("weighted counts", true, "%s holds counts that are not whole numbers. If the galaxies are weighted, the noise is not that of Poisson: "+
 			"give its variance, the sum of the squared weights over the square of the expected count, as %s.noise.variance_map", source.Path, d.Plan.Given.Key)

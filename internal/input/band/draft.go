@@ -63,7 +63,7 @@ func (p *Plan) Read(c comm.Comm, cfg *config.Config) (*Draft, error) {
 		return nil, err
 	}
 	for _, stage := range []func(part sht.Fields) error{
-		d.allocate, d.readMask, d.readNoise, d.readMap, d.readHalfMaps, d.readTemplates, d.readCorrelations,
+		d.allocate, d.readMask, d.readNoise, d.readMap, d.readHalfMaps, d.readTemplates, d.marginaliseEdge, d.readCorrelations,
 	} {
 		for _, part := range p.Fields.Parts() {
 			if err := stage(part); err != nil {

@@ -57,6 +57,7 @@ func (r *planner) planNoise(p *Plan, part sht.Fields) {
 	first := maps[part.First()]
 	switch {
 	case n.Key == "" || !r.Clean(n.Key) && first == nil: // already listed
+	case p.Given.Counts.Given() && !n.DescribesPixels(): // they give it
 	case n.borrowed && !estimated && (maps[skyfile.QQ] == maps[skyfile.UU] || use == skyfile.AsHits), !n.DescribesPixels():
 		r.planWithoutNoise(p, part, use)
 	case first == nil && n.RMS.Value > 0:

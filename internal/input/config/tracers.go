@@ -228,8 +228,7 @@ func (d *decoder) checkSurveyKeys(b *Band) {
 			"gives a density, so the band must see a component of spin 0, as with sees: [g1] here and g1: {spin: 0} in model.components. The counts of a shear map go in noise.nobs_map")
 		d.require(b.Map.Key == "", key("counts"), "stands for the map; remove one of them")
 		d.require(b.Unit == "" || IsDimensionless(b.Unit), key("unit"), "must be dimensionless, as an overdensity is")
-		d.require(b.Noise.Key == "" || b.Noise.DescribesPixels() && b.Noise.HalfMaps == nil, key("noise"),
-			"takes the place of the Poisson noise of the counts, so it must give that of the overdensity in each pixel: rms, or a map of it")
+		d.require(b.Noise.HalfMaps == nil, key("noise.half_maps"), "cannot go with counts; give the overdensity of each half, without counts")
 	}
 	if b.Signs != nil {
 		d.require(t != nil && *t.Spin != 0 || !d.seesClean() || !d.clean(componentsKey), key("signs"), "is for a band that sees a component of spin 2; the CMB's has polarization.convention")

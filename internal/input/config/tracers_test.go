@@ -64,7 +64,7 @@ func TestAMistakeWithTracersGetsOneMessage(t *testing.T) {
 		"data[0].sees=[s1]":                                          "data[0].counts: gives a density",
 		"data[0].map=d.fits":                                         "data[0].counts: stands for the map",
 		"data[0].unit=mK":                                            "data[0].unit: must be dimensionless",
-		"data[0].noise.floor=1":                                      "data[0].noise: takes the place of the Poisson noise",
+		"data[0].noise.half_maps=[a.fits, b.fits]":                   "data[0].noise.half_maps: cannot go with counts",
 		"data[2].completeness=w.fits":                                "data[2].completeness: has a meaning only beside counts",
 		"data[1].signs={e1: 1}":                                      "data[1].signs: give 1 or -1 for each",
 		"data[2].signs={e1: 1, e2: 1}":                               "data[2].signs: is for a band that sees a component of spin 2",
