@@ -11,6 +11,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/hmcps/hmcps/internal/device"
+	"github.com/hmcps/hmcps/internal/device/cuda/driver"
 	"github.com/hmcps/hmcps/internal/rng"
 	"github.com/hmcps/hmcps/pkg/likelihood"
 	"github.com/hmcps/hmcps/pkg/lmatrix"
@@ -37,7 +38,7 @@ var scenes = map[string][]band{
 	},
 	"a band for each field": {
 		{stokes: sht.Temperature, components: []likelihood.Component{{Name: "g1"}}, templates: 1},
-		{stokes: sht.Polarisation, components: []likelihood.Component{{Name: "s1"}}},
+		{stokes: sht.Polarisation, blindToB: true, templates: 1},
 		{stokes: sht.Temperature, components: []likelihood.Component{{Name: "g2"}}},
 	},
 }
@@ -205,4 +206,34 @@ func TestTheNeedIsKnownBeforeAnythingIsAllocated(t *testing.T) {
 	if held := must(card.Memory()).Held; held > before {
 		t.Errorf("%d bytes outlive their device", held-before)
 	}
+}
+
+func TestAKernelMayHaveAllOfABlocksSharedMemory(t *testing.T) {
+	d := must(New(theCard(t), observe(2, 1, temperature)))
+	weight := keep(d, []float64{1})
+	for _, bytes := range []int{0, d.card.SharedBytes} {
+		d.execute(d.full, func() {
+			launch(d, "total_amplitudes", driver.Shape{Blocks: 1, Rows: 1, Threads: warp, SharedBytes: bytes}, amplitudesArguments{weights: weight})
+		})
+	}
+	got := []float64{1}
+	if err := d.card.Download(driver.Bytes(got), weight); err != nil || got[0] != 0 {
+		t.Errorf("a sum over no columns is %v, with the error %v", got, err)
+	}
+}
+
+// Each loop lies at its own place in the text, and so has its own graph. There are more than a card keeps.
+func TestManyDifferentLoopsAreEachTheCPUs(t *testing.T) {
+	d := must(New(theCard(t), observe(2, 1, temperature)))
+	agree(t, "a loop", d, 1e-14, func(s *device.Space) [][]float64 {
+		x, terms := random(s, 1), []device.Operand{}
+		for seed := range uint64(300) {
+			l := s.On(d.full)
+			terms = append(terms, random(s, seed).By(0.01))
+			l.Add(x, terms...)
+			l.Repeat(6, func() { l.Mix(x, 0.5, terms[seed]) })
+			l.Run()
+		}
+		return byField(x)
+	})
 }

@@ -136,6 +136,19 @@ func TestAnEmulatedCardThatCannotServeSaysWhy(t *testing.T) {
 	})
 }
 
+func TestAFullEmulatedCardFreesWhatCannotBeReached(t *testing.T) {
+	const bytes = 1 << 20
+	library := cudatest.Emulation(t, "plain")
+	before := must(must(emulated(t, library)).Memory())
+	card := must(emulated(t, library, "MEMORY", fmt.Sprint(before.Total-before.Free+2*bytes)))
+	kept := must(card.Allocate(bytes))
+	for range 3 {
+		if b, err := card.Allocate(bytes); err != nil || b.Address == kept.Address {
+			t.Fatalf("the buffer is %v beside %v, with the error %v", b, kept, err)
+		}
+	}
+}
+
 func TestEmulatedCardsAreDealtToRanksInTurn(t *testing.T) {
 	library := cudatest.Emulation(t, "plain")
 	t.Setenv("HMCPS_EMULATED_CARDS", "3")

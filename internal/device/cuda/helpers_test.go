@@ -48,6 +48,7 @@ type band struct {
 	depth      float64 // if it is set, the weights and templates are the first band's, and the weights are multiplied by it
 	templates  int     // for each of its parts
 	components []likelihood.Component
+	blindToB   bool // its map of B sees no field
 	red, knee  bool // it has correlated noise, and that follows a pattern
 }
 
@@ -95,8 +96,11 @@ func observe(lmax, nside int, bands ...band) *likelihood.Likelihood {
 				}})
 			}
 		}
-		if err := builder.AddObservation(o); err != nil {
-			panic(err)
+		if b.blindToB {
+			maps := likelihood.Maps{Name: o.Name, Rings: rings, Stokes: o.Fields, Data: o.Data, Weights: o.Weights, Templates: o.Templates}
+			device.Fail(builder.AddBand(maps, likelihood.Mixing{{Map: sht.E, Field: &likelihood.Field{Name: "shear", Spin: 2}, ByL: o.Beam[sht.E]}}))
+		} else {
+			device.Fail(builder.AddObservation(o))
 		}
 	}
 	return builder.Build()

@@ -74,11 +74,11 @@ func TestEveryVariantOfTheKernelsIsTheCPUs(t *testing.T) {
 // unusual returns a tuning with all that otherwise only large band limits use.
 func unusual() tuning {
 	t := with(true, 1)
-	t.leastSine, t.sharedBytes, t.batchBytes = 1e-9, 0, 0
+	t.leastSine, t.sharedBytes, t.batchBytes, t.stagedBytes = 1e-9, 0, 0, 0
 	return t
 }
 
-// A card takes a few minutes for this, mostly for the CPU's part. The emulation takes a quarter of an hour.
+// Under the emulation this takes many minutes, and at the last size over 20 GB.
 func TestTheOperatorIsTheCPUsUpToLmax4096(t *testing.T) {
 	card := theCard(t)
 	testenv.Study(t)
@@ -104,10 +104,10 @@ func BenchmarkProduct(b *testing.B) {
 			try("usual", usualTuning)
 			for ringsEach := 1; ringsEach <= 8/stokes.Count(); ringsEach *= 2 {
 				if lmax < 700 {
-					try(fmt.Sprint("direct-", ringsEach), with(false, ringsEach))
+					try(fmt.Sprint("direct", ringsEach), with(false, ringsEach))
 				}
 				if lmax > 128 && (lmax < 1500 || ringsEach > 1) {
-					try(fmt.Sprint("meridians-", ringsEach), with(true, ringsEach))
+					try(fmt.Sprint("meridians", ringsEach), with(true, ringsEach))
 				}
 			}
 		}

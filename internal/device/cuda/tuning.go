@@ -12,6 +12,8 @@ type tuning struct {
 	ringsEach func(lmax, spin int) int
 	// batchBytes limits the phases of operators that share launches. Large ones fill the card by themselves.
 	batchBytes int
+	// stagedBytes is the most of a launch's sums and terms that each block copies to shared memory.
+	stagedBytes int
 	// sharedBytes limits the shared memory of a block, if the card does not. Longer sequences lie in global memory.
 	sharedBytes int
 	// leastSine, if it is below the first ring's, decides in its place which orders take Wigner's recurrence.
@@ -31,5 +33,5 @@ var usualTuning = tuning{
 		}
 		return 8
 	},
-	batchBytes: 256 << 20, sharedBytes: math.MaxInt, leastSine: 1,
+	batchBytes: 256 << 20, stagedBytes: 16 << 10, sharedBytes: math.MaxInt, leastSine: 1,
 }

@@ -32,9 +32,8 @@ type sum struct {
 }
 
 type sumsArguments struct {
-	sums, terms driver.Address
-	count       int64
-	lmax, level int32
+	text                       driver.Address
+	count, staged, lmax, level int32
 }
 
 type overlapsArguments struct {
@@ -104,11 +103,15 @@ func (d *Device) flushSums() {
 	if len(d.sums) == 0 {
 		return
 	}
-	lmax := d.level.host.Lmax()
-	arguments := sumsArguments{put(d, d.sums), put(d, d.terms), int64(len(d.sums)), int32(d.full.Lmax()), int32(lmax)}
+	lmax, text := d.level.host.Lmax(), slices.Concat(driver.Bytes(d.sums), driver.Bytes(d.terms))
 	threads := threadsFor(lmax+1, vectorThreads)
+	shape := driver.Shape{Blocks: blocksOf(lmax+1, threads), Rows: 2*lmax + 1, Threads: threads}
+	if len(text) <= d.tuning.stagedBytes {
+		shape.SharedBytes = len(text)
+	}
+	arguments := sumsArguments{put(d, text), int32(len(d.sums)), int32(shape.SharedBytes / word), int32(d.full.Lmax()), int32(lmax)}
 	d.sums, d.terms, d.summed = d.sums[:0], d.terms[:0], 0
-	launch(d, "sums", driver.Shape{Blocks: blocksOf(lmax+1, threads), Rows: 2*lmax + 1, Threads: threads}, arguments)
+	launch(d, "sums", shape, arguments)
 }
 
 // overlap adds the sum of x z over m to the program's results.

@@ -51,7 +51,7 @@ int card_function(Card* c, const char* name, int shared_bytes, uintptr_t* functi
   ENTER;
   TRY(cuModuleGetFunction(&found, c->module, name));
   *function = (uintptr_t)found;
-  return c->cuFuncSetAttribute(found, MAX_DYNAMIC_SHARED_SIZE_BYTES, shared_bytes);
+  return shared_bytes ? c->cuFuncSetAttribute(found, MAX_DYNAMIC_SHARED_SIZE_BYTES, shared_bytes) : 0;
 }
 
 int card_memory(Card* c, size_t* available, size_t* total) {

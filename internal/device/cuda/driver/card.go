@@ -27,7 +27,7 @@ type Card struct {
 
 	lock      sync.Mutex
 	c         *C.Card
-	functions map[string]C.uintptr_t
+	functions map[variant]C.uintptr_t
 	graphs    map[string]C.uintptr_t // by the bytes of their launches
 	buffers   map[Address]allocation
 }
@@ -35,7 +35,7 @@ type Card struct {
 // Open starts one of the visible GPUs with the kernels in ptx. A choice beyond their number goes round them again.
 func Open(library string, choice int, ptx string) (*Card, error) {
 	card := &Card{
-		c: (*C.Card)(C.calloc(1, C.sizeof_Card)), functions: map[string]C.uintptr_t{},
+		c: (*C.Card)(C.calloc(1, C.sizeof_Card)), functions: map[variant]C.uintptr_t{},
 		graphs: map[string]C.uintptr_t{}, buffers: map[Address]allocation{},
 	}
 	path, code := C.CString(library), C.CString(ptx)

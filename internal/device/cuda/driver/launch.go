@@ -23,24 +23,35 @@ func NewLaunch[T any](card *Card, kernel string, shape Shape, arguments T) (Laun
 		panic("driver: a kernel's arguments are too large")
 	}
 	*(*T)(unsafe.Pointer(&l.arguments)) = arguments
-	function, err := card.function(kernel)
+	function, err := card.function(variant{kernel, shape.SharedBytes > usualSharedBytes})
 	l.function = function
 	return l, err
 }
 
-// function finds a kernel, and lets it have all of a block's shared memory. Without that leave the most is 48 KB.
-func (card *Card) function(kernel string) (function C.uintptr_t, err error) {
+// usualSharedBytes is the most that a block may have, unless its kernel has asked for more.
+const usualSharedBytes = 48 << 10
+
+// variant is a kernel, with or without leave to have all of a block's shared memory.
+type variant struct {
+	kernel string
+	large  bool
+}
+
+func (card *Card) function(v variant) (function C.uintptr_t, err error) {
 	card.lock.Lock()
 	defer card.lock.Unlock()
-	if known, ok := card.functions[kernel]; ok {
+	if known, ok := card.functions[v]; ok {
 		return known, nil
 	}
-	name, found := C.CString(kernel), new(C.uintptr_t)
+	name, found, bytes := C.CString(v.kernel), new(C.uintptr_t), 0
 	defer C.free(unsafe.Pointer(name))
-	if result := C.card_function(card.c, name, C.int(card.SharedBytes), found); result != 0 {
-		return 0, card.check(result, "could not load the kernel "+kernel)
+	if v.large {
+		bytes = card.SharedBytes
 	}
-	card.functions[kernel] = *found
+	if result := C.card_function(card.c, name, C.int(bytes), found); result != 0 {
+		return 0, card.check(result, "could not load the kernel "+v.kernel)
+	}
+	card.functions[v] = *found
 	return *found, nil
 }
 

@@ -28,20 +28,25 @@ struct Sum {
 };
 
 struct Sums {
-  const Sum* sums;
-  const Term* terms;
-  Index count;
+  const Word* text;  // the sums, and then their terms
+  int count;
+  int staged;       // the words of the text, or zero if shared memory is not to hold it
   int lmax, level;  // the band limits of the likelihood and of the level
 };
 
 // Sets each y in turn to the sum of factor f x. A thread takes one coefficient through all the sums, and blockIdx.y is its row.
+// A small level waits for each load in turn, so the block first fetches the whole text at once.
 KERNEL(sums, 256, Sums) {
-  int l = order_of(blockIdx.y) + blockIdx.x * blockDim.x + threadIdx.x;
+  int first = order_of(blockIdx.y) + blockIdx.x * blockDim.x, l = first + threadIdx.x;
+  if (first > a.level) return;
+  for (int i = threadIdx.x; i < a.staged; i += blockDim.x) ((Word*)shared)[i] = a.text[i];
+  __syncthreads();
   if (l > a.level) return;
   Coefficient at(a.lmax, a.level, blockIdx.y, l);
-  const Term* term = a.terms;
+  const Sum* list = a.staged ? (const Sum*)shared : (const Sum*)a.text;
+  const Term* term = (const Term*)(list + a.count);
   for (int i = 0; i < a.count; i++) {
-    Sum sum = a.sums[i];
+    Sum sum = list[i];
     double total = 0;
 #pragma unroll 4
     for (int j = 0; j < sum.terms; j++) total = fma(term[j].factor * at.of(term[j].f), at.of(term[j].x), total);
