@@ -2,6 +2,7 @@ package cuda
 
 import (
 	"math/bits"
+	"runtime"
 	"slices"
 
 	"github.com/hmcps/hmcps/internal/device"
@@ -53,6 +54,7 @@ func (d *Device) execute(v *likelihood.Level, translate func()) []float64 {
 		device.Fail(d.card.Run(d.launches[first:s.end], s.times))
 		first = s.end
 	}
+	runtime.KeepAlive(translate) // and so its vectors, which the card may otherwise reclaim before it has the launches
 	count := d.overlaps * (v.Lmax() + 1)
 	if d.results = slices.Grow(d.results[:0], count)[:count]; count > 0 {
 		device.Fail(d.card.Download(driver.Bytes(d.results), d.scratch[forTotals].Address))
