@@ -2,9 +2,13 @@ package test
 
 import (
 	"encoding/json"
+	"os"
+	"path/filepath"
 	"strings"
 	"syscall"
 	"testing"
+
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/hmcps/hmcps/internal/bench"
 	"github.com/hmcps/hmcps/internal/device/cuda"
@@ -91,5 +95,30 @@ func TestCheckAndBenchUseTheGPU(t *testing.T) {
 	if c := result.Card; c.Name == "" || !(c.Difference > 0 && c.Difference < 1e-13) || c.Bytes == 0 || c.GradientSeconds == 0 ||
 		result.Iteration.Gradients == 0 || result.Iteration.OperatorSeconds != 0 || result.Bands.UnrelatedSeconds == 0 {
 		t.Errorf("the result is %+v", result)
+	}
+}
+
+func TestAnEnsembleOnTheGPUIsTheCPUs(t *testing.T) {
+	cudatest.Driver(t)
+	config := newJob(t).config
+	pulls := func(device string, texts ...string) (values []float64) {
+		out := filepath.Join(t.TempDir(), "out")
+		start(t, 0, nil, "ensemble", config, "--simulate", "2", "--out", out, "--threads", "1", "--device", device,
+			"--set", "sampler.burn_in=4", "--set", "sampler.samples=10", "--set", "sampler.target_ess=0").expect(0, texts...)
+		text, err := os.ReadFile(filepath.Join(out, "ensemble.json"))
+		must(t, err)
+		var found struct {
+			Quantities []struct {
+				Pull float64 `json:"rms_pull"`
+			}
+		}
+		must(t, json.Unmarshal(text, &found))
+		for _, q := range found.Quantities {
+			values = append(values, q.Pull)
+		}
+		return values
+	}
+	if got, want := pulls("cuda", cuda.Untried), pulls("cpu"); floats.Sum(want) == 0 || !floats.EqualApprox(got, want, 1e-5) {
+		t.Errorf("the pulls are %v, and on the CPU %v", got, want)
 	}
 }
