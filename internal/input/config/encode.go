@@ -51,6 +51,7 @@ func (e encoder) pairs(v reflect.Value, tag reflect.StructTag) []string {
 		switch {
 		case value.IsZero() && !alwaysWritten(v, f.key, len(pairs) == 0):
 		case f.key == "samples" && v.Interface().(Sampler).OpenEnded: // written out, it would become the user's limit
+		case f.key == "pool_burn_in" && value.IsZero() && !v.Interface().(Sampler).Chains.Auto(): // or it would outlast a change to auto
 		case f.key == "file" || f.key == "dir":
 			pairs = append(pairs, f.key+": "+e.path(value.String()))
 		default:
