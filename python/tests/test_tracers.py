@@ -2,10 +2,9 @@
 
 import warnings
 
+import hmcps
 import numpy as np
 import pytest
-
-import hmcps
 
 hp = pytest.importorskip("healpy")
 
@@ -187,7 +186,9 @@ def test_two_bins_that_are_given_as_one_sky_are_told_so(sky):
 def test_simulate_draws_the_named_fields_of_a_survey(program, tmp_path):
     table = np.transpose([ELL, *(DL[i, j] * (ELL > 1) for _, i, j in pairs())])
     names = [f"DL_{name}" for name, _, _ in pairs()]
-    np.savetxt(tmp_path / "cl.txt", np.delete(table, 1, axis=1) * [1, 0.5, 0.5, 1, 1, 1], header=" ".join(["l", *names[1:]]))
+    np.savetxt(
+        tmp_path / "cl.txt", np.delete(table, 1, axis=1) * [1, 0.5, 0.5, 1, 1, 1], header=" ".join(["l", *names[1:]])
+    )
     (tmp_path / "survey.yaml").write_text(f"""
 data:
   - {{sees: [g], counts: n.fits, noise: {{rms: 0.02}}, pixel_window: false}}

@@ -10,7 +10,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hmcps import _alm
-from hmcps._files import SPECTRA, Array, fields_of, in_order, map_columns, open_fits, read_columns, read_json, read_map, spectra_of
+from hmcps._files import (
+    SPECTRA,
+    Array,
+    fields_of,
+    in_order,
+    map_columns,
+    open_fits,
+    read_columns,
+    read_json,
+    read_map,
+    spectra_of,
+)
 
 Key = TypeVar("Key", bound=Hashable)
 
@@ -200,7 +211,7 @@ class Folder:
 
     @property
     def alm(self) -> Mapping[str, _alm.Alm]:
-        """The saved a_lm of each field, such as ``"T"``, with shape (chains, samples, coefficients) in healpy's order."""
+        """The saved a_lm of each field, such as ``"T"``, as (chains, samples, coefficients) in healpy's order."""
         return self._saved_alm[0]
 
     @property
