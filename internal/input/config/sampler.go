@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"fmt"
 	"reflect"
 
@@ -45,11 +46,7 @@ func (d *decoder) openEnd(s *Sampler) {
 		if !d.given("sampler.burn_in") {
 			s.BurnIn = method.Auto
 		}
-		if !d.given("sampler.target_ess") {
-			s.TargetESS = convergedESS
-		}
-		d.require(s.TargetESS > 0 || !d.clean("sampler.chains"), "sampler.chains",
-			"auto chooses the chains that reach sampler.target_ess soonest, and that is 0; set sampler.target_ess to 200, or give a number of chains")
+		s.TargetESS = cmp.Or(s.TargetESS, convergedESS)
 	}
 	if s.BurnIn.Auto() && s.TargetESS > 0 && !d.given("sampler.samples") {
 		s.OpenEnded = true

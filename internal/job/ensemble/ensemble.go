@@ -57,7 +57,7 @@ func Run(world distributed.Team, path string, o Options) (err error) {
 	if e.in, err = observation.Load(world.Comm, path, o.Sets...); err != nil {
 		return err
 	}
-	e.in.Config.Sampler.Chains = 1
+	e.in.Config.Sampler.Chains = 1 // the skies keep the cores busy
 	e.Dir = cmp.Or(e.Dir, filepath.Join(e.in.Config.Output.Dir, "ensemble"))
 	if err := config.Agree(world.Comm, e.plan()); err != nil {
 		return err
