@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Submit a strong and a weak scaling sweep, one job for each point. Each times whole
-# iterations and the gradient. The strong sweep keeps LMAX. The weak one starts there, and
+# iterations and the gradient, from which bench scaling gives the time to convergence.
+# The strong sweep keeps LMAX. The weak one starts there, and
 # raises it with the cube root of the ranks, which keeps the work of each about the same.
 # With a configuration in place of LMAX, there is one strong sweep of its own posterior.
 # Each rank has one CPU, on an --exclusive node too, unless --cpus-per-task says otherwise.

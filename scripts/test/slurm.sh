@@ -109,10 +109,22 @@ await "the stop" queue_is_empty
 ended_as "$job" "ExitCode=1:0"
 expect "slurm-$job.out" "saved in the new place, $work/own-moved"
 
+echo "== 32 ranks, which lay out their own chains, and then share an ensemble"
+crowd() { OMPI_MCA_mpi_yield_when_idle=1 sbatch --parsable --ntasks 32 --overcommit "$slurm/run.sbatch" "$@" --set sampler.burn_in=auto --set sampler.samples=; }
+job=$(crowd "$config" --set "output.dir=$work/auto" --set sampler.chains=auto)
+await "the automatic run" queue_is_empty
+expect "slurm-$job.out" "32 ranks on 1 node"
+expect "slurm-$job.out" "auto chose [0-9]* chains"
+expect "slurm-$job.out" "reached sampler.target_ess"
+job=$(crowd ensemble "$config" --simulate 40 --out "$work/ensemble" --set sampler.target_ess=50)
+await "the ensemble" queue_is_empty
+expect "slurm-$job.out" "32 at a time"
+expect "slurm-$job.out" "Over 40 skies"
+
 echo "== A scaling sweep"
 "$slurm/scaling.sh" sweep "${HMCPS_SWEEP_LMAX:-256}" 1 2 --quiet --exclusive
 await "the sweep" queue_is_empty
 "$HMCPS_MPI" bench scaling sweep | tee table
-[[ $(grep -c -E 'strong|weak' table) == 4 && -s sweep/scaling.png ]] || fail "the sweep is incomplete: $(cat sweep/*.log)"
+[[ $(grep -c -E 'strong|weak' table) == 7 && -s sweep/scaling.png ]] || fail "the sweep is incomplete: $(cat sweep/*.log)"
 mkdir -p "$top/build"
 cp -R sweep "$top/build"

@@ -15,6 +15,10 @@ func (d *Draft) Another(seed uint64) *Draft {
 	other.Band, other.Plan, other.Config = &b, &plan, &cfg
 	other.share, other.Remarks = skyfile.NewShare(d.Comm, d.Rings), &Remarks{topics: map[string]bool{}}
 	cfg.Sampler.Seed, plan.Notes = seed, nil
+	if plan.Degrade != nil { // a recipe follows from the spectrum of its own map
+		plan.Degrade = new(*plan.Degrade)
+		clear(plan.Degrade.Recipes[:])
+	}
 	for part := range plan.NoiseOf {
 		plan.NoiseOf[part].FloorSeed = &cfg.Sampler.Seed
 	}

@@ -38,7 +38,7 @@ func (s *Survey) Draft(index int, seed uint64) *band.Draft { return s.drafts[ind
 // Data returns a band as a run analyses it.
 func (s *Survey) Data(index int) (*band.Band, error) {
 	d := s.Draft(index, s.Config.Sampler.Seed)
-	d.Plan.NoiseOf = s.plans[index].NoiseOf
+	d.Plan.NoiseOf, d.Plan.Degrade = s.plans[index].NoiseOf, s.plans[index].Degrade
 	return s.Treat(d)
 }
 

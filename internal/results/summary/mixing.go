@@ -48,7 +48,7 @@ func (f *findings) test(d *Diagnostics, hanson hansonFaults) bool {
 }
 
 func (r *Result) testSpectra(f *findings) {
-	s := r.Summary
+	s, earlier, bins := r.Summary, len(f.where), len(f.slow)
 	for _, name := range s.Bandpowers.Names() {
 		var slow []spectrum.Bin
 		for i, hanson := range r.judgeHanson(s.Bandpowers[name]) {
@@ -70,7 +70,14 @@ func (r *Result) testSpectra(f *findings) {
 			f.where = append(f.where, fmt.Sprintf("for %v at l = %s", name, words.List(slow)))
 		}
 	}
+	if count := len(f.where) - earlier; count > mostNamed {
+		slow := slices.SortedFunc(slices.Values(f.slow[bins:]), func(a, b spectrum.Bin) int { return a.Lo - b.Lo })
+		f.where = append(f.where[:earlier], fmt.Sprintf("for %d of the %d spectra, at l = %s", count, len(s.Bandpowers), words.List(words.Ranges(slow))))
+	}
 }
+
+// mostNamed is the most slow spectra that the verdict lists one by one.
+const mostNamed = 8
 
 // testParameters holds a fault of the sky, in any field, against every parameter.
 func (r *Result) testParameters(f *findings) {

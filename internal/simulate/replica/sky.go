@@ -6,11 +6,13 @@ import (
 
 	"github.com/hmcps/hmcps/internal/input/band"
 	"github.com/hmcps/hmcps/internal/input/config"
+	"github.com/hmcps/hmcps/internal/input/model"
 	"github.com/hmcps/hmcps/internal/input/noise"
 	"github.com/hmcps/hmcps/internal/input/observation"
 	"github.com/hmcps/hmcps/internal/rng"
 	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/internal/templatefit"
+	"github.com/hmcps/hmcps/pkg/likelihood"
 	"github.com/hmcps/hmcps/pkg/lmatrix"
 	"github.com/hmcps/hmcps/pkg/sht"
 	"github.com/hmcps/hmcps/pkg/sht/distributed"
@@ -38,6 +40,7 @@ type Sky struct {
 	observer *Observer
 	team     distributed.Team
 	seed     uint64
+	cl       spectrum.Set
 }
 
 // Key returns that of the sky which has this seed.
@@ -45,9 +48,9 @@ func Key(seed uint64) rng.Key { return rng.Seed(seed).For("replica") }
 
 // Draw returns the sky of a seed, with a = chol(C_l) z.
 func (o *Observer) Draw(team distributed.Team, seed uint64, truth Truth) (*Sky, error) {
-	model := o.survey.Model
-	fields, layout := model.Fields(), distributed.Modes(team.Comm, model.Lmax)
-	cl, root := lmatrix.New(len(fields), model.Lmax), lmatrix.New(len(fields), model.Lmax)
+	sky := o.survey.Model
+	fields, layout := sky.Fields(), distributed.Modes(team.Comm, sky.Lmax)
+	cl, root := lmatrix.New(len(fields), sky.Lmax), lmatrix.New(len(fields), sky.Lmax)
 	for name, values := range truth.Cl {
 		a, b := name.Fields()
 		i, j := slices.Index(fields, a), slices.Index(fields, b)
@@ -59,7 +62,7 @@ func (o *Observer) Draw(team distributed.Team, seed uint64, truth Truth) (*Sky, 
 		return nil, config.Errorf("the true spectra are those of no sky: a cross-spectrum is too large for its auto-spectra, or one of those is negative")
 	}
 	n := layout.Len()
-	s := &Sky{Sky: noise.Sky{Fields: fields, Alm: make([]float64, len(fields)*n)}, observer: o, team: team, seed: seed}
+	s := &Sky{Sky: noise.Sky{Fields: fields, Alm: make([]float64, len(fields)*n)}, observer: o, team: team, seed: seed, cl: truth.Cl}
 	unit, term := make([]float64, n), make([]float64, n)
 	for j := range fields {
 		Key(seed).For("sky").With(j).Alm(unit, layout)
@@ -70,8 +73,8 @@ func (o *Observer) Draw(team distributed.Team, seed uint64, truth Truth) (*Sky, 
 			}
 		}
 	}
-	if model.Emission != nil {
-		s.Factors = model.Emission.AppendFactors(nil, truth.Parameters)
+	if sky.Emission != nil {
+		s.Factors = sky.Emission.AppendFactors(nil, truth.Parameters)
 	}
 	return s, nil
 }
@@ -89,8 +92,7 @@ func (s *Sky) Band(index int) (*band.Band, error) {
 	own.draw(d.Data, transform, key)
 	add(d.Data, d.Fields, transform, s.beamed(d, transform.Layout()), [3][]float64{})
 
-	// The recipe of a degraded band holds the noise that the data's half maps gave.
-	estimated := d.Plan.Degrade == nil && d.Estimate.Fields() != 0
+	estimated := d.Estimate.Fields() != 0
 	if estimated {
 		own.draw(d.Difference, transform, key.For("half-difference"))
 	}
@@ -111,18 +113,36 @@ func (s *Sky) Band(index int) (*band.Band, error) {
 // beamed returns the coefficients that a band sees. Above the model's band limit, which only a band that is to be
 // degraded reaches, the sky goes on as a typical one does.
 func (s *Sky) beamed(d *band.Draft, layout *sht.Layout) []float64 {
-	survey, n := s.observer.survey, layout.Len()
-	lmax, alm := survey.Model.Lmax, make([]float64, d.Fields.Count()*n)
+	n := layout.Len()
+	lmax, alm := s.observer.survey.Model.Lmax, make([]float64, d.Fields.Count()*n)
 	own := distributed.Modes(s.team.Comm, lmax)
 	for k, f := range d.Fields.List() {
 		if layout.Lmax() > lmax {
-			gaussian(alm[k*n:][:n], layout, survey.SeenBy(d.Info).BeamedSky(d.Transfer[f], f, layout.Lmax()), Key(s.seed).For("beyond").For(d.Tracer).With(int(f)))
+			gaussian(alm[k*n:][:n], layout, s.continued(d, f, layout.Lmax()), Key(s.seed).For("beyond").For(d.Tracer).With(int(f)))
 		}
 		seen := s.SeenBy(d.Observation(), f, own)
 		own.Scale(seen, seen, d.Transfer[f])
 		layout.Copy(alm[k*n:], own, seen)
 	}
 	return alm
+}
+
+// continued returns b_l^2 C_l of what one of a band's maps sees, up to some l above the model's limit.
+func (s *Sky) continued(d *band.Draft, f sht.Field, top int) []float64 {
+	lmax, components := s.observer.survey.Model.Lmax, d.Components
+	if components == nil {
+		components = []likelihood.Component{{}}
+	}
+	cl := make([]float64, lmax+1)
+	for _, c := range components {
+		factor := 1.0
+		if c.Factor > 0 {
+			factor = s.Factors[c.Factor-1]
+		}
+		floats.AddScaled(cl, factor*factor, s.cl[spectrum.FieldIn(c.Name, f).Auto()])
+	}
+	seen := model.Input{Model: spectrum.Description{Lmax: lmax, Reference: spectrum.Set{spectrum.Auto(f): cl}}}
+	return seen.BeamedSky(d.Transfer[f], f, top)
 }
 
 // gaussian sets coefficients with a given C_l, which is zero beyond its end.

@@ -16,6 +16,7 @@ import (
 	"github.com/hmcps/hmcps/internal/simulate"
 	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/internal/words"
+	"github.com/hmcps/hmcps/pkg/sht"
 	"gonum.org/v1/gonum/stat/distuv"
 )
 
@@ -93,7 +94,12 @@ func (t *Truths) setParameters(stated map[string]float64, toDraw bool) (basis []
 // sourceOf returns the first set that has a block's auto-spectra over all its bins, or nil.
 func sourceOf(in *observation.Inputs, block spectrum.Block, toDraw bool) (spectrum.Set, string) {
 	covers := func(set spectrum.Set) bool {
-		return !slices.ContainsFunc(block.Fields, func(f spectrum.Field) bool { return len(set[f.Auto()]) <= block.Bins[len(block.Bins)-1].Hi })
+		return !slices.ContainsFunc(block.Fields, func(f spectrum.Field) bool {
+			if set[f.Auto()] == nil && in.Model.IsTracer(f) && f.Kind() == sht.B { // a table that gives only a shear's E modes leaves it no others
+				f = spectrum.FieldIn(f.Component(), sht.E)
+			}
+			return len(set[f.Auto()]) <= block.Bins[len(block.Bins)-1].Hi
+		})
 	}
 	switch {
 	case covers(in.Truth):
