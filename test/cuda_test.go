@@ -12,7 +12,7 @@ import (
 
 	"github.com/hmcps/hmcps/internal/bench"
 	"github.com/hmcps/hmcps/internal/device/cuda"
-	"github.com/hmcps/hmcps/internal/device/cuda/cudatest"
+	"github.com/hmcps/hmcps/internal/testkit/cudatest"
 	"github.com/hmcps/hmcps/internal/testkit/testenv"
 )
 

@@ -9,8 +9,8 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/hmcps/hmcps/internal/device"
-	"github.com/hmcps/hmcps/internal/device/cuda/cudatest"
 	"github.com/hmcps/hmcps/internal/method"
+	"github.com/hmcps/hmcps/internal/testkit/cudatest"
 	"github.com/hmcps/hmcps/pkg/comm"
 	"github.com/hmcps/hmcps/pkg/comm/commtest"
 	"github.com/hmcps/hmcps/pkg/sht/distributed"

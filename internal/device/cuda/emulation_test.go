@@ -10,8 +10,8 @@ import (
 	"testing"
 
 	"github.com/hmcps/hmcps/internal/device"
-	"github.com/hmcps/hmcps/internal/device/cuda/cudatest"
 	"github.com/hmcps/hmcps/internal/device/cuda/driver"
+	"github.com/hmcps/hmcps/internal/testkit/cudatest"
 	"github.com/hmcps/hmcps/internal/testkit/testenv"
 	"github.com/hmcps/hmcps/pkg/likelihood"
 	"github.com/hmcps/hmcps/pkg/sht"

@@ -12,9 +12,9 @@ import (
 
 	"github.com/hmcps/hmcps/internal/device"
 	"github.com/hmcps/hmcps/internal/device/cpu"
-	"github.com/hmcps/hmcps/internal/device/cuda/cudatest"
 	"github.com/hmcps/hmcps/internal/device/cuda/driver"
 	"github.com/hmcps/hmcps/internal/rng"
+	"github.com/hmcps/hmcps/internal/testkit/cudatest"
 	"github.com/hmcps/hmcps/pkg/comm"
 	"github.com/hmcps/hmcps/pkg/likelihood"
 	"github.com/hmcps/hmcps/pkg/sht"
