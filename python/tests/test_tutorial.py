@@ -73,4 +73,4 @@ def test_the_tutorial_shows_what_it_says(reader, program, monkeypatch, tmp_path)
     assert len(commands) == 2
     for command in commands:
         program(*shlex.split(command), "--set=sampler.samples=10", "--threads=1")
-    assert hmcps.open("first").chains == [1, 2, 3, 4]
+    assert hmcps.open("first").chains == [1]

@@ -122,6 +122,7 @@ type classView struct {
 // power returns the sums over m up to top of some maps that are cut to the class, and their integral of the square.
 // Both are means over the fields.
 func (v classView) power(part sht.Fields, top int, value func(field sht.Field, i int) float64) (sums []float64, square float64) {
+	squares := make([]float64, len(v.o.Rings.Grid())) // by ring
 	byField := pseudoPower(v.team, v.o.Rings, part, top, func(ring distributed.LocalRing, dst []float64) {
 		clear(dst)
 		for k, field := range part.List() {
@@ -131,14 +132,10 @@ func (v classView) power(part sht.Fields, top int, value func(field sht.Field, i
 				}
 			}
 		}
+		squares[ring.Index] = floats.Dot(dst, dst) * ring.Area / float64(part.Count())
 	})
-	sums = make([]float64, top+2) // the last is for the square
+	sums = append(make([]float64, top+1), floats.Sum(squares))
 	for _, field := range part.List() {
-		for i := range v.o.Rings.Len() {
-			if v.has(i) {
-				sums[top+1] += value(field, i) * value(field, i) * v.o.Rings.Grid()[0].Area / float64(part.Count())
-			}
-		}
 		floats.AddScaled(sums[:top+1], 1/float64(part.Count()), byField[field])
 	}
 	v.team.Comm.Sum(sums[top+1:])

@@ -6,6 +6,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/hmcps/hmcps/internal/kernel/parallel"
 	"github.com/hmcps/hmcps/internal/pick"
 	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/internal/templatefit"
@@ -230,16 +231,19 @@ func (r *Residuals) addWhitened(o likelihood.Observation, part sht.Fields, facto
 
 // whiten multiplies one part of the data by N^-1/2.
 func whiten(o likelihood.Observation, part sht.Fields) {
-	for i := range o.Rings.Len() {
-		var x [3]float64
-		for _, field := range part.List() {
-			x[field] = o.Data[field][i]
+	parallel.ForEach(len(o.Rings.Local()), func(r int) {
+		ring := o.Rings.Local()[r]
+		for i := ring.Offset; i < ring.Offset+ring.Pixels; i++ {
+			var x [3]float64
+			for _, field := range part.List() {
+				x[field] = o.Data[field][i]
+			}
+			x = whitenPixel(&o.Weights, part, i, x)
+			for _, field := range part.List() {
+				o.Data[field][i] = x[field]
+			}
 		}
-		x = whitenPixel(&o.Weights, part, i, x)
-		for _, field := range part.List() {
-			o.Data[field][i] = x[field]
-		}
-	}
+	})
 }
 
 func whitenPixel(w *sht.Weights, part sht.Fields, i int, x [3]float64) [3]float64 {

@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/hmcps/hmcps/internal/input/noise"
+	"github.com/hmcps/hmcps/internal/kernel/parallel"
 	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/internal/templatefit"
 	"github.com/hmcps/hmcps/pkg/sht"
@@ -73,9 +74,9 @@ func (a *analyser) skyTimes(storage []float64, part sht.Fields, signal spectrum.
 // addNoiseTimes masks one part's maps, and adds the pixel noise's covariance times a template.
 func (a *analyser) addNoiseTimes(maps [3][]float64, part sht.Fields, template templatefit.Map) {
 	fields := a.band.Fields.List()
-	var values []float64
-	for _, ring := range a.band.Rings.Local() {
-		values = slices.Grow(values[:0], len(fields)*ring.Pixels)[:len(fields)*ring.Pixels]
+	parallel.ForEach(len(a.band.Rings.Local()), func(r int) {
+		ring := a.band.Rings.Local()[r]
+		values := make([]float64, len(fields)*ring.Pixels)
 		template(ring, values)
 		for i := range ring.Pixels {
 			pixel := ring.Offset + i
@@ -89,5 +90,5 @@ func (a *analyser) addNoiseTimes(maps [3][]float64, part sht.Fields, template te
 				}
 			}
 		}
-	}
+	})
 }
