@@ -83,6 +83,10 @@ func (r *Result) sampledHanson(b spectrum.Block, name spectrum.Name, i int) diag
 		x, rates, c := r.pool.coordinate(name, bin), r.pool.rates(b, name, bin), blackwellrao.NewConditional(b, bin, name)
 		hanson = diagnostics.NewHanson(x, func(k int) float64 { return c.Gradient(x[k], rates[k]) })
 	}
+	// The sampler's R is that of a coordinate with the others held. Among tracers those are so correlated that it is mostly noise.
+	if len(b.Fields) > 1 && r.model.HasTracer(b.Fields...) {
+		return hanson
+	}
 	return r.preferSampler(hanson, name, i)
 }
 
