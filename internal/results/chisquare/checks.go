@@ -100,13 +100,18 @@ func (p Part) pixels(band Band) noise.PartPixels { return *band.Pixels.Of(p.Fiel
 
 // priorDeficit estimates how far chi-square falls in a range of l because bandpowers are positive. One that noise
 // hides lies about one standard deviation above the truth, and the sky then absorbs sqrt(2 modes) more of the noise.
+// A p x p matrix that must be positive lies sqrt((p + 1) / 2) times as far above, in the deviations of its observed modes.
 func priorDeficit(lmax int, fields ...Field) func(from, to float64) float64 {
 	below := make([]float64, lmax+2) // the deficit below each l
 	for _, f := range fields {
 		for _, b := range f.Bandpowers {
-			modes := float64(b.Modes())
-			for l := b.Lo; l <= b.Hi && b.SignalToNoise < 3*math.Sqrt(2/modes); l++ {
-				below[l+1] += spectrum.Modes(l) * math.Sqrt(2/modes) / (1 + b.SignalToNoise)
+			raised, seen := math.Sqrt(2/float64(b.Modes())), 1.0
+			if b.Others > 0 {
+				seen = f.Fsky
+				raised *= math.Sqrt((1 + float64(b.Others)/2) / seen)
+			}
+			for l := b.Lo; l <= b.Hi && b.SignalToNoise < 3*raised; l++ {
+				below[l+1] += seen * spectrum.Modes(l) * raised / (1 + b.SignalToNoise)
 			}
 		}
 	}

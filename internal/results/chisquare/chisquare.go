@@ -75,6 +75,8 @@ type Field struct {
 type Bandpower struct {
 	spectrum.Bin
 	SignalToNoise float64
+	// Others counts the other fields of its block, if that has tracers. SignalToNoise is then of what they do not predict.
+	Others int
 }
 
 // Band is a map, with what was measured of its residual.

@@ -153,7 +153,11 @@ func (r *Result) field(f spectrum.Field) chisquare.Field {
 	switch {
 	case len(r.Block(name).Bins) > 0:
 		for _, row := range s.Spectrum[name] {
-			field.Bandpowers = append(field.Bandpowers, chisquare.Bandpower{Bin: row.Bin, SignalToNoise: float64(row.SignalToNoise)})
+			own := chisquare.Bandpower{Bin: row.Bin, SignalToNoise: float64(row.SignalToNoise)}
+			if b := r.Block(name); r.model.HasTracer(b.Fields...) {
+				own.Others, own.SignalToNoise = len(b.Fields)-1, own.SignalToNoise*r.ownShare(b, f, row.Lo)
+			}
+			field.Bandpowers = append(field.Bandpowers, own)
 		}
 	case r.Implied(name):
 		rows, field.OverTheory = s.Spectrum[name], r.overTheory(name)

@@ -3,6 +3,7 @@ package summary
 import (
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/hmcps/hmcps/internal/kernel/parallel"
 	"github.com/hmcps/hmcps/internal/pick"
@@ -10,6 +11,7 @@ import (
 	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/internal/store/chain"
 	"github.com/hmcps/hmcps/internal/words"
+	"gonum.org/v1/gonum/mat"
 )
 
 // Correlation is the posterior of D^ab / sqrt(D^aa D^bb) in one bin.
@@ -73,4 +75,26 @@ func (r *Result) priorNote(b spectrum.Block) []string {
 	return []string{fmt.Sprintf("The flat prior on the %g x %[1]g matrices of %s to %s raises each auto-spectrum by more than its error at l = %s, "+
 		"since a matrix has more room to be large than one number has. Wider bins, smaller model.blocks, or model.prior: matching would do less.",
 		p, b.Fields[0], b.Fields[len(b.Fields)-1], words.List(raised))}
+}
+
+// ownShare returns the share of a field's variance at l that the rest of its block does not predict, 1 / (C_ff (C^-1)_ff), for the mean C of the last samples.
+func (r *Result) ownShare(b spectrum.Block, f spectrum.Field, l int) float64 {
+	mean, samples := mat.NewSymDense(len(b.Fields), nil), r.pool.samples[max(len(r.pool.samples)-50, 0):]
+	for i := range b.Fields {
+		for j := range i + 1 {
+			name, sum := b.Name(i, j), 0.0
+			for _, s := range samples {
+				sum += s.Cl[name][l]
+			}
+			mean.SetSym(i, j, sum)
+		}
+	}
+	var factor mat.Cholesky
+	var inverse mat.SymDense
+	if !factor.Factorize(mean) {
+		return 0
+	}
+	_ = factor.InverseTo(&inverse) // it complains only of the condition number, which the fields' units set
+	k := slices.Index(b.Fields, f)
+	return 1 / (mean.At(k, k) * inverse.At(k, k))
 }
