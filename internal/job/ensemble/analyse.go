@@ -20,9 +20,16 @@ import (
 	"github.com/hmcps/hmcps/pkg/likelihood"
 )
 
+// worker is one lane of a crew.
+type worker struct {
+	*crew
+	like  *likelihood.Likelihood // whose operators serve every sky, if they can
+	begun bool                   // it has finished a sky
+}
+
 // analyse returns the result of one sky. What goes wrong with that sky alone is in its Failure. The error is a cause
-// to stop, which interrupted is asked for before each iteration, or a fault of the device. It is collective over the crew.
-func (c *crew) analyse(t task, interrupted func() error) (calibration.Sky, error) {
+// to stop, or a fault of the device. It is collective over the crew.
+func (c *worker) analyse(t task) (calibration.Sky, error) {
 	sky, seed := calibration.Sky{Name: t.name, Files: t.files}, t.seed(c.in.Config.Sampler.Seed)
 	var truth replica.Truth
 	if t.name != dataName {
@@ -34,7 +41,7 @@ func (c *crew) analyse(t task, interrupted func() error) (calibration.Sky, error
 	}
 	var samples []chain.Sample
 	if err == nil {
-		samples, sky.Converged, err = c.sample(like, seed, interrupted)
+		samples, sky.Converged, err = c.sample(like, seed)
 	}
 	switch {
 	case err == nil:
@@ -46,7 +53,7 @@ func (c *crew) analyse(t task, interrupted func() error) (calibration.Sky, error
 	return sky, err
 }
 
-func (c *crew) likelihood(t task, seed uint64, truth replica.Truth) (*likelihood.Likelihood, error) {
+func (c *worker) likelihood(t task, seed uint64, truth replica.Truth) (*likelihood.Likelihood, error) {
 	observe := c.survey.Data
 	if t.paths != nil {
 		observe = func(i int) (*band.Band, error) { return c.survey.Instead(i, seed, t.paths[i]) }
@@ -57,6 +64,36 @@ func (c *crew) likelihood(t task, seed uint64, truth replica.Truth) (*likelihood
 		}
 		observe = sky.Band
 	}
+	if !c.keepsOperators() {
+		return c.build(observe)
+	}
+	// Every sky is a refill, so that its rounding does not depend on which came first.
+	if c.like == nil {
+		var err error
+		if c.like, err = c.build(c.survey.Data); err != nil {
+			return nil, err
+		}
+	}
+	return c.like, c.like.Refill(len(c.in.Bands), func(i int) (likelihood.Observation, error) {
+		b, err := observe(i)
+		if err != nil {
+			return likelihood.Observation{}, err
+		}
+		return b.Observation(), nil
+	})
+}
+
+// keepsOperators reports whether all skies have the same weights. Degrading, half maps and counts find those from the map. A card holds its own copy of the data.
+func (c *crew) keepsOperators() bool {
+	for i, b := range c.in.Config.Data {
+		if b.Degrade.Key != "" || c.Maps != nil && b.Counts.Given() || c.Maps == nil && c.in.Bands[i].Estimate.Fields() != 0 {
+			return false
+		}
+	}
+	return c.Device != device.CUDA
+}
+
+func (c *crew) build(observe func(index int) (*band.Band, error)) (*likelihood.Likelihood, error) {
 	builder := likelihood.NewBuilder(c.Team, c.in.Model.Lmax)
 	builder.KeepMaps = sampler.NeedsMaps(c.in.Config.Sampler.Method)
 	for i := range c.in.Bands {
@@ -100,7 +137,7 @@ func ofSky(err error) error {
 }
 
 // sample runs one chain in memory, to sampler.target_ess or else to sampler.samples.
-func (c *crew) sample(like *likelihood.Likelihood, seed uint64, interrupted func() error) (_ []chain.Sample, converged bool, err error) {
+func (c *worker) sample(like *likelihood.Likelihood, seed uint64) (_ []chain.Sample, converged bool, err error) {
 	o, model := c.in.Config.Sampler, c.survey.Model
 	s, err := sampler.New(like, sampler.Options{Method: o.Method, Model: model, Seed: seed, Chain: 1, BurnIn: int(o.BurnIn), Device: c.Device})
 	if err != nil {
@@ -113,7 +150,7 @@ func (c *crew) sample(like *likelihood.Likelihood, seed uint64, interrupted func
 	own := &run.Chains[0]
 	for goal := layout.FirstGoal(o.TargetESS, 1, o.Samples); ; {
 		for len(own.Samples) < goal {
-			if err := interrupted(); err != nil {
+			if err := c.interrupted(); err != nil {
 				return nil, false, err
 			}
 			sample, err := s.Step()

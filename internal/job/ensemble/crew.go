@@ -83,7 +83,7 @@ func (c *crew) work(left []int) error {
 // workThrough is the work of one lane. It is called with the turn.
 func (c *crew) workThrough(left []int) (err error) {
 	defer device.Catch(&err)
-	first := true
+	w := &worker{crew: c}
 	for place, i := range left {
 		taken := false
 		err := ranks.OnFirst(c.Comm, func() (err error) {
@@ -97,8 +97,8 @@ func (c *crew) workThrough(left []int) (err error) {
 			continue
 		}
 		c.tell(len(c.tasks) - len(left) + place)
-		sky, err := c.analyseApart(c.tasks[i], first)
-		if first = false; err == nil {
+		sky, err := w.analyseApart(c.tasks[i])
+		if w.begun = true; err == nil {
 			err = ranks.OnFirst(c.Comm, func() error { return leave(c.Dir, i, sky) })
 		}
 		if err != nil {
@@ -108,18 +108,21 @@ func (c *crew) workThrough(left []int) (err error) {
 	return nil
 }
 
-// analyseApart lets the other lanes go on meanwhile. A lane's first sky ignores output.time_limit, so that every job makes progress.
-func (c *crew) analyseApart(t task, first bool) (calibration.Sky, error) {
+// analyseApart lets the other lanes go on meanwhile.
+func (c *worker) analyseApart(t task) (calibration.Sky, error) {
 	c.turn.Unlock()
 	defer c.turn.Lock()
-	return c.analyse(t, func() error {
-		c.turn.Lock()
-		defer c.turn.Unlock()
-		if first {
-			return c.watcher.Interrupted(c.Comm)
-		}
-		return c.watcher.Overdue(c.Comm)
-	})
+	return c.analyse(t)
+}
+
+// interrupted returns any cause to stop. A worker's first sky ignores the time limits, so that every job makes progress.
+func (c *worker) interrupted() error {
+	c.turn.Lock()
+	defer c.turn.Unlock()
+	if !c.begun {
+		return c.watcher.Interrupted(c.Comm)
+	}
+	return c.watcher.Overdue(c.Comm)
 }
 
 // tell shows how many skies have been taken, now and then.

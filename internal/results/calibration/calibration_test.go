@@ -101,6 +101,13 @@ func TestLeewayIsTheShiftOfAFlatPrior(t *testing.T) {
 	}
 }
 
+func TestChiSquaresAreComparedAtTheDatasFreedom(t *testing.T) {
+	list := []Sky{{ChiSquare: 1100, Expected: 1000, Posteriors: []Posterior{{}}}, {ChiSquare: 8800, Expected: 9000, Posteriors: []Posterior{{}}}}
+	if c := oneParameter.Judge(list, Sky{ChiSquare: 4100, Expected: 4000}).ChiSquare; c.Above != 1 || math.Abs(float64(c.Mean)-(4000+(200-400.0/3)/2)) > 1e-9 {
+		t.Errorf("got %+v", c)
+	}
+}
+
 func TestNamesStayTextInTheReport(t *testing.T) {
 	dir, r := t.TempDir(), gaussian(1, 3, 1, 1)
 	if err := r.Write(dir, "<script>"); err != nil {

@@ -82,7 +82,7 @@ func (r *Results) figures() (figures []figure, err error) {
 	if r.Analysed < 2 {
 		return nil, nil
 	}
-	for _, draw := range []func() (figure, error){r.pulls, r.ranks, r.chiSquares} {
+	for _, draw := range []func() (figure, error){r.pulls, r.ranks, r.fit} {
 		f, err := draw()
 		if err != nil {
 			return nil, err
@@ -128,8 +128,8 @@ func (r *Results) ranks() (figure, error) {
 	return c.figure("The ranks of the truth, which are flat if the posteriors are calibrated, over " + which + ".")
 }
 
-func (r *Results) chiSquares() (figure, error) {
-	values := r.column(func(sky Sky) float64 { return sky.ChiSquare })
+func (r *Results) fit() (figure, error) {
+	values := r.chiSquares()
 	lo, hi := slices.Min(values), slices.Max(values)+1
 	c, counts := newCanvas("χ², averaged over the samples", "Skies"), make([]int, int(math.Sqrt(float64(len(values))))+2)
 	for _, x := range values {

@@ -134,10 +134,18 @@ func (r *Results) statistics(i int, q Quantity) Statistics {
 	return s
 }
 
+// chiSquares returns those of the skies, as so many sigmas from the data's degrees of freedom. Degraded skies each have their own.
+func (r *Results) chiSquares() []float64 {
+	freedom := float64(r.ChiSquare.Expected)
+	return r.column(func(sky Sky) float64 { return freedom + (sky.ChiSquare-sky.Expected)*math.Sqrt(freedom/sky.Expected) })
+}
+
 func (r *Results) judgeChiSquare(data Sky, chance float64) {
-	c, values := &r.ChiSquare, r.column(func(sky Sky) float64 { return sky.ChiSquare })
+	c := &r.ChiSquare
+	c.Expected = words.Number(cmp.Or(data.Expected, stat.Mean(r.column(func(sky Sky) float64 { return sky.Expected }), nil)))
+	values := r.chiSquares()
 	mean, sd := stat.MeanStdDev(values, nil)
-	c.Mean, c.SD, c.Expected = words.Number(mean), words.Number(sd), words.Number(stat.Mean(r.column(func(sky Sky) float64 { return sky.Expected }), nil))
+	c.Mean, c.SD = words.Number(mean), words.Number(sd)
 	if c.Data = words.Unknown; data.Failure == "" {
 		c.Data, c.Above = words.Number(data.ChiSquare), floats.Count(func(x float64) bool { return x > data.ChiSquare }, values)
 	}
