@@ -93,7 +93,7 @@ func TestEveryModelIsCalibratedOnItsOwnSkies(t *testing.T) {
 	testenv.Long(t)
 	for _, model := range models {
 		t.Run(model.name, func(t *testing.T) {
-			j := model.job(t).samples(200).set("report.truth={file: "+filepath.Join(model.survey().dir, "spectrum.txt")+", quantity: Cl}")
+			j := model.job(t).samples(200).set("report.truth={file: " + filepath.Join(model.survey().dir, "spectrum.txt") + ", quantity: Cl}")
 			j.ensemble(0, "--simulate=20").expect(0, "Calibrated")
 		})
 	}

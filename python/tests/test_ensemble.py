@@ -51,7 +51,9 @@ def test_stated_parameters_reach_the_skies(binary, tmp_path):
 @pytest.mark.filterwarnings("ignore::hmcps.RunWarning")
 def test_alm_are_those_of_the_realisations(analyse):
     sets = ["output.alm_every=3", "output.alm_lmax=9", "output.maps_lmax=9", "output.realizations_every=6"]
-    out = analyse("--nside 8 --lmax 16 --fields TEB", "sampler.burn_in=9", "sampler.samples=7", "sampler.chains=2", *sets)
+    out = analyse(
+        "--nside 8 --lmax 16 --fields TEB", "sampler.burn_in=9", "sampler.samples=7", "sampler.chains=2", *sets
+    )
     run = hmcps.open(out)
     assert list(run.alm) == ["T", "E", "B"] and run.alm["B"].shape == (2, 2, hp.Alm.getsize(9))
     assert list(run.alm_samples) == [3, 6]

@@ -43,7 +43,9 @@ class Ensemble:
     @property
     def quantities(self) -> NDArray[Any]:
         """A structured array with a row for each of ``names``: its ``name``, ``bias``, ``mean_pull`` and so on."""
-        rows = [(q["name"], *(np.nan if q[k] is None else q[k] for k in STATISTICS)) for q in self.summary["quantities"]]
+        rows = [
+            (q["name"], *(np.nan if q[k] is None else q[k] for k in STATISTICS)) for q in self.summary["quantities"]
+        ]
         return np.array(rows, [("name", f"U{max(map(len, self.names))}"), *((key, float) for key in STATISTICS)])
 
     @property
