@@ -17,3 +17,10 @@ for method in split-hmc joint-hmc gibbs; do
 	run_case "$method" "$binary" --threads 3 --set "sampler.method=$method"
 	echo "$method: no race"
 done
+
+# Lanes share the inputs, the folder and a theory.
+quietly "$binary" simulate "$work/case" --nside 8 --half-maps --overwrite --set sampler.burn_in=6 --set sampler.samples=3 \
+	--set model.spectrum=truth.txt --set 'model.parameters={A: {template: truth.txt, reference: 1, range: [0.1, 4]}}' --set report.bins=
+run_case lanes "$binary" --threads 2 --set sampler.chains=3 --set sampler.pool_burn_in=true --set output.alm_every=1
+run_case skies "$binary" ensemble --threads 2 --simulate 3
+echo "lanes: no race"
