@@ -180,3 +180,8 @@ def test_newer_and_damaged_files_are_refused_by_name(scratch, name, key, use):
 def test_a_folder_without_a_run(tmp_path):
     with pytest.raises(FileNotFoundError, match="holds no run"):
         hmcps.open(tmp_path)
+
+
+def test_realisations_may_be_spelt_with_a_z(unbinned):
+    run = hmcps.open(unbinned)
+    assert list(run.realizations) == list(run.realizations_of("CMB")) == list(run.realisations) != []

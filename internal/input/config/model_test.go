@@ -189,3 +189,11 @@ func TestRefusedModels(t *testing.T) {
 		}
 	}
 }
+
+func TestRealisationsMayBeSpeltWithAnSOrAZ(t *testing.T) {
+	for _, key := range []string{"realisations_every", "realizations_every"} {
+		if got := mustParse(t, minimal+"output: {"+key+": 7}\n").Output.RealizationsEvery; got != 7 {
+			t.Errorf("%s gives %d", key, got)
+		}
+	}
+}

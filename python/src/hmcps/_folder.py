@@ -205,6 +205,10 @@ class Folder:
                 found[int(chain), int(sample)] = path
         return _Lazy(dict(sorted(found.items())), read_map)
 
+    # The spelling of the key output.realizations_every.
+    realizations = realisations
+    realizations_of = realisations_of
+
     @cached_property
     def _saved_alm(self) -> tuple[dict[str, _alm.Alm], NDArray[np.int64]]:
         return _alm.stack(self.directory, self.chains, self.samples)
