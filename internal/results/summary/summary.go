@@ -1,6 +1,6 @@
 // Package summary turns the chains of a run into its results: the posterior of each
 // bandpower or parameter with its diagnostics, a verdict on convergence, and the
-// warnings. docs/reference/results.md sets out the methods.
+// warnings. docs/reference/results.md describes the results and their tests.
 package summary
 
 import (
