@@ -16,6 +16,22 @@ import (
 // Array is one rank's share of a distributed array. It is stored piece by
 // piece under numbers that do not depend on the rank count, which is why any
 // number of ranks can read it back.
+//
+// A checkpoint's arrays have these pieces:
+//
+//   - state/...: one, a part of the sampler's state that all ranks share.
+//   - alm/...: one for each row of l = m to lmax, of each field. In the first field, number 0 is
+//     m = 0, and 2m - 1 and 2m are sqrt 2 times the real and imaginary parts. Each further field
+//     adds 2 lmax + 1 to these numbers.
+//   - sum/sky, sum/sky/E, sum/sky/dust_E and so on: as for alm/..., of one field.
+//   - sum/pixels and sum/squares, also ending in /Q or /dust/Q and so on: one for each HEALPix
+//     ring, from 0 in the north.
+//   - sum/factors: one, the sums of the bands' factors.
+//
+// alm/sky holds T, E and B of the CMB and of each component, and then, band by band, a field for
+// each spectrum of correlated noise. The arrays momentum_PART_LIMIT hold the momentum of each level
+// of split-hmc, with that level's limit for lmax. A checkpoint without them, as 0.1.0 wrote, goes
+// on with new momenta.
 type Array struct {
 	Name       string
 	pieces     []piece
