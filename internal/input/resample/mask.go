@@ -1,5 +1,5 @@
 // Package resample brings masks and maps to another HEALPix resolution.
-// docs/how-to/noise.md gives the rules. Every function is collective.
+// docs/how-to/noise.md tells of their use. Every function is collective.
 package resample
 
 import (
