@@ -80,15 +80,16 @@ func jointReach(names []spectrum.Name, cells []cell, samples []*chain.Sample) Re
 		if c.term == nil || failures > 10+successes/2 {
 			break
 		}
-		first := c.block.names[0]
-		ranked := slices.SortedFunc(slices.Values(samples), func(x, y *chain.Sample) int {
-			return cmp.Compare(x.Cl[first][c.bin.Lo], y.Cl[first][c.bin.Lo])
-		})
+		values, ranked := make([]float64, len(samples)), make([]int, len(samples))
+		for i, s := range samples {
+			values[i], ranked[i] = s.Cl[c.block.names[0]][c.bin.Lo], i
+		}
+		slices.SortFunc(ranked, func(x, y int) int { return cmp.Compare(values[x], values[y]) })
 		passed, errors := 0, make([]words.Number, trials)
 		for j := range sums {
 			// Steps of irrational size spread each trial evenly over the quantiles.
 			_, share := math.Modf(float64(b+1) * (math.Phi + float64(j)*math.Sqrt2))
-			trial := ranked[int((0.02+0.96*share)*float64(len(ranked)))]
+			trial := samples[ranked[int((0.02+0.96*share)*float64(len(ranked)))]]
 			if !sums[j].add(c.term, c.block.names, c.bandpowers(trial.Cl)) {
 				return r
 			}
