@@ -87,7 +87,7 @@ func (j *job) judge(run *chain.Run, check summary.Convergence) bool {
 		j.log.Info("%v", check)
 		return false
 	}
-	if target >= summary.MinBulkESS && !report.Converged(run, j.masterOutlines()) {
+	if target >= summary.MinBulkESS && !report.Converged(run, check, j.masterOutlines()) {
 		j.log.Info("%v; but Hanson's test still fails", check)
 		return false
 	}

@@ -5,6 +5,7 @@ package diagnostics
 import (
 	"cmp"
 	"math"
+	"math/bits"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
@@ -102,8 +103,23 @@ func (s Splitter) sorted(pooled []float64) []ranked {
 			order = append(order, ranked{v, len(order)})
 		}
 	}
-	slices.SortFunc(order, func(a, b ranked) int { return cmp.Compare(a.value, b.value) })
-	return order
+	// Sorting plain integers is nearly twice as quick. Each holds the leading bits of a value, in an order
+	// that is the values' own, and then its place. Only values that share those bits are then compared.
+	placeBits := bits.Len(uint(len(order)))
+	keys := make([]uint64, len(order))
+	for i, r := range order {
+		word := math.Float64bits(r.value + 0) // which has no negative zero
+		keys[i] = (word^(uint64(int64(word)>>63)|1<<63))>>placeBits<<placeBits | uint64(i)
+	}
+	slices.Sort(keys)
+	sorted, first := make([]ranked, len(order)), 0
+	for i, key := range keys {
+		if sorted[i] = order[key&(1<<placeBits-1)]; i+1 == len(keys) || keys[i+1]>>placeBits != key>>placeBits {
+			slices.SortFunc(sorted[first:i+1], func(a, b ranked) int { return cmp.Compare(a.value, b.value) })
+			first = i + 1
+		}
+	}
+	return sorted
 }
 
 // fold returns the distances from the median, sorted. The count is even.

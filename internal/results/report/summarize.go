@@ -142,10 +142,10 @@ func reportBins(m chain.Manifest, estimates []master.Spectrum) map[spectrum.Name
 
 // Converged reports whether Summarize would say so of a run that has samples, and writes nothing.
 // outlines are those of the MASTER estimates that are yet to be made, if any are.
-func Converged(run *chain.Run, outlines []master.Spectrum) bool {
+func Converged(run *chain.Run, check summary.Convergence, outlines []master.Spectrum) bool {
 	estimates, err := master.Read(run.Dir)
 	if err != nil {
 		estimates = outlines
 	}
-	return summary.Converged(run, summary.Options{Bins: reportBins(run.Manifest, estimates)})
+	return check.Converged(summary.Options{Bins: reportBins(run.Manifest, estimates)})
 }

@@ -64,7 +64,7 @@ func analysedDust(t *testing.T, run *chain.Run) *Result {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if r.Summary.Verdict.Converged != Converged(run, Options{}) {
+	if r.Summary.Verdict.Converged != Check(run).Converged(Options{}) {
 		t.Errorf("the quick verdict is not that of: %s", r.Summary.Verdict.Text)
 	}
 	return r

@@ -21,6 +21,7 @@ type Convergence struct {
 	// It alone comes from the chains' status, and not from their samples.
 	Jumps float64
 
+	of         *Result
 	leastOther float64 // the least ESS of the tails and of the sky
 	slowest    *Power  // nil if there is none
 }
@@ -68,9 +69,9 @@ func (d *Diagnostics) numbers() [5]*words.Number {
 	return [...]*words.Number{&d.BulkESS, &d.TailESS, &d.SkyESS, &d.Rhat, &d.CorrelationLength}
 }
 
-// Converged reports what Analyse's verdict would be, at about the cost of Check. The run must have samples.
-func Converged(run *chain.Run, options Options) bool {
-	r := diagnosed(comm.Self(), run)
+// Converged reports what Analyse's verdict would be on the run that was checked, which must have samples.
+func (c Convergence) Converged(options Options) bool {
+	r := c.of
 	s := r.Summary
 	s.Run = r.runInfo()
 	for name, rows := range s.Spectrum {
@@ -109,7 +110,7 @@ func (r *Result) eachJudged(visit func(d Diagnostics, where func() string)) {
 }
 
 func (r *Result) convergence() Convergence {
-	c := Convergence{Samples: len(r.pool.samples), Jumps: r.fewestJumps()}
+	c := Convergence{Samples: len(r.pool.samples), Jumps: r.fewestJumps(), of: r}
 	if r.split.Size() == 0 {
 		return c
 	}
