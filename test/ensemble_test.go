@@ -66,6 +66,8 @@ func TestEnsembleDoesNotDependOnItsLayoutOrItsHistory(t *testing.T) {
 	j.set("data.noise.floor=41").ensemble(0, "--simulate=11").expect(2, "cannot go on with the ensemble")
 	wantSameEnsemble(j, grown)
 	j.set("sampler.seed=2").ensemble(0, "--simulate=1", "--overwrite").expect(0, "of which 0 are done")
+	must(t, os.Remove(j.path("ensemble.json")))
+	j.ensemble(0, "--simulate=1").expect(2, "has ensemble.csv, which one would replace")
 }
 
 func TestEnsembleSurvivesTenKills(t *testing.T) {

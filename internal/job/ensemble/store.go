@@ -104,6 +104,11 @@ func (s *store) read(overwrite bool) error {
 	const startAgain = "choose another --out, or delete the ensemble with --overwrite"
 	text, err := os.ReadFile(s.path(FileName))
 	if overwrite || errors.Is(err, fs.ErrNotExist) {
+		for _, name := range []string{calibration.TableName, calibration.PageName} {
+			if _, err := os.Lstat(s.path(name)); err == nil && !overwrite {
+				return config.Errorf("%s holds no ensemble, but has %s, which one would replace: choose another --out, or pass --overwrite", s.dir, name)
+			}
+		}
 		return os.RemoveAll(s.path(workName))
 	}
 	var saved record
