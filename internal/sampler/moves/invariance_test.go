@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/hmcps/hmcps/internal/device"
+	"github.com/hmcps/hmcps/internal/method"
 	"github.com/hmcps/hmcps/internal/rng"
 	"github.com/hmcps/hmcps/internal/sampler/moves"
 	"github.com/hmcps/hmcps/internal/spectrum"
@@ -255,7 +256,7 @@ func TestMovesLeaveThePosteriorInvariant(t *testing.T) {
 				testenv.Long(t)
 			}
 			cases := slices.DeleteFunc(slices.Clone(moveCases), func(c moveCase) bool {
-				return c.bandpowersOnly && experiment.Model.Theory != nil || c.fixedMixing && experiment.Model.Emission != nil ||
+				return c.bandpowersOnly && experiment.Model.Theory != nil || c.fixedMixing && !experiment.Suits(method.JointHMC) ||
 					c.only != nil && !slices.Contains(c.only, name)
 			})
 			changes := make([][][]float64, len(cases)) // by case, world and statistic
