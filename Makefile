@@ -57,7 +57,8 @@ test-go: build venv
 	@$(TEST_ENV) $(WITH_MPI) go test -timeout 30m ./test ./...
 
 test-python: build venv
-	@$(TEST_ENV) HMCPS_BINARY="$(CURDIR)/$(BINARY)" PYTHONPATH="$(CURDIR)/python/src" "$(PYTHON)" -m pytest -q python
+	@$(TEST_ENV) HMCPS_BINARY="$(CURDIR)/$(BINARY)" PYTHONPATH="$(CURDIR)/python/src" "$(PYTHON)" -m pytest -q python \
+		$$("$(PYTHON)" -c 'import xdist' 2>/dev/null && echo --numprocesses=2 --dist=loadfile)
 
 test-release: build ## hold short chains against those of release 0.1.0; RELEASE=... names a binary of it
 	@$(TEST_ENV) $(WITH_MPI) scripts/test/release.sh $(BINARY) "$(CACHE)" $(RELEASE)
