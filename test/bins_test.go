@@ -8,9 +8,12 @@ import (
 	"regexp"
 	"strings"
 	"testing"
+
+	"github.com/hmcps/hmcps/internal/testkit/testenv"
 )
 
 func TestCheckProposesBinsThatCanBePasted(t *testing.T) {
+	testenv.Long(t)
 	dir := t.TempDir()
 	path := filepath.Join(dir, "config.yaml")
 	start(t, 0, nil, "simulate", dir, "--polarized", "--nside", "16", "--lmax", "40", "--fsky", "0.25", "--pol-fsky", "0.1").expect(0)

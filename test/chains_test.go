@@ -84,6 +84,7 @@ func TestPooledBurnInSurvivesKills(t *testing.T) {
 }
 
 func TestPooledBurnInGoesOnWithoutItsLessons(t *testing.T) {
+	testenv.Long(t)
 	j := pooled(t).set("sampler.burn_in=3000", "output.checkpoint_every=0s").samples(2)
 	p := j.start(0)
 	p.await("two meetings", func() bool { return j.status(1).Iterations > 12 })
@@ -94,6 +95,7 @@ func TestPooledBurnInGoesOnWithoutItsLessons(t *testing.T) {
 }
 
 func TestManyChainsNeedFewOpenFiles(t *testing.T) {
+	testenv.Long(t)
 	binary, err := build()
 	must(t, err)
 	j := newJob(t)

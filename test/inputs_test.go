@@ -45,6 +45,7 @@ func TestPolarisedInitThenCheck(t *testing.T) {
 
 // Each case is at the edge of what has a posterior. The beam of the file is zero from l = 6.
 func TestWhateverCheckPassesStarts(t *testing.T) {
+	testenv.Long(t)
 	dir := t.TempDir()
 	start(t, 0, nil, "simulate", dir, "--polarized", "--nside", "4", "--lmax", "8", "--fwhm", "600").expect(0)
 	must(t, os.WriteFile(filepath.Join(dir, "bl.txt"), []byte("1\n1\n0.97\n0.94\n0.9\n0.85\n0\n0\n0\n"), 0o600))

@@ -27,6 +27,7 @@ func simulatedJob(t *testing.T, flags ...string) job {
 // woven steps of split-hmc triple any difference in each iteration. Those of gibbs keep it as it is while its
 // solves are short, which high floors see to: over a hundred steps, conjugate gradients turn rounding into their tolerance.
 func TestTreatedBandsGiveOneChainOnAnyRanks(t *testing.T) {
+	testenv.Long(t)
 	j := simulatedJob(t, "--polarized", "--half-maps", "--knee", "10", "--fwhm", "200").
 		set("model.lmax=11", "model.bins=5", "data.degrade={nside: 4, fwhm: 30 deg}", "sampler.burn_in=6", "sampler.method=gibbs").
 		set("data.noise.floor=10 uK", "data.polarization.noise.floor=0.05 uK")

@@ -85,6 +85,7 @@ func killAndCompare(j job, ranks, kills int) {
 }
 
 func TestExtendingAndMovingARun(t *testing.T) {
+	testenv.Long(t)
 	for _, method := range methods {
 		t.Run(method, func(t *testing.T) {
 			whole := newJob(t, "sampler.method="+method).samples(33).finish(0)

@@ -15,6 +15,7 @@ import (
 	"github.com/hmcps/hmcps/internal/input/skyfile"
 	"github.com/hmcps/hmcps/internal/input/tables"
 	"github.com/hmcps/hmcps/internal/spectrum"
+	"github.com/hmcps/hmcps/internal/testkit/testenv"
 	"github.com/hmcps/hmcps/pkg/comm"
 	"github.com/hmcps/hmcps/pkg/comm/commtest"
 	"github.com/hmcps/hmcps/pkg/sht"
@@ -179,6 +180,7 @@ func TestFormsThatNeedNoAdvice(t *testing.T) {
 
 // Each piece of advice must be accepted as it is printed, and one of a message's choices must give the right job.
 func TestAdviceCanBeTypedAndWorks(t *testing.T) {
+	testenv.Long(t)
 	m := newMistakes()
 	const (
 		tensors = "model.bins=; model.parameters={r: {template: bb, spectra: [BB], range: [0, 1]}}"

@@ -43,6 +43,7 @@ save("smooth", smooth), save("half1", smooth + noise), save("half2", smooth - no
 `
 
 func TestDegradingAgreesWithHealpy(t *testing.T) {
+	testenv.Long(t)
 	path := newSky(1).write(t, files{"config.yaml": []byte(`data:
   map: map
   mask: mask

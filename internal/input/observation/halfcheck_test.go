@@ -11,6 +11,7 @@ import (
 
 	"github.com/hmcps/hmcps/internal/input/skyfile"
 	"github.com/hmcps/hmcps/internal/pick"
+	"github.com/hmcps/hmcps/internal/testkit/testenv"
 	"github.com/hmcps/hmcps/pkg/healpix"
 )
 
@@ -77,6 +78,7 @@ func halvesFinding(t *testing.T, ranks int, path string, sets ...string) string 
 }
 
 func TestHalvesThatDoNotBelongTogetherAreNamed(t *testing.T) {
+	testenv.Long(t)
 	const nside, withMap = 16, "data.map=map"
 	random, even := rand.New(rand.NewPCG(1, 9)), func(int) float64 { return 20 }
 	sky, other := waves(random, nside, 5), waves(random, nside, 5)

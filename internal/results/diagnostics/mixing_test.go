@@ -34,6 +34,7 @@ func diagnoseChains(chains [][]float64) Mixing {
 }
 
 func TestDiagnosticsAgreeWithArviZ(t *testing.T) {
+	testenv.Long(t)
 	python := testenv.Python(t, "arviz")
 	changed := func(chains [][]float64, change func(k, i int) float64) [][]float64 {
 		for k := range chains {

@@ -52,6 +52,7 @@ func bandpowerRuns(samples int) []*chain.Run {
 }
 
 func TestOtherProgramsReadTheResults(t *testing.T) {
+	testenv.Long(t)
 	python, arguments := testenv.Python(t, "astropy", "getdist"), []string{"testdata/read_exports.py"}
 	var parameters []spectrum.Parameter
 	for _, name := range []string{"r", "A_lens", "a b", "a*b", "$\\input{x}$\n#!^%", "τ"} {

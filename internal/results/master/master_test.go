@@ -59,6 +59,7 @@ func redraw(o likelihood.Observation, s survey, cl spectrum.Set, random *rand.Ra
 
 // Over many skies, the mean is the input and the scatter is the quoted error.
 func TestUnbiasedWithTrueErrors(t *testing.T) {
+	testenv.Long(t)
 	const lmax = 32
 	bins := binsOf(2, 4, 8, 14, 20, 26, 33)
 	t.Run("six spectra", func(t *testing.T) {

@@ -89,6 +89,7 @@ func writeAll(t *testing.T, ranks, nside, lmax int, fields sht.Fields) string {
 
 // Nside 256 takes several messages to write, and is averaged down for previews.
 func TestMapsAgreeWithHealpy(t *testing.T) {
+	testenv.Long(t)
 	command := exec.Command(testenv.Python(t, "healpy"), "testdata/healpy_maps.py",
 		writeAll(t, 7, 6, 12, sht.Temperature), writeAll(t, 2, 8, 12, sht.AllFields), writeAll(t, 3, 256, 12, sht.Polarisation))
 	if out, err := command.CombinedOutput(); err != nil {

@@ -41,6 +41,7 @@ func askPeer(t *testing.T, peer string, size, lmax int, alm, pixels []float64) (
 }
 
 func TestAgainstPeers(t *testing.T) {
+	testenv.Long(t)
 	always := func(testing.TB) {}
 	for _, c := range []struct {
 		peer       string
