@@ -39,6 +39,14 @@ type Component struct {
 	Factor int    // that of its Gains
 }
 
+// FactorIn returns the component's among the factors of a Remix, or 1 if it has none.
+func (c Component) FactorIn(factors []float64) float64 {
+	if c.Factor == 0 {
+		return 1
+	}
+	return factors[c.Factor-1]
+}
+
 // FieldName returns the name of the component's field that a map sees: T, E or B for the CMB, and dust, dust_E or dust_B for dust.
 func (c Component) FieldName(m sht.Field) string {
 	switch {

@@ -37,14 +37,7 @@ func (in *Input) Gain(b band.Info) float64 {
 	case b.Components[0].Name != b.Tracer: // it sees only foregrounds
 		return 0
 	}
-	return in.factorOf(b.Components[0])
-}
-
-func (in *Input) factorOf(c likelihood.Component) float64 {
-	if c.Factor == 0 {
-		return 1
-	}
-	return in.factors[c.Factor-1]
+	return b.Components[0].FactorIn(in.factors)
 }
 
 // Foregrounds returns the C_l that the components add to one field of a band, at typical values of the parameters and without
@@ -53,7 +46,7 @@ func (in *Input) Foregrounds(b band.Info, field sht.Field) (cl []float64, known 
 	cl, known = make([]float64, in.Model.Lmax+1), true
 	for _, c := range pick.Where(b.Components, func(c likelihood.Component) bool { return c.Name != b.Tracer }) {
 		if own := in.Model.Reference[spectrum.FieldIn(c.Name, field).Auto()]; own != nil {
-			floats.AddScaled(cl, in.factorOf(c)*in.factorOf(c), own)
+			floats.AddScaled(cl, c.FactorIn(in.factors)*c.FactorIn(in.factors), own)
 		} else {
 			known = false
 		}
@@ -68,7 +61,7 @@ func (in *Input) AddInverseNoise(sum spectrum.Set, b band.Info) {
 			floats.Add(sum[spectrum.Auto(f)], b.InverseNoise(f))
 		}
 		for _, c := range b.Components {
-			floats.AddScaled(sum[spectrum.FieldIn(c.Name, f).Auto()], in.factorOf(c)*in.factorOf(c), b.InverseNoise(f))
+			floats.AddScaled(sum[spectrum.FieldIn(c.Name, f).Auto()], c.FactorIn(in.factors)*c.FactorIn(in.factors), b.InverseNoise(f))
 		}
 	}
 }

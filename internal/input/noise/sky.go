@@ -25,11 +25,7 @@ func (s Sky) SeenBy(o likelihood.Observation, m sht.Field, layout *sht.Layout) [
 	}
 	seen := make([]float64, n)
 	for _, c := range components {
-		factor := 1.0
-		if c.Factor > 0 {
-			factor = s.Factors[c.Factor-1]
-		}
-		floats.AddScaled(seen, factor, s.Alm[slices.Index(s.Fields, spectrum.FieldIn(c.Name, m))*n:][:n])
+		floats.AddScaled(seen, c.FactorIn(s.Factors), s.Alm[slices.Index(s.Fields, spectrum.FieldIn(c.Name, m))*n:][:n])
 	}
 	return seen
 }

@@ -60,7 +60,7 @@ func TestPolarisationHasItsOwnTablesAndCosts(t *testing.T) {
 			t.Errorf("no %q in %s", want, text)
 		}
 	}
-	scalar, all := memory(inputs(512, 512, 1), 1), memory(inputsOf(sht.AllFields, 512, 512, 1), 1)
+	scalar, all := memoryOf(inputs(512, 512, 1), 1, 1), memoryOf(inputsOf(sht.AllFields, 512, 512, 1), 1, 1)
 	if cost.ChainBytes < 4000*12*33*8 || all.StartupBytes < 6*8*12*512*512 || all.SamplingBytes-rankBytes < 2*(scalar.SamplingBytes-rankBytes) {
 		t.Errorf("%+v; %+v for T and %+v for T, E and B", cost, scalar, all)
 	}
@@ -82,13 +82,14 @@ func TestDescription(t *testing.T) {
 }
 
 func TestMemoryFollowsBeamsChainsAndMaps(t *testing.T) {
-	one, shared, distinct := memory(inputs(512, 512, 1), 4), memory(inputs(512, 512, 1, 1), 4), memory(inputs(512, 512, 1, 0.5), 4)
+	one, shared, distinct := memoryOf(inputs(512, 512, 1), 4, 1), memoryOf(inputs(512, 512, 1, 1), 4, 1), memoryOf(inputs(512, 512, 1, 0.5), 4, 1)
 	if one.SamplingBytes != shared.SamplingBytes || distinct.SamplingBytes <= one.SamplingBytes || one.StartupBytes < 2*8*12*512*512 {
 		t.Errorf("%+v, %+v, %+v", one, shared, distinct)
 	}
 	in := inputs(512, 512, 1)
 	in.Config.Sampler.Chains = 8
-	if got := memory(in, 4).SamplingBytes - 4*rankBytes; got != 4*(one.SamplingBytes-4*rankBytes) {
+	cost, err := Estimate(distributed.Team{Comm: comm.Self()}, in, layout.Machine{Ranks: 4, Threads: 1}, 0)
+	if got := cost.SamplingBytes - 4*rankBytes; err != nil || got != 4*(one.SamplingBytes-4*rankBytes) {
 		t.Errorf("four groups hold %g bytes", got)
 	}
 }
@@ -119,9 +120,9 @@ func TestCostsCountComponentsFactorsAndKnees(t *testing.T) {
 
 func TestBandsWithWeightsInProportionShareTheirTables(t *testing.T) {
 	in := inputs(64, 128, 1, 0.5)
-	apart := memory(in, 1).SamplingBytes
+	apart := memoryOf(in, 1, 1).SamplingBytes
 	in.Bands[1].WeightShape = in.Bands[0].WeightShape
-	if saved := apart - memory(in, 1).SamplingBytes; saved < distributed.MemoryEstimateOf(128, sht.Temperature) || operators(in) != 2 {
+	if saved := apart - memoryOf(in, 1, 1).SamplingBytes; saved < distributed.MemoryEstimateOf(128, sht.Temperature) || operators(in) != 2 {
 		t.Errorf("they save %g bytes", saved)
 	}
 }

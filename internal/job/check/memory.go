@@ -54,11 +54,6 @@ func shapes(in *observation.Inputs) (count int) {
 	return count
 }
 
-// memory is memoryOf for ranks that each work on one chain at a time.
-func memory(in *observation.Inputs, ranks int) Cost {
-	return memoryOf(in, ranks, min(int(in.Config.Sampler.Chains), ranks))
-}
-
 // memoryOf returns the bytes of so many ranks, which together hold so many chains at once.
 func memoryOf(in *observation.Inputs, ranks, chains int) (cost Cost) {
 	run := in.Config.Sampler

@@ -135,10 +135,7 @@ func (s *Sky) continued(d *band.Draft, f sht.Field, top int) []float64 {
 	}
 	cl := make([]float64, lmax+1)
 	for _, c := range components {
-		factor := 1.0
-		if c.Factor > 0 {
-			factor = s.Factors[c.Factor-1]
-		}
+		factor := c.FactorIn(s.Factors)
 		floats.AddScaled(cl, factor*factor, s.cl[spectrum.FieldIn(c.Name, f).Auto()])
 	}
 	seen := model.Input{Model: spectrum.Description{Lmax: lmax, Reference: spectrum.Set{spectrum.Auto(f): cl}}}
