@@ -73,20 +73,26 @@ func TestEnsembleDoesNotDependOnItsLayoutOrItsHistory(t *testing.T) {
 func TestEnsembleSurvivesTenKills(t *testing.T) {
 	testenv.Long(t)
 	j := newJob(t).samples(300)
-	whole := j.twin()
-	whole.ensemble(0, "--simulate=50").expect(0)
+	const endless = "--simulate=5000" // so that no kill comes too late, however fast the machine
 	for kill := range 10 {
-		p := j.ensemble(2*(kill%2), "--simulate=50")
+		p := j.ensemble(2*(kill%2), endless)
 		p.awaitText("are done")
 		p.await("some skies", func() bool {
 			left, _ := filepath.Glob(j.path(".skies/*.json*"))
-			return len(left) >= kill%3
+			return len(left) > kill%3
 		})
-		if p.signal(kill%4/3, syscall.SIGKILL); p.wait() == 0 {
-			t.Fatalf("kill %d came too late", kill+1)
-		}
+		p.signal(kill%4/3, syscall.SIGKILL)
+		p.wait()
 	}
-	j.ensemble(2, "--simulate=50").expect(0)
+	j.set("output.time_limit=1ms").ensemble(0, endless).expect(75)
+	var saved struct{ Skies []json.RawMessage }
+	must(t, json.Unmarshal([]byte(j.text("ensemble.json")), &saved))
+	if len(saved.Skies) < 5 {
+		t.Fatalf("the killed jobs kept only %d skies", len(saved.Skies))
+	}
+	rest, whole := fmt.Sprint("--simulate=", len(saved.Skies)+10), j.twin()
+	j.ensemble(2, rest).expect(0)
+	whole.ensemble(0, rest).expect(0)
 	wantSameEnsemble(j, whole)
 }
 
