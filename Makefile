@@ -10,7 +10,6 @@ WITH_MPI := scripts/with-mpi.sh
 
 # A Python of your own, given as HMCPS_PYTHON, is used as it is.
 PYTHON := $(or $(HMCPS_PYTHON),$(CACHE)/test/bin/python)
-BENCH_PYTHON := $(or $(HMCPS_PYTHON),$(CACHE)/bench/bin/python)
 
 # Tests start more ranks than a laptop has cores, and CI starts them as root.
 TEST_ENV := OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_mpi_yield_when_idle=1 \
@@ -19,7 +18,7 @@ TEST_ENV := OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_m
 	HMCPS_PYTHON="$(PYTHON)"
 
 .PHONY: build demo install check-prefix uninstall dist wheel test test-go test-python test-release test-chains test-api test-race \
-	test-cuda test-mpich test-arm64 test-netns test-slurm test-packages test-wheel lint ptx check-generated bench paper venv clean help
+	test-cuda test-mpich test-arm64 test-netns test-slurm test-packages test-wheel lint ptx check-generated bench figures paper venv clean help
 .NOTPARALLEL:
 
 build: ## build bin/hmcps-mpi; MPICC=... chooses the MPI
@@ -113,14 +112,13 @@ check-generated: ptx ## regenerate the vector kernels and the GPU's code, and fa
 	go generate ./internal/kernel/...
 	@changed=$$(git status --porcelain internal/kernel '*.ptx'); test -z "$$changed" || { echo "$$changed"; exit 1; }
 
-bench: build ## time the gradient beside ducc0 and healpy; ARGS=... goes to the script
-ifndef HMCPS_PYTHON
-	@scripts/deps.sh python c++
-	@scripts/venv.sh "$(CACHE)/bench" scripts/requirements/bench.txt
-endif
-	"$(BENCH_PYTHON)" scripts/bench/compare.py --binary $(BINARY) $(ARGS)
+bench: build venv ## time the gradient beside ducc0; ARGS=... names other tables
+	@$(TEST_ENV) $(WITH_MPI) "$(PYTHON)" scripts/bench/tables.py $(or $(ARGS),machine gradient)
 
-paper: build venv ## repeat the studies of Taylor, Ashdown and Hobson (2008) in build/paper; ARGS as for bench
+figures: build venv ## measure the manual's tables of speed and cost, and rewrite them; ARGS=... names some
+	@$(TEST_ENV) $(WITH_MPI) "$(PYTHON)" scripts/bench/tables.py --write $(ARGS)
+
+paper: build venv ## repeat the studies of Taylor, Ashdown and Hobson (2008) in build/paper; ARGS=... goes to the script
 	PYTHONPATH="$(CURDIR)/python/src" "$(PYTHON)" scripts/paper/paper.py --binary $(BINARY) --out build/paper $(ARGS)
 
 venv:

@@ -96,7 +96,7 @@ def sample(survey: Survey, seed: int, args: argparse.Namespace) -> Array:
         maps, names = np.add(*survey.draw(seed)), ["Q_STOKES", "U_STOKES"]
         hp.write_map(folder / "map.fits", maps, column_names=names, column_units="uK", dtype=float, overwrite=True)
         (folder / "config.yaml").write_text(CONFIG)
-    sets = [f"--set=sampler.{s}" for s in (f"burn_in={args.burn_in}", f"samples={args.samples}", f"seed={seed}")]
+    sets = [f"--set=sampler.{s}" for s in ("burn_in=auto", "target_ess=200", "samples=100000", f"seed={seed}")]
     subprocess.run(
         [args.binary, "run", "--threads=1", folder / "config.yaml", *sets], check=True, stdout=subprocess.DEVNULL
     )
@@ -195,8 +195,6 @@ def main() -> None:
     parser.add_argument("--binary", default="hmcps-mpi")
     parser.add_argument("--out", type=Path, default=Path("build/b-modes"))
     parser.add_argument("--skies", type=int, default=24, help="that are sampled")
-    parser.add_argument("--burn-in", type=int, default=100)
-    parser.add_argument("--samples", type=int, default=400)
     parser.add_argument("--namaster-skies", type=int, default=200, help="the first of them are those sampled")
     args = parser.parse_args()
 
@@ -209,7 +207,7 @@ def main() -> None:
     for seed in range(1, args.skies + 1):
         print(f"sky {seed} of {args.skies}", flush=True)
         chains.append(sample(survey, seed, args))
-    quantiles = np.quantile(chains, [0.025, 0.16, 0.5, 0.84, 0.975], axis=1)
+    quantiles = np.stack([np.quantile(chain, [0.025, 0.16, 0.5, 0.84, 0.975], axis=0) for chain in chains], axis=1)
     effective = np.array([[float(arviz.ess(series[None])) for series in chain.T] for chain in chains])
     findings = Findings(survey.dl[1], survey.mode_counting_error(), quantiles, effective, estimates, without_holes)
     text = f"The mask keeps {np.mean(survey.galaxy * survey.holes):.1%} of the sky.\n\n{findings.table()}"

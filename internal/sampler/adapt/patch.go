@@ -11,7 +11,7 @@ import (
 // with it in full. That spills some of them into the patch, where the data resist. So the
 // rescaling takes single steps, woven into the sky's trajectory, which carries the spill away.
 
-// These were chosen by timing the skies of scripts/samplers/small_skies.py.
+// These were chosen by timing the discs of scripts/bench/costs.py.
 const (
 	// A part is a patch if its effective sky fraction is below smallSky. E and B also stand in for each
 	// other at a mask's edge, so they count as one if the mask leaves less than smallPolarisedSky.
