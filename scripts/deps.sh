@@ -60,10 +60,6 @@ survey() {
 			;;
 		mpich) need MPICH "libmpich-dev mpich" mpi mpicc.mpich ;;
 		python) need "Python with venv" "python3 python3-venv" python3 -c 'import ensurepip, venv' ;;
-		c++)
-			need "a C++ compiler" g++ have c++
-			python_header
-			;;
 		g++) need "GCC's C++ compiler" g++ have "${CXX:-g++}" ;;
 		fitsverify) need fitsverify fitsverify have fitsverify ;;
 		namaster)

@@ -37,6 +37,12 @@ func (j job) statistics() (r calibration.Results) {
 	return r
 }
 
+func (j job) savedSkies() []json.RawMessage {
+	var saved struct{ Skies []json.RawMessage }
+	must(j.t, json.Unmarshal([]byte(j.text("ensemble.json")), &saved))
+	return saved.Skies
+}
+
 func wantSameEnsemble(got, want job) {
 	got.t.Helper()
 	for _, name := range []string{"ensemble.json", calibration.TableName, calibration.PageName} {
@@ -85,12 +91,11 @@ func TestEnsembleSurvivesTenKills(t *testing.T) {
 		p.wait()
 	}
 	j.set("output.time_limit=1ms").ensemble(0, endless).expect(75)
-	var saved struct{ Skies []json.RawMessage }
-	must(t, json.Unmarshal([]byte(j.text("ensemble.json")), &saved))
-	if len(saved.Skies) < 5 {
-		t.Fatalf("the killed jobs kept only %d skies", len(saved.Skies))
+	kept := len(j.savedSkies())
+	if kept < 5 {
+		t.Fatalf("the killed jobs kept only %d skies", kept)
 	}
-	rest, whole := fmt.Sprint("--simulate=", len(saved.Skies)+10), j.twin()
+	rest, whole := fmt.Sprint("--simulate=", kept+10), j.twin()
 	j.ensemble(2, rest).expect(0)
 	whole.ensemble(0, rest).expect(0)
 	wantSameEnsemble(j, whole)

@@ -26,9 +26,15 @@ func wantExtended(j job) {
 	t.Helper()
 	const kept = releasedSamples
 	before, tuning := j.chain(1), j.status(1).Tuning
+	alm, _ := os.ReadFile(j.path("alm_1.fits"))
 	after := j.samples(2*kept).finish(0, "resuming").chain(1)
 	if len(before) != kept || len(after) != 2*kept || !reflect.DeepEqual(before, after[:kept]) {
 		t.Fatalf("%d samples became %d, or the old ones changed", len(before), len(after))
+	}
+	if len(alm) > 0 {
+		if now := j.text("alm_1.fits"); len(now) <= len(alm) || now[:len(alm)] != string(alm) {
+			t.Error("the a_lm did not grow, or the old ones changed")
+		}
 	}
 	// The sky's steps are not saved: each version plans its own from what burn-in measured.
 	saved := func(tuning string) string { return skySteps.ReplaceAllString(tuning, "") }
@@ -58,6 +64,15 @@ func TestReleasedRunsCanBeExtended(t *testing.T) {
 				t.Errorf("the run that was stopped in burn-in ended with %d samples", got)
 			}
 		})
+	}
+}
+
+func TestReleasedEnsembleGoesOn(t *testing.T) {
+	j := jobOf(t, "testdata/0.3.0/temperature/config.yaml").takingOver("testdata/0.3.0/temperature/ensemble")
+	before := j.savedSkies()
+	j.ensemble(0, "--simulate=4").expect(0, "of which 4 are done")
+	if after := j.savedSkies(); len(before) != 4 || len(after) != 5 || !reflect.DeepEqual(before, after[:4]) {
+		t.Errorf("%d skies became %d, or the old ones changed", len(before), len(after))
 	}
 }
 

@@ -1,6 +1,6 @@
 """The gradients that an independent sample takes, which do not depend on the machine.
 
-The judge is check_chain.py of the reference folder. It also holds a chain against the exact posterior, where a case has one.
+The judge is check_chain.py of the reference folder. It also holds a chain against any exact posterior of its case.
 """
 
 import json

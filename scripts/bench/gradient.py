@@ -28,7 +28,7 @@ def machine(rig: Rig) -> Rows:
 
 
 def side_by_side(rig: Rig, fields: str, nside: int, lmax: int, _turn: int) -> dict[str, Any]:
-    """Time both programs once. The fields EB are those of several bands, for each of which ducc0 makes its transforms."""
+    """Time both programs once. EB stands for several bands, and ducc0 makes the transforms of each."""
     bands = BANDS if fields == "EB" else 1
     peer = output(sys.executable, Path(__file__).with_name("peers.py"), nside, lmax, fields, bands, **WARM_HEAP)
     ours = rig.bench("--nside", nside, "--lmax", lmax, "--fields", fields, *(["--bands", bands] if bands > 1 else []))

@@ -78,7 +78,7 @@ class Rig:
         return output(*launcher, self.binary, *arguments, "--threads", threads)
 
     def timed(self, *arguments: object, ranks: int) -> tuple[float, str]:
-        """Return a command's seconds and its log. One rank is timed by its use of the CPU, which other jobs barely change."""
+        """Return a command's seconds and its log. One rank is timed by its CPU time, which other jobs barely change."""
         clock = cpu_seconds if ranks == 1 else time.monotonic
         began = clock()
         log = self.run(*arguments, ranks=ranks)
