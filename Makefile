@@ -96,7 +96,7 @@ test-slurm: build ## as root: run the batch scripts under a one-node SLURM
 test-packages: dist ## as root: install from the package, the archive and a clone, and run the demo as nobody
 	@$(TEST_ENV) scripts/test/packages.sh dist $(VERSION)
 
-test-wheel: build wheel ## install the wheel in a new environment, and run a polarised job from arrays
+test-wheel: build wheel ## install the wheel in a new environment, and run a job with foregrounds from arrays
 	@$(TEST_ENV) $(WITH_MPI) scripts/test/wheel.sh dist $(BINARY)
 
 lint: venv ## check the style and types of the Go, Python and shell code

@@ -80,9 +80,23 @@ simulated_case() {
 # small_case BINARY simulates temperature, for a run of a few iterations.
 small_case() { simulated_case "$1" --nside 16 --set sampler.burn_in=10 --set sampler.samples=10; }
 
-# polarised_case COMMAND... simulates Q and U in its place, for a run that goes on until it has converged.
-polarised_case() {
-	quietly "$@" simulate "$work/case" --nside 8 --fields EB --noise 0.03 --overwrite \
+# foreground_case COMMAND... simulates dusty Q and U in three bands in its place, for a run that goes on until it has converged.
+foreground_case() {
+	cat >"$work/survey.yaml" <<-END
+		data:
+		  - {map: a.fits, frequency: 90, noise: {rms: 0.02 uK}, beam: 10 deg}
+		  - {map: b.fits, frequency: 150, noise: {rms: 0.02 uK}, beam: 10 deg}
+		  - {map: c.fits, frequency: 350, noise: {rms: 0.2 uK}, beam: 10 deg}
+		model:
+		  lmax: 16
+		  spectra: [EE, BB]
+		  components:
+		    dust:
+		      sed: {type: modified_blackbody, reference: 353, beta: beta_d, temperature: 19.6}
+		      power_law: {pivot: 80, slope: -0.4, EE: 56, BB: A_d}
+		  parameters: {beta_d: {range: [1, 2]}, A_d: {range: [0, 60]}}
+	END
+	quietly "$@" simulate "$work/case" --survey "$work/survey.yaml" --nside 8 --overwrite \
 		--set sampler.burn_in=auto --set sampler.target_ess=200 --set sampler.samples=20000
 }
 

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Install the program in each way that the manual gives, outside the checkout, and run
-# the demo on two ranks as the user nobody. The Debian package also runs a polarised job, by itself
+# the demo on two ranks as the user nobody. The Debian package also runs a job with foregrounds, by itself
 # and for the Python package as pip installs it from a git URL. The Debian package is removed afterwards.
 #
 # usage: packages.sh DIST_DIR VERSION
@@ -27,13 +27,13 @@ demo() {
 undo() { dpkg --purge hmcps-mpi >/dev/null 2>&1; }
 quietly apt-get install -y -o DPkg::Lock::Timeout=300 "$dist/hmcps-mpi_${version}"_*.deb
 demo package /usr
-polarised_case /usr/bin/hmcps-mpi
-run_case polarised mpirun -np 2 /usr/bin/hmcps-mpi
-expect "$work/polarised/summary.json" '"trusted": *true'
+foreground_case /usr/bin/hmcps-mpi
+run_case dusty mpirun -np 2 /usr/bin/hmcps-mpi
+expect "$work/dusty/summary.json" '"trusted": *true'
 python3 -m venv "$work/venv"
 quietly env PATH=/usr/bin:/bin "$work/venv/bin/pip" install --no-compile "git+file://$top#subdirectory=python"
-quietly env -i HOME="$work" PATH=/usr/bin:/bin "$work/venv/bin/python" "$top/scripts/test/polarised.py" "$work/case" "$work/from-git"
-echo "package: a polarised job ran under mpirun, and from Python as installed from a git URL"
+quietly env -i HOME="$work" PATH=/usr/bin:/bin "$work/venv/bin/python" "$top/scripts/test/foregrounds.py" "$work/case" "$work/from-git"
+echo "package: a job with foregrounds ran under mpirun, and from Python as installed from a git URL"
 dpkg --purge hmcps-mpi >/dev/null
 
 git clone --quiet "file://$top" "$work/clone"

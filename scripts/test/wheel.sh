@@ -17,8 +17,8 @@ fi
 expect "$(echo "$venv"/lib/*/site-packages/hmcps-*.dist-info/licenses/LICENSES-bundled.txt)" "libcfitsio.a, from"
 
 go -C "$top" build -o "$work/agree" ./scripts/test/agree
-polarised_case alone hmcps-mpi
-quietly alone python "$top/scripts/test/polarised.py" case from-wheel
+foreground_case alone hmcps-mpi
+quietly alone python "$top/scripts/test/foregrounds.py" case from-wheel
 run_case native "$binary"
 same_samples from-wheel native
 
@@ -28,6 +28,6 @@ fi
 expect "$work/refusal" "built without MPI"
 
 quietly env -u HMCPS_BINARY -u PYTHONPATH PATH="$venv/bin:${binary%/*}:$PATH" \
-	python "$top/scripts/test/polarised.py" "$work/case" "$work/launched" "mpirun -np 2"
+	python "$top/scripts/test/foregrounds.py" "$work/case" "$work/launched" "mpirun -np 2"
 expect "$work/launched/run.log" "2 ranks"
-echo "${wheel##*/}: a polarised job ran alone, and under mpirun with the MPI build"
+echo "${wheel##*/}: a job with foregrounds ran alone, and under mpirun with the MPI build"
