@@ -13,6 +13,16 @@ import (
 // may be called from several goroutines at once.
 type Map func(ring distributed.LocalRing, dst []float64)
 
+// Visit shows the values of so many Stokes maps on each ring in turn.
+func (x Map) Visit(rings []distributed.LocalRing, columns int, visit func(ring distributed.LocalRing, values []float64)) {
+	for _, ring := range rings {
+		withScratch(columns*ring.Pixels, func(values []float64) {
+			x(ring, values)
+			visit(ring, values)
+		})
+	}
+}
+
 // Stored returns the Map of this rank's share of I, Q and U. A nil one is zero.
 func Stored(fields sht.Fields, maps [3][]float64) Map {
 	return func(ring distributed.LocalRing, dst []float64) {

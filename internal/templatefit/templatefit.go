@@ -12,6 +12,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/hmcps/hmcps/internal/kernel/parallel"
 	"github.com/hmcps/hmcps/internal/kernel/vector"
 	"github.com/hmcps/hmcps/pkg/comm"
 	"github.com/hmcps/hmcps/pkg/sht"
@@ -106,12 +107,9 @@ func (s *Set) Products(x Map) []float64 {
 	if s.Len() == 0 {
 		return products
 	}
-	var values []float64
-	for _, ring := range s.rings.Local() {
-		values = resize(values, s.fields.Count()*ring.Pixels)
-		x(ring, values)
-		s.AddProducts(products, ring, values)
-	}
+	parallel.Sum(products, s.rings.Len(), func(sums []float64, lo, hi int) {
+		x.Visit(s.rings.Within(lo, hi), s.fields.Count(), func(ring distributed.LocalRing, values []float64) { s.AddProducts(sums, ring, values) })
+	})
 	s.comm.Sum(products)
 	return products
 }
@@ -120,20 +118,23 @@ func (s *Set) Products(x Map) []float64 {
 func (s *Set) Gram(u Weighting) [][]float64 {
 	n := s.Len()
 	flat, gram := make([]float64, n*n), make([][]float64, n)
-	products, maps := make([]RingProduct, n), make([][]float64, n)
+	products := make([]RingProduct, n)
 	for j := range n {
 		products[j], gram[j] = u(s.Map(j)), flat[j*n:(j+1)*n]
 	}
-	var weighted []float64
-	for _, ring := range s.rings.Local() {
-		weighted = resize(weighted, s.fields.Count()*ring.Pixels)
-		for j := range maps {
-			maps[j] = resize(maps[j], len(weighted))
-			s.Map(j)(ring, maps[j])
-			products[j](ring, weighted, maps[j])
-			vector.Project(weighted, maps[:j+1], 0, gram[j])
+	parallel.Sum(flat, s.rings.Len(), func(sums []float64, lo, hi int) {
+		var weighted []float64
+		maps := make([][]float64, n)
+		for _, ring := range s.rings.Within(lo, hi) {
+			weighted = resize(weighted, s.fields.Count()*ring.Pixels)
+			for j := range maps {
+				maps[j] = resize(maps[j], len(weighted))
+				s.Map(j)(ring, maps[j])
+				products[j](ring, weighted, maps[j])
+				vector.Project(weighted, maps[:j+1], 0, sums[j*n:][:n])
+			}
 		}
-	}
+	})
 	if n > 0 {
 		s.comm.Sum(flat)
 	}

@@ -5,6 +5,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/hmcps/hmcps/internal/kernel/parallel"
 	"github.com/hmcps/hmcps/internal/templatefit"
 	"github.com/hmcps/hmcps/pkg/comm"
 	"github.com/hmcps/hmcps/pkg/sht/distributed"
@@ -87,19 +88,16 @@ func accumulate(sum *[]float64, x []float64) {
 func (b *band) addSquares(c comm.Comm, data templatefit.Map, weigh templatefit.RingProduct) {
 	count, rings := b.stokes.Count(), len(b.rings.Grid())
 	sums := make([]float64, count*rings)
-	var values []float64
-	for _, ring := range b.rings.Local() {
-		n := count * ring.Pixels
-		if len(values) < 2*n {
-			values = make([]float64, 4*n)
-		}
-		plain, weighted := values[:n], values[n:2*n]
-		data(ring, plain)
-		weigh(ring, weighted, plain)
-		for i := range count {
-			sums[i*rings+ring.Index] = floats.Dot(templatefit.Stokes(plain, ring, i), templatefit.Stokes(weighted, ring, i))
-		}
-	}
+	parallel.Spans(b.rings.Len(), func(lo, hi int) {
+		var weighted []float64
+		data.Visit(b.rings.Within(lo, hi), count, func(ring distributed.LocalRing, plain []float64) {
+			weighted = append(weighted[:0], plain...)
+			weigh(ring, weighted, plain)
+			for i := range count {
+				sums[i*rings+ring.Index] = floats.Dot(templatefit.Stokes(plain, ring, i), templatefit.Stokes(weighted, ring, i))
+			}
+		})
+	})
 	c.Sum(sums)
 	for i, m := range b.stokes.List() {
 		b.totals[m].squares += floats.Sum(sums[i*rings:][:rings])

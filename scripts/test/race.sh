@@ -18,6 +18,11 @@ for method in split-hmc joint-hmc gibbs; do
 	echo "$method: no race"
 done
 
+# The threads share a pass over a map only if it is large.
+quietly "$binary" simulate "$work/case" --nside 64 --lmax 16 --polarized --overwrite --set sampler.burn_in=0 --set sampler.samples=2
+run_case large "$binary" --threads 2 --set sampler.chains=1
+echo "a large map: no race"
+
 # Lanes share the inputs, the folder and a theory.
 quietly "$binary" simulate "$work/case" --nside 8 --half-maps --overwrite --set sampler.burn_in=6 --set sampler.samples=3 \
 	--set model.spectrum=truth.txt --set 'model.parameters={A: {template: truth.txt, reference: 1, range: [0.1, 4]}}' --set report.bins=

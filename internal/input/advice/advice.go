@@ -10,11 +10,13 @@ import (
 	"github.com/hmcps/hmcps/internal/input/findings"
 	"github.com/hmcps/hmcps/internal/input/skyfile"
 	"github.com/hmcps/hmcps/internal/input/treat"
+	"github.com/hmcps/hmcps/internal/kernel/parallel"
 	"github.com/hmcps/hmcps/internal/pick"
 	"github.com/hmcps/hmcps/internal/templatefit"
 	"github.com/hmcps/hmcps/internal/words"
 	"github.com/hmcps/hmcps/pkg/likelihood"
 	"github.com/hmcps/hmcps/pkg/sht"
+	"github.com/hmcps/hmcps/pkg/sht/distributed"
 )
 
 // Adviser adds its findings on each band to a list.
@@ -97,17 +99,18 @@ func chiSquareOf(d *band.Draft, part sht.Fields, maps [3][]float64) (float64, te
 	}
 	data := templatefit.Stored(part, maps)
 	residual := set.Residual(data, fit.Amplitudes(data))
-	values, sums := make([]float64, part.Count()*4*d.Nside), []float64{0, 0} // of the residual, and of the data
-	for _, ring := range d.Rings.Local() {
-		residual(ring, values[:part.Count()*ring.Pixels])
-		for j, f := range part.List() {
-			weights, whole := ring.Of(v[f]), ring.Of(maps[f])
-			for i, x := range templatefit.Stokes(values, ring, j) {
-				sums[0] += weights[i] * x * x
-				sums[1] += weights[i] * whole[i] * whole[i]
+	sums := []float64{0, 0} // of the residual, and of the data
+	parallel.Sum(sums, d.Rings.Len(), func(sums []float64, lo, hi int) {
+		residual.Visit(d.Rings.Within(lo, hi), part.Count(), func(ring distributed.LocalRing, values []float64) {
+			for j, f := range part.List() {
+				weights, whole := ring.Of(v[f]), ring.Of(maps[f])
+				for i, x := range templatefit.Stokes(values, ring, j) {
+					sums[0] += weights[i] * x * x
+					sums[1] += weights[i] * whole[i] * whole[i]
+				}
 			}
-		}
-	}
+		})
+	})
 	d.Comm.Sum(sums)
 	if sums[0] < 1e-24*sums[1] { // only rounding is left
 		return 0, residual, nil

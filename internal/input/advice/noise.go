@@ -8,6 +8,7 @@ import (
 	"github.com/hmcps/hmcps/internal/input/noise"
 	"github.com/hmcps/hmcps/internal/input/resample"
 	"github.com/hmcps/hmcps/internal/input/skyfile"
+	"github.com/hmcps/hmcps/internal/kernel/parallel"
 	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/internal/words"
 	"github.com/hmcps/hmcps/pkg/healpix"
@@ -64,12 +65,16 @@ func (r *Adviser) examineDepth(d *band.Draft, part sht.Fields) {
 	if d.Plan.Noise[part.First()] == nil || n.Noiseless || n.FloorRMS > 0 || d.Plan.Degrade != nil {
 		return
 	}
-	sums, deepest := []float64{0}, []float64{0}
-	for _, weight := range d.Kept(part) {
-		if weight > 0 {
-			sums[0] += math.Log(weight)
-			deepest[0] = max(deepest[0], weight)
+	sums, deepest, weights := []float64{0}, []float64{0}, d.Kept(part)
+	parallel.Sum(sums, len(weights), func(sums []float64, lo, hi int) {
+		for _, weight := range weights[lo:hi] {
+			if weight > 0 {
+				sums[0] += math.Log(weight)
+			}
 		}
+	})
+	for _, weight := range weights {
+		deepest[0] = max(deepest[0], weight)
 	}
 	d.Comm.Sum(sums)
 	d.Comm.Max(deepest)

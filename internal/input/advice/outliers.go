@@ -25,11 +25,12 @@ func (r *Adviser) examineOutliers(d *band.Draft, part sht.Fields, residual templ
 	}
 	floor := n.FloorRMS * float64(d.Nside) / float64(p.FinalNside())
 	var outliers pixelcheck.Outliers
-	quiet, stokes := 0, make([]float64, part.Count()*4*d.Nside)
+	quiet := 0
 	for j, f := range part.List() {
 		found, count := pixelcheck.Map{Comm: d.Comm, Rings: d.Rings, HasSky: true, Spin: 2 * (part.Count() - 1), Fill: func(ring distributed.LocalRing, values, variances []float64) {
-			residual(ring, stokes[:part.Count()*ring.Pixels])
-			copy(values, templatefit.Stokes(stokes, ring, j))
+			residual.Visit([]distributed.LocalRing{ring}, part.Count(), func(_ distributed.LocalRing, stokes []float64) {
+				copy(values, templatefit.Stokes(stokes, ring, j))
+			})
 			for i, weight := range ring.Of(d.InverseVariance[f]) {
 				if variances[i] = floor * floor; weight == 0 {
 					values[i] = math.NaN()

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/hmcps/hmcps/internal/input/skyfile"
+	"github.com/hmcps/hmcps/internal/kernel/parallel"
 	"github.com/hmcps/hmcps/pkg/sht"
 )
 
@@ -145,9 +146,11 @@ func (d *Draft) Invert() sht.Weights {
 			}
 		}
 	}
-	for i := range w[skyfile.QU] {
-		d.invertPixel(&w, i)
-	}
+	parallel.Spans(len(w[skyfile.QU]), func(lo, hi int) {
+		for i := lo; i < hi; i++ {
+			d.invertPixel(&w, i)
+		}
+	})
 	return sht.Weights{II: w[skyfile.II], QQ: w[skyfile.QQ], UU: w[skyfile.UU], IQ: w[skyfile.IQ], IU: w[skyfile.IU], QU: w[skyfile.QU]}
 }
 

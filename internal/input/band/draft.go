@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"math"
 	"runtime"
-	"slices"
 	"strings"
 
 	"gonum.org/v1/gonum/floats"
@@ -14,6 +13,7 @@ import (
 	"github.com/hmcps/hmcps/internal/input/dense"
 	"github.com/hmcps/hmcps/internal/input/noise"
 	"github.com/hmcps/hmcps/internal/input/skyfile"
+	"github.com/hmcps/hmcps/internal/kernel/parallel"
 	"github.com/hmcps/hmcps/internal/pick"
 	"github.com/hmcps/hmcps/pkg/comm"
 	"github.com/hmcps/hmcps/pkg/likelihood"
@@ -104,7 +104,16 @@ func (d *Draft) allocate(part sht.Fields) error {
 	for _, f := range part.List() {
 		d.Data[f] = make([]float64, d.Rings.Len())
 	}
-	d.InverseVariance[part.First()] = slices.Repeat([]float64{1}, d.Rings.Len())
+	kept := make([]float64, d.Rings.Len())
+	parallel.Spans(len(kept), func(lo, hi int) {
+		for i := lo; i < hi; i++ {
+			kept[i] = 1
+		}
+		for _, f := range part.List() {
+			clear(d.Data[f][lo:hi]) // the system supplies a page when it is first written, which is slow on one thread
+		}
+	})
+	d.InverseVariance[part.First()] = kept
 	return nil
 }
 
@@ -134,15 +143,17 @@ func (d *Draft) problem(s *skyfile.Source, err error) error {
 }
 
 // dropBlanks drops the pixels where values has none.
-func (d *Draft) dropBlanks(part sht.Fields, values []float64) (dropped int) {
+func (d *Draft) dropBlanks(part sht.Fields, values []float64) int {
 	kept := d.Kept(part)
-	for i, x := range values {
-		if math.IsNaN(x) && kept[i] != 0 {
-			kept[i] = 0
-			dropped++
+	return parallel.Count(len(values), func(lo, hi int) (dropped int) {
+		for i := lo; i < hi; i++ {
+			if math.IsNaN(values[i]) && kept[i] != 0 {
+				kept[i] = 0
+				dropped++
+			}
 		}
-	}
-	return dropped
+		return dropped
+	})
 }
 
 // ClearDropped overwrites all that lies in dropped pixels, since a weight of zero would keep a NaN.
@@ -150,11 +161,13 @@ func (d *Draft) ClearDropped() {
 	clearIn := func(part sht.Fields, maps ...[]float64) {
 		kept := d.Kept(part)
 		for _, values := range maps {
-			for i := range values {
-				if kept[i] == 0 {
-					values[i] = 0
+			parallel.Spans(len(values), func(lo, hi int) {
+				for i := lo; i < hi; i++ {
+					if kept[i] == 0 {
+						values[i] = 0
+					}
 				}
-			}
+			})
 		}
 	}
 	for _, f := range d.Fields.List() {
@@ -174,7 +187,8 @@ func (d *Draft) ClearDropped() {
 // CountPixels sums the counts over ranks.
 func (d *Draft) CountPixels() {
 	for i, part := range d.Fields.Parts() {
-		c, pixels := &d.Counts[part], floats.Count(func(w float64) bool { return w > 0 }, d.Kept(part))
+		c, kept := &d.Counts[part], d.Kept(part)
+		pixels := parallel.Count(len(kept), func(lo, hi int) int { return floats.Count(func(w float64) bool { return w > 0 }, kept[lo:hi]) })
 		counts := []*int{&pixels, &c.masked, &c.badNoise, &c.blank, &c.filled, &c.blankTemplate}
 		sums := make([]float64, len(counts))
 		for j, count := range counts {
@@ -198,13 +212,15 @@ func (d *Draft) CountPixels() {
 // does not depend on the ranks.
 func (d *Draft) Total(part sht.Fields, maps [3][]float64) (sum float64) {
 	byRing := make([]float64, len(d.Rings.Grid()))
-	for _, ring := range d.Rings.Local() {
-		for _, f := range part.List() {
-			for _, x := range ring.Of(maps[f]) {
-				byRing[ring.Index] += x
+	parallel.Spans(d.Rings.Len(), func(lo, hi int) {
+		for _, ring := range d.Rings.Within(lo, hi) {
+			for _, f := range part.List() {
+				for _, x := range ring.Of(maps[f]) {
+					byRing[ring.Index] += x
+				}
 			}
 		}
-	}
+	})
 	d.Comm.Sum(byRing)
 	for _, x := range byRing {
 		sum += x
@@ -215,13 +231,15 @@ func (d *Draft) Total(part sht.Fields, maps [3][]float64) (sum float64) {
 // MeasureShape sets WeightShape to the weighted mean of an erratic function of the pixel. It is collective.
 func (d *Draft) MeasureShape() {
 	byRing := make([]float64, len(d.Rings.Grid()))
-	for _, ring := range d.Rings.Local() {
-		for _, f := range d.Fields.List() {
-			for i, w := range ring.Of(d.Weights.At(f, f)) {
-				byRing[ring.Index] += w * float64((ring.First+i+int(f))*7919%1009)
+	parallel.Spans(d.Rings.Len(), func(lo, hi int) {
+		for _, ring := range d.Rings.Within(lo, hi) {
+			for _, f := range d.Fields.List() {
+				for i, w := range ring.Of(d.Weights.At(f, f)) {
+					byRing[ring.Index] += w * float64((ring.First+i+int(f))*7919%1009)
+				}
 			}
 		}
-	}
+	})
 	d.Comm.Sum(byRing)
 	d.WeightShape = floats.Sum(byRing) / floats.Sum(d.SumWeights[:])
 }

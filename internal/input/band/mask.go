@@ -9,6 +9,7 @@ import (
 
 	"github.com/hmcps/hmcps/internal/input/resample"
 	"github.com/hmcps/hmcps/internal/input/skyfile"
+	"github.com/hmcps/hmcps/internal/kernel/parallel"
 	"github.com/hmcps/hmcps/internal/words"
 	"github.com/hmcps/hmcps/pkg/healpix"
 	"github.com/hmcps/hmcps/pkg/sht"
@@ -49,13 +50,16 @@ func (d *Draft) readMask(part sht.Fields) error {
 			if err := d.loadMask(d.scratch(part), &report); err != nil {
 				return err
 			}
-			kept := d.Kept(part)
-			for i, keep := range d.scratch(part) {
-				if keep == 0 && kept[i] != 0 {
-					kept[i] = 0
-					d.Counts[part].masked++
+			kept, keep := d.Kept(part), d.scratch(part)
+			d.Counts[part].masked += parallel.Count(len(kept), func(lo, hi int) (masked int) {
+				for i := lo; i < hi; i++ {
+					if keep[i] == 0 && kept[i] != 0 {
+						kept[i] = 0
+						masked++
+					}
 				}
-			}
+				return masked
+			})
 			d.Masks = append(d.Masks, report)
 		}
 	}
@@ -98,23 +102,26 @@ func (d *Draft) makeBinary(report *MaskReport, values []float64) error {
 		bits |= 1 << bit
 	}
 	extremes := []float64{math.Inf(-1), math.Inf(-1), 0, 0} // -least, most, any fraction, any kept
-	for i, x := range values {
-		keep := x > threshold
-		if bits != 0 {
-			keep = uint32(int64(x))&bits == bits
-		}
-		values[i] = 0
-		if !math.IsNaN(x) && keep != mask.Invert {
-			values[i], extremes[3] = 1, 1
-		}
-		if !math.IsNaN(x) {
-			extremes[0], extremes[1] = max(extremes[0], -x), max(extremes[1], x)
-			if x != math.Trunc(x) {
-				extremes[2] = 1
-				report.Fractions++
+	report.Fractions = parallel.Count(len(values), func(lo, hi int) int {
+		return floats.Count(func(x float64) bool { return x != math.Trunc(x) && !math.IsNaN(x) }, values[lo:hi])
+	})
+	extremes[2] = float64(min(report.Fractions, 1))
+	parallel.Max(extremes, len(values), func(extremes []float64, lo, hi int) {
+		for i := lo; i < hi; i++ {
+			x := values[i]
+			keep := x > threshold
+			if bits != 0 {
+				keep = uint32(int64(x))&bits == bits
+			}
+			values[i] = 0
+			if !math.IsNaN(x) && keep != mask.Invert {
+				values[i], extremes[3] = 1, 1
+			}
+			if !math.IsNaN(x) {
+				extremes[0], extremes[1] = max(extremes[0], -x), max(extremes[1], x)
 			}
 		}
-	}
+	})
 	d.Comm.Max(extremes)
 	span := fmt.Sprintf("the values of column %s run from %.6g to %.6g", mask.Values.Label(), 0-extremes[0], extremes[1])
 	switch {

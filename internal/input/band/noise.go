@@ -9,6 +9,7 @@ import (
 	"github.com/hmcps/hmcps/internal/input/config"
 	"github.com/hmcps/hmcps/internal/input/dense"
 	"github.com/hmcps/hmcps/internal/input/skyfile"
+	"github.com/hmcps/hmcps/internal/kernel/parallel"
 	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/internal/words"
 	"github.com/hmcps/hmcps/pkg/sht"
@@ -217,17 +218,20 @@ func (d *Draft) readNoise(part sht.Fields) error {
 // setInverseVariance drops the pixels in which weight is not a positive number.
 func (d *Draft) setInverseVariance(f sht.Field, weight func(i int) float64) {
 	kept := d.Kept(f.Part())
-	for i := range kept {
-		if kept[i] == 0 {
-			continue
+	d.Counts[f.Part()].badNoise += parallel.Count(len(kept), func(lo, hi int) (dropped int) {
+		for i := lo; i < hi; i++ {
+			if kept[i] == 0 {
+				continue
+			}
+			if w := weight(i); w > 0 && !math.IsInf(w, 0) {
+				d.InverseVariance[f][i] = w
+			} else {
+				kept[i] = 0
+				dropped++
+			}
 		}
-		if w := weight(i); w > 0 && !math.IsInf(w, 0) {
-			d.InverseVariance[f][i] = w
-		} else {
-			kept[i] = 0
-			d.Counts[f.Part()].badNoise++
-		}
-	}
+		return dropped
+	})
 }
 
 // mostInvalid is the share of the unmasked pixels that may hold noise which no
@@ -237,14 +241,18 @@ const mostInvalid = 0.1
 // checkSigns refuses a column with many negative values, unless they are one value,
 // which then marks missing pixels.
 func (d *Draft) checkSigns(part sht.Fields, s *skyfile.Source, values []float64) error {
-	counts, extremes := []float64{0, 0}, []float64{math.Inf(-1), math.Inf(-1)} // negative and all; -least and most
-	for i, kept := range d.Kept(part) {
-		if kept == 0 {
-			continue
+	counts, extremes, kept := []float64{0, 0}, []float64{math.Inf(-1), math.Inf(-1)}, d.Kept(part) // negative and all; -least and most
+	parallel.Sum(counts, len(kept), func(counts []float64, lo, hi int) {
+		for i := lo; i < hi; i++ {
+			if kept[i] != 0 {
+				if counts[1]++; values[i] < 0 {
+					counts[0]++
+				}
+			}
 		}
-		counts[1]++
-		if x := values[i]; x < 0 {
-			counts[0]++
+	})
+	for i := 0; counts[0] > 0 && i < len(kept); i++ {
+		if x := values[i]; x < 0 && kept[i] != 0 {
 			extremes[0], extremes[1] = max(extremes[0], -x), max(extremes[1], x)
 		}
 	}

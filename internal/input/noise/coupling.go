@@ -5,6 +5,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/hmcps/hmcps/internal/kernel/parallel"
 	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/pkg/comm"
 	"github.com/hmcps/hmcps/pkg/sht"
@@ -25,14 +26,16 @@ type coupling struct {
 // newCoupling takes the window's sums over m of w_lm^2, to twice the highest l of the field.
 func newCoupling(c comm.Comm, window []float64) *coupling {
 	k := &coupling{comm: c, top: (len(window) - 1) / 2}
-	legendre := make([]float64, len(window))
 	for i, node := range sht.GaussLegendre(len(window), 1) {
 		if i%c.Size() == c.Rank() {
-			wignerD(legendre, 0, 0, node.Cos)
-			k.cosines = append(k.cosines, node.Cos)
-			k.weights = append(k.weights, node.Area*floats.Dot(window, legendre)/(4*math.Pi))
+			k.cosines, k.weights = append(k.cosines, node.Cos), append(k.weights, node.Area)
 		}
 	}
+	parallel.ForEach(len(k.cosines), func(i int) {
+		legendre := make([]float64, len(window))
+		wignerD(legendre, 0, 0, k.cosines[i])
+		k.weights[i] = k.weights[i] * floats.Dot(window, legendre) / (4 * math.Pi)
+	})
 	return k
 }
 

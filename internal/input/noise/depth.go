@@ -5,6 +5,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/hmcps/hmcps/internal/kernel/parallel"
 	"github.com/hmcps/hmcps/pkg/comm"
 	"github.com/hmcps/hmcps/pkg/likelihood"
 	"github.com/hmcps/hmcps/pkg/sht"
@@ -37,25 +38,29 @@ type depthMap struct {
 
 func newDepthMap(c comm.Comm, o likelihood.Observation, part sht.Fields) *depthMap {
 	extremes := []float64{math.Inf(-1), 0} // minus the least, and the most
-	for i := range o.Rings.Len() {
-		if v := pixelVariance(&o.Weights, part, i); v > 0 {
-			extremes[0], extremes[1] = max(extremes[0], -v), max(extremes[1], v)
+	parallel.Max(extremes, o.Rings.Len(), func(extremes []float64, lo, hi int) {
+		for i := lo; i < hi; i++ {
+			if v := pixelVariance(&o.Weights, part, i); v > 0 {
+				extremes[0], extremes[1] = max(extremes[0], -v), max(extremes[1], v)
+			}
 		}
-	}
+	})
 	c.Max(extremes)
 	d := &depthMap{level: make([]uint8, o.Rings.Len()), count: make([]float64, depthLevels), least: -extremes[0], most: extremes[1]}
 	perLog := depthLevels / math.Log(d.most/d.least)
-	for i := range d.level {
-		v := pixelVariance(&o.Weights, part, i)
-		if v == 0 {
-			d.level[i] = masked
-			continue
+	parallel.Sum(d.count, len(d.level), func(count []float64, lo, hi int) {
+		for i := lo; i < hi; i++ {
+			v := pixelVariance(&o.Weights, part, i)
+			if v == 0 {
+				d.level[i] = masked
+				continue
+			}
+			if d.most > d.least {
+				d.level[i] = uint8(min(perLog*math.Log(v/d.least), depthLevels-1))
+			}
+			count[d.level[i]]++
 		}
-		if d.most > d.least {
-			d.level[i] = uint8(min(perLog*math.Log(v/d.least), depthLevels-1))
-		}
-		d.count[d.level[i]]++
-	}
+	})
 	c.Sum(d.count)
 	return d
 }
@@ -119,12 +124,15 @@ func meanSquares(c comm.Comm, o likelihood.Observation, part sht.Fields, n int, 
 	sums := make([]float64, 2*n)
 	squares, values := sums[:n], sums[n:]
 	for _, field := range part.List() {
-		for i, x := range o.Data[field] {
-			if k := classOf(i); k >= 0 {
-				squares[k] += x * x
-				values[k]++
+		parallel.Sum(sums, o.Rings.Len(), func(sums []float64, lo, hi int) {
+			squares, values := sums[:n], sums[n:]
+			for i, x := range o.Data[field][lo:hi] {
+				if k := classOf(lo + i); k >= 0 {
+					squares[k] += x * x
+					values[k]++
+				}
 			}
-		}
+		})
 	}
 	c.Sum(sums)
 	cells := make([]Cell, n)

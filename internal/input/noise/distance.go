@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/hmcps/hmcps/internal/kernel/parallel"
 	"github.com/hmcps/hmcps/pkg/comm"
 	"github.com/hmcps/hmcps/pkg/likelihood"
 	"github.com/hmcps/hmcps/pkg/sht"
@@ -42,31 +43,33 @@ func distanceCells(c comm.Comm, o likelihood.Observation, part sht.Fields, isMas
 // cos w = (cos d - cos a cos b) / (sin a sin b). So each arc covers its own longitudes and w more.
 func distanceClasses(c comm.Comm, rings *distributed.Rings, isMasked func(i int) bool) []uint8 {
 	grid, arcs, class := rings.Grid(), gatherArcs(c, rings, isMasked), make([]uint8, rings.Len())
-	for _, ring := range rings.Local() {
-		steps := make([]int, ring.Pixels+1) // in the number of arcs that cover a pixel
-		for _, reach := range reaches {
-			angle := reach * math.Sqrt(grid[0].Area)
-			cosReach := math.Cos(angle)
-			if angle >= math.Pi {
-				cosReach = -2 // so that rounding cannot lose the antipode
-			}
-			for _, direction := range []int{-1, 1} {
-				for j := ring.Index + max(direction, 0); j >= 0 && j < len(grid); j += direction {
-					cosWidth := (cosReach - ring.Cos*grid[j].Cos) / (ring.Sin * grid[j].Sin)
-					if cosWidth > 1 {
-						break
-					}
-					cover(steps, ring.Ring, grid[j], arcs[j], math.Acos(max(cosWidth, -1)))
+	parallel.Spans(rings.Len(), func(lo, hi int) {
+		for _, ring := range rings.Within(lo, hi) {
+			steps := make([]int, ring.Pixels+1) // in the number of arcs that cover a pixel
+			for _, reach := range reaches {
+				angle := reach * math.Sqrt(grid[0].Area)
+				cosReach := math.Cos(angle)
+				if angle >= math.Pi {
+					cosReach = -2 // so that rounding cannot lose the antipode
 				}
-			}
-			covering := 0 // those of the shorter reaches are still counted, and lie within these
-			for i, step := range steps[:ring.Pixels] {
-				if covering += step; covering == 0 {
-					class[ring.Offset+i]++
+				for _, direction := range []int{-1, 1} {
+					for j := ring.Index + max(direction, 0); j >= 0 && j < len(grid); j += direction {
+						cosWidth := (cosReach - ring.Cos*grid[j].Cos) / (ring.Sin * grid[j].Sin)
+						if cosWidth > 1 {
+							break
+						}
+						cover(steps, ring.Ring, grid[j], arcs[j], math.Acos(max(cosWidth, -1)))
+					}
+				}
+				covering := 0 // those of the shorter reaches are still counted, and lie within these
+				for i, step := range steps[:ring.Pixels] {
+					if covering += step; covering == 0 {
+						class[ring.Offset+i]++
+					}
 				}
 			}
 		}
-	}
+	})
 	return class
 }
 
@@ -90,19 +93,21 @@ func cover(steps []int, ring, other sht.Ring, arcs []float64, width float64) {
 // gatherArcs gives every rank the first and last pixel of each run of masked ones, ring by ring.
 func gatherArcs(c comm.Comm, rings *distributed.Rings, isMasked func(i int) bool) [][]float64 {
 	arcs, lengths := make([][]float64, len(rings.Grid())), make([]float64, len(rings.Grid()))
-	for _, ring := range rings.Local() {
-		var own []float64
-		for i := range ring.Pixels {
-			switch {
-			case !isMasked(ring.Offset + i):
-			case i > 0 && isMasked(ring.Offset+i-1):
-				own[len(own)-1]++
-			default:
-				own = append(own, float64(i), float64(i))
+	parallel.Spans(rings.Len(), func(lo, hi int) {
+		for _, ring := range rings.Within(lo, hi) {
+			var own []float64
+			for i := range ring.Pixels {
+				switch {
+				case !isMasked(ring.Offset + i):
+				case i > 0 && isMasked(ring.Offset+i-1):
+					own[len(own)-1]++
+				default:
+					own = append(own, float64(i), float64(i))
+				}
 			}
+			arcs[ring.Index], lengths[ring.Index] = own, float64(len(own))
 		}
-		arcs[ring.Index], lengths[ring.Index] = own, float64(len(own))
-	}
+	})
 	c.Sum(lengths)
 	var all []float64
 	for j, own := range arcs {

@@ -6,6 +6,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/hmcps/hmcps/internal/kernel/parallel"
 	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/internal/templatefit"
 	"github.com/hmcps/hmcps/pkg/healpix"
@@ -68,11 +69,13 @@ func leaks(team distributed.Team, o likelihood.Observation, part sht.Fields, lma
 // windowPower returns the sums over m of N^-1/2, scaled to a mean square of 1 over the sphere.
 func windowPower(team distributed.Team, o likelihood.Observation, part sht.Fields, top int) []float64 {
 	window := make([]float64, o.Rings.Len())
-	for i := range window {
-		if v := pixelVariance(&o.Weights, part, i); v > 0 {
-			window[i] = 1 / math.Sqrt(v)
+	parallel.Spans(len(window), func(lo, hi int) {
+		for i := lo; i < hi; i++ {
+			if v := pixelVariance(&o.Weights, part, i); v > 0 {
+				window[i] = 1 / math.Sqrt(v)
+			}
 		}
-	}
+	})
 	square := []float64{floats.Dot(window, window)}
 	team.Comm.Sum(square)
 	floats.Scale(math.Sqrt(float64(o.Rings.Grid().Pixels())/square[0]), window)

@@ -5,6 +5,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/hmcps/hmcps/internal/kernel/parallel"
 	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/internal/templatefit"
 	"github.com/hmcps/hmcps/pkg/comm"
@@ -28,11 +29,9 @@ func SubtractTemplates(c comm.Comm, o likelihood.Observation) ([]float64, error)
 // AddTemplates adds factor times the templates, at these amplitudes, to the data.
 func AddTemplates(c comm.Comm, o likelihood.Observation, factor float64, amplitudes []float64) {
 	combination := templatefit.NewSet(c, o.Rings, o.Fields, o.Templates).Combination(amplitudes)
-	for _, ring := range o.Rings.Local() {
-		values := make([]float64, o.Fields.Count()*ring.Pixels)
-		combination(ring, values)
-		addRing(o, ring, factor, values)
-	}
+	parallel.Spans(o.Rings.Len(), func(lo, hi int) {
+		combination.Visit(o.Rings.Within(lo, hi), o.Fields.Count(), func(ring distributed.LocalRing, values []float64) { addRing(o, ring, factor, values) })
+	})
 }
 
 // addRing adds factor times one ring's values to the data.

@@ -231,9 +231,8 @@ func (r *Residuals) addWhitened(o likelihood.Observation, part sht.Fields, facto
 
 // whiten multiplies one part of the data by N^-1/2.
 func whiten(o likelihood.Observation, part sht.Fields) {
-	parallel.ForEach(len(o.Rings.Local()), func(r int) {
-		ring := o.Rings.Local()[r]
-		for i := ring.Offset; i < ring.Offset+ring.Pixels; i++ {
+	parallel.Spans(o.Rings.Len(), func(lo, hi int) {
+		for i := lo; i < hi; i++ {
 			var x [3]float64
 			for _, field := range part.List() {
 				x[field] = o.Data[field][i]

@@ -118,13 +118,16 @@ func gatherStrip(c comm.Comm, o likelihood.Observation, field sht.Field, first, 
 // the two between them. The last two rows are lost.
 func combineNeighbours(rows [][]float64, grid sht.Grid, along, across float64) [][]float64 {
 	for r, row := range rows[:len(rows)-2] {
-		west := len(row) - 1 // the offset of the south-western neighbour
+		west := len(row) - 1 // the south-western neighbour
 		if grid[r].Phi0 > 0 {
 			west = 0
 		}
 		for j := range row {
-			between := rows[r+1][(j+west)%len(row)] + rows[r+1][(j+west+1)%len(row)]
-			row[j] = along*(row[j]+rows[r+2][j]) + across*between
+			east := west + 1
+			if east == len(row) {
+				east = 0
+			}
+			row[j], west = along*(row[j]+rows[r+2][j])+across*(rows[r+1][west]+rows[r+1][east]), east
 		}
 	}
 	return rows[:len(rows)-2]

@@ -12,6 +12,7 @@ import (
 	"github.com/hmcps/hmcps/internal/input/band"
 	"github.com/hmcps/hmcps/internal/input/config"
 	"github.com/hmcps/hmcps/internal/input/skyfile"
+	"github.com/hmcps/hmcps/internal/kernel/parallel"
 	"github.com/hmcps/hmcps/internal/pick"
 	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/internal/store/chain"
@@ -168,8 +169,7 @@ func (f Fingerprint) addBand(c comm.Comm, index int, b *band.Band) {
 				templates = append(templates, t.Maps...)
 			}
 		}
-		var used digest
-		eachKept(b, part, func(pixel, _ int) { used.add(pixel, 1) })
+		used := digestOfKept(b, part, 0, func(int) float64 { return 1 })
 		f[band+pixelsPart+words.OfPart(part)] = used.total(c)
 		f[band+"map"+words.OfPart(part)] = mapDigest(b, part, data).total(c)
 		f[band+"noise"+words.OfPart(part)] = mapDigest(b, part, noise).total(c)
@@ -178,22 +178,26 @@ func (f Fingerprint) addBand(c comm.Comm, index int, b *band.Band) {
 	}
 }
 
-// eachKept visits a part's pixels with weight, by RING number and by place in the share.
-func eachKept(b *band.Band, part sht.Fields, visit func(pixel, at int)) {
+// digestOfKept takes a part's pixels with weight in one of several maps, whose values go by their places in the share.
+func digestOfKept(b *band.Band, part sht.Fields, number int, value func(at int) float64) digest {
 	weights := b.Weights.At(part.First(), part.First())
-	for _, ring := range b.Rings.Local() {
-		for i, w := range ring.Of(weights) {
-			if w > 0 {
-				visit(ring.First+i, ring.Offset+i)
+	return digest(parallel.Count(b.Rings.Len(), func(lo, hi int) int {
+		var d digest
+		for _, ring := range b.Rings.Within(lo, hi) {
+			for i, w := range ring.Of(weights) {
+				if w > 0 {
+					d.add(number<<32+ring.First+i, value(ring.Offset+i))
+				}
 			}
 		}
-	}
+		return int(d)
+	}))
 }
 
 func mapDigest(b *band.Band, part sht.Fields, maps [][]float64) (d digest) {
 	for j, values := range maps {
 		if values != nil {
-			eachKept(b, part, func(pixel, at int) { d.add(j<<32+pixel, values[at]) })
+			d += digestOfKept(b, part, j, func(at int) float64 { return values[at] })
 		}
 	}
 	return d

@@ -2,8 +2,6 @@ package pixelcheck
 
 import (
 	"math"
-
-	"github.com/hmcps/hmcps/pkg/sht/distributed"
 )
 
 // Share is the chi-square of some values.
@@ -20,8 +18,7 @@ func (s *Share) Add(more Share) {
 // SplitByDepth returns the chi-square of the values whose variance is below its geometric mean, to within
 // an eighth of an octave, and that of the rest.
 func (m Map) SplitByDepth() (deep, shallow Share) {
-	var values, squares histogram
-	m.eachRing(func(_ distributed.LocalRing, r, n []float64) {
+	values, squares := m.histograms(func(values, squares *histogram, r, n []float64) {
 		for i, x := range r {
 			if !math.IsNaN(x) {
 				values[binOf(n[i])]++

@@ -4,7 +4,9 @@ import (
 	"cmp"
 	"math"
 	"slices"
+	"sync"
 
+	"github.com/hmcps/hmcps/internal/kernel/parallel"
 	"github.com/hmcps/hmcps/pkg/comm"
 	"github.com/hmcps/hmcps/pkg/healpix"
 	"github.com/hmcps/hmcps/pkg/sht/distributed"
@@ -35,7 +37,7 @@ const (
 type Map struct {
 	Comm  comm.Comm
 	Rings *distributed.Rings
-	// Fill gives a ring's values, with NaN in dropped pixels, and their variances.
+	// Fill gives a ring's values, with NaN in dropped pixels, and their variances. Several goroutines call it at once.
 	Fill func(ring distributed.LocalRing, values, variances []float64)
 	// HasSky is false for a residual. Under a sky, each pixel is held against its neighbours on the ring:
 	// the curvature x_i - (x_i-1 + x_i+1) / 2 keeps little of a beamed sky.
@@ -84,8 +86,7 @@ func worstOf(all []Outlier) []Outlier {
 // The variance of each value or curvature r is taken as n + s, where n is from the stated noise.
 // The rest, s, is the median of r^2 / 0.455 - n, raised by five times its error.
 func (m Map) Scan() (outliers Outliers, quiet int) {
-	var rest, squares histogram
-	m.eachRing(func(_ distributed.LocalRing, r, n []float64) {
+	rest, squares := m.histograms(func(rest, squares *histogram, r, n []float64) {
 		for i, x := range r {
 			if !math.IsNaN(x) {
 				rest[binOf(x*x*(1/medianOfChi)-n[i])]++
@@ -100,35 +101,53 @@ func (m Map) Scan() (outliers Outliers, quiet int) {
 	if m.HasSky {
 		limit = curvatureSigmas
 	}
+	sums := []float64{0}
 	var found []Outlier
-	m.eachRing(func(ring distributed.LocalRing, r, n []float64) {
-		run := 0
-		for i, x := range r {
-			if run++; !(x*x < quietShare*quietShare*n[i] && x*x < quietShare*quietShare*usual) {
-				run = 0
-			} else if run == quietRun {
-				quiet += quietRun
-			} else if run > quietRun {
-				quiet++
+	var lock sync.Mutex // of those, whose order does not matter
+	parallel.Sum(sums, m.Rings.Len(), func(quiet []float64, lo, hi int) {
+		m.eachRing(lo, hi, func(ring distributed.LocalRing, r, n []float64) {
+			run := 0
+			for i, x := range r {
+				if run++; !(x*x < quietShare*quietShare*n[i] && x*x < quietShare*quietShare*usual) {
+					run = 0
+				} else if run == quietRun {
+					quiet[0] += quietRun
+				} else if run > quietRun {
+					quiet[0]++
+				}
+				if !(x*x > limit*limit*(n[i]+s)) {
+					continue
+				}
+				if sigmas, far := m.judge(r, n, s, limit, i); far {
+					lock.Lock()
+					found = append(found, Outlier{ring.First + i, sigmas})
+					lock.Unlock()
+				}
 			}
-			if !(x*x > limit*limit*(n[i]+s)) {
-				continue
-			}
-			if sigmas, far := m.judge(r, n, s, limit, i); far {
-				found = append(found, Outlier{ring.First + i, sigmas})
-			}
-		}
+		})
 	})
-	sums := []float64{float64(quiet)}
 	m.Comm.Sum(sums)
 	return m.collect(found), int(sums[0])
 }
 
-// eachRing gives the values or the curvatures of each of this rank's rings, with the variances that noise gives them.
-func (m Map) eachRing(do func(ring distributed.LocalRing, r, n []float64)) {
+// histograms returns two, to which add contributes what eachRing gives.
+func (m Map) histograms(add func(first, second *histogram, r, n []float64)) (first, second *histogram) {
+	split := func(both []float64) (*histogram, *histogram) {
+		return (*histogram)(both), (*histogram)(both[len(both)/2:])
+	}
+	both := make([]float64, 2*len(histogram{}))
+	parallel.Sum(both, m.Rings.Len(), func(both []float64, lo, hi int) {
+		first, second := split(both)
+		m.eachRing(lo, hi, func(_ distributed.LocalRing, r, n []float64) { add(first, second, r, n) })
+	})
+	return split(both)
+}
+
+// eachRing gives the values or the curvatures of each ring in a span, with the variances that noise gives them.
+func (m Map) eachRing(lo, hi int, do func(ring distributed.LocalRing, r, n []float64)) {
 	widest := len(m.Rings.Grid()) + 1
 	room := make([]float64, 4*widest)
-	for _, ring := range m.Rings.Local() {
+	for _, ring := range m.Rings.Within(lo, hi) {
 		part := func(k int) []float64 { return room[k*widest:][:ring.Pixels] }
 		x, v, r, n := part(0), part(1), part(2), part(3)
 		if m.Fill(ring, x, v); !m.HasSky {

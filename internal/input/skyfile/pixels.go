@@ -6,6 +6,7 @@ import (
 	"math"
 	"sort"
 
+	"github.com/hmcps/hmcps/internal/kernel/parallel"
 	"github.com/hmcps/hmcps/internal/store/fits"
 	"github.com/hmcps/hmcps/pkg/comm"
 	"github.com/hmcps/hmcps/pkg/healpix"
@@ -88,11 +89,13 @@ func (s *Share) Read(dst []float64, from *Source) error {
 		}
 	}
 	blank, stated := from.Values.HDU().Float("BAD_DATA")
-	for i, x := range dst {
-		if x < -leastBlank || x > leastBlank && from.Use.isSky() || stated && math.Abs(x-blank) <= 1e-6*math.Abs(blank) || math.IsInf(x, 0) {
-			dst[i] = math.NaN()
+	parallel.Spans(len(dst), func(lo, hi int) {
+		for i, x := range dst[lo:hi] {
+			if x < -leastBlank || x > leastBlank && from.Use.isSky() || stated && math.Abs(x-blank) <= 1e-6*math.Abs(blank) || math.IsInf(x, 0) {
+				dst[lo+i] = math.NaN()
+			}
 		}
-	}
+	})
 	return err
 }
 

@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/hmcps/hmcps/internal/input/noise"
+	"github.com/hmcps/hmcps/internal/kernel/parallel"
 	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/pkg/sht"
 	"github.com/hmcps/hmcps/pkg/sht/distributed"
@@ -37,14 +38,16 @@ func (e *estimator) measureMasksAndNoise() {
 	for _, name := range spectrum.Among(spectrum.CMBFields(e.band.Fields)) {
 		a, b := name.Kinds()
 		sums := []float64{0, 0}
-		for pixel := range e.band.Rings.Len() {
-			if e.kept(a, pixel) && e.kept(b, pixel) {
-				sums[0]++
+		parallel.Sum(sums, e.band.Rings.Len(), func(sums []float64, lo, hi int) {
+			for pixel := lo; pixel < hi; pixel++ {
+				if e.kept(a, pixel) && e.kept(b, pixel) {
+					sums[0]++
+				}
+				if a == b {
+					sums[1] += e.windowAt(noiseWindow, a, pixel)
+				}
 			}
-			if a == b {
-				sums[1] += e.windowAt(noiseWindow, a, pixel)
-			}
-		}
+		})
 		e.team.Comm.Sum(sums)
 		e.skyFraction[name] = sums[0] / float64(e.band.Rings.Grid().Pixels())
 		if a == b {

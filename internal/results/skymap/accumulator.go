@@ -7,6 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/hmcps/hmcps/internal/kernel/parallel"
 	"github.com/hmcps/hmcps/internal/store/mapfile"
 	"github.com/hmcps/hmcps/pkg/healpix"
 	"github.com/hmcps/hmcps/pkg/sht"
@@ -74,7 +75,7 @@ func NewAccumulator(team distributed.Team, g Geometry) *Accumulator {
 
 // Add takes in one sample of the sky, in uK, and the values of its parameters. It is collective.
 func (a *Accumulator) Add(sky, parameters []float64) {
-	floats.Add(a.sky, sky[:len(a.sky)])
+	parallel.Spans(len(a.sky), func(lo, hi int) { floats.Add(a.sky[lo:hi], sky[lo:hi]) })
 	if e := a.geometry.Emission; e != nil {
 		floats.Add(a.factors, e.AppendFactors(nil, parameters))
 	}

@@ -8,6 +8,9 @@ import (
 	"path/filepath"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/hmcps/hmcps/internal/kernel/parallel"
 	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/internal/store/fits"
 	"github.com/hmcps/hmcps/internal/store/mapfile"
@@ -168,19 +171,13 @@ func writeSums(c comm.Comm, dir string, view View, header mapfile.Header, rings 
 		nside = min(finest, nside/2) // so that every new pixel holds the centre of an old one
 	}
 	size := healpix.Pixels(nside)
-	sum, count, target := make([]float64, columns*size), make([]float64, columns*size), make([]int, 4*nsideOf(rings))
-	eachRing(rings, columns, fill, func(k int, ring distributed.LocalRing, pixels []float64) {
-		parallel, step := healpix.ParallelAt(nside, math.Atan2(ring.Sin, ring.Cos)), 2*math.Pi/float64(ring.Pixels)
-		for i, v := range pixels {
-			if k == 0 {
-				target[i] = parallel.RingPixel(ring.Phi0 + float64(i)*step)
-			}
-			if !math.IsNaN(v) {
-				sum[k*size+target[i]] += v
-				count[k*size+target[i]]++
-			}
+	sum, count := make([]float64, columns*size), make([]float64, columns*size)
+	for _, t := range parallel.Gather(rings.Len(), func(lo, hi int) tally { return newTally(rings.Within(lo, hi), columns, fill, nside) }) {
+		for k := range t.sums {
+			floats.Add(sum[k*size+t.first:][:len(t.sums[k])], t.sums[k])
+			floats.Add(count[k*size+t.first:][:len(t.sums[k])], t.counts[k])
 		}
-	})
+	}
 	c.Sum(sum)
 	c.Sum(count)
 	for p, n := range count {
@@ -197,4 +194,36 @@ func writeSums(c comm.Comm, dir string, view View, header mapfile.Header, rings 
 		}
 	}
 	return mapfile.Write(c, filepath.Join(dir, view.file()), header, small, maps...)
+}
+
+// tally is the sums and counts of each column on some rings, in a stretch of the pixels of a lower Nside.
+type tally struct {
+	first        int
+	sums, counts [][]float64
+}
+
+func newTally(rings []distributed.LocalRing, columns int, fill templatefit.Map, nside int) (t tally) {
+	if len(rings) == 0 {
+		return t
+	}
+	circleOf := func(ring distributed.LocalRing) healpix.Parallel {
+		return healpix.ParallelAt(nside, math.Atan2(ring.Sin, ring.Cos))
+	}
+	reach := 2 * 4 * nside // a circle of latitude crosses the pixels of two rings
+	t.first = max(circleOf(rings[0]).RingPixel(0)-reach, 0)
+	length := min(circleOf(rings[len(rings)-1]).RingPixel(0)+reach, healpix.Pixels(nside)) - t.first
+	for range columns {
+		t.sums, t.counts = append(t.sums, make([]float64, length)), append(t.counts, make([]float64, length))
+	}
+	eachRing(rings, columns, fill, func(k int, ring distributed.LocalRing, pixels []float64) {
+		circle, step := circleOf(ring), 2*math.Pi/float64(ring.Pixels)
+		for i, v := range pixels {
+			if !math.IsNaN(v) {
+				p := circle.RingPixel(ring.Phi0+float64(i)*step) - t.first
+				t.sums[k][p] += v
+				t.counts[k][p]++
+			}
+		}
+	})
+	return t
 }

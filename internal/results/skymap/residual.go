@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/hmcps/hmcps/internal/input/noise"
+	"github.com/hmcps/hmcps/internal/kernel/parallel"
 	"github.com/hmcps/hmcps/internal/store/mapfile"
 	"github.com/hmcps/hmcps/internal/templatefit"
 	"github.com/hmcps/hmcps/pkg/comm"
@@ -61,21 +62,19 @@ func (a *Accumulator) WriteResidual(dir string, o likelihood.Observation, index 
 		return fmt.Errorf("no residual map for %s: %w", o.Name, err)
 	}
 	maps := newShares(o.Rings, len(fields))
-	eachRing(o.Rings, len(fields), fill, maps.store)
+	parallel.Spans(o.Rings.Len(), func(lo, hi int) { eachRing(o.Rings.Within(lo, hi), len(fields), fill, maps.store) })
 	header := g.header(stokes(o.Fields), "Data less the posterior mean of the beamed sky and the templates",
 		mapfile.Count{Key: "BAND", Value: index + 1})
 	return mapfile.Write(a.team.Comm, filepath.Join(dir, fmt.Sprintf("residual_%d.fits", index+1)), header, o.Rings, maps...)
 }
 
-// eachRing shows visit each column on each of this rank's rings, in turn.
-func eachRing(rings *distributed.Rings, columns int, fill templatefit.Map, visit ringVisitor) {
-	buffer := make([]float64, columns*4*nsideOf(rings))
-	for _, ring := range rings.Local() {
-		fill(ring, buffer[:columns*ring.Pixels])
+// eachRing shows visit each column on each ring, in turn.
+func eachRing(rings []distributed.LocalRing, columns int, fill templatefit.Map, visit ringVisitor) {
+	fill.Visit(rings, columns, func(ring distributed.LocalRing, values []float64) {
 		for k := range columns {
-			visit(k, ring, templatefit.Stokes(buffer, ring, k))
+			visit(k, ring, templatefit.Stokes(values, ring, k))
 		}
-	}
+	})
 }
 
 func nsideOf(rings *distributed.Rings) int { return (len(rings.Grid()) + 1) / 4 }

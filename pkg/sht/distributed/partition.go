@@ -1,6 +1,8 @@
 package distributed
 
 import (
+	"sort"
+
 	"github.com/hmcps/hmcps/internal/kernel"
 	"github.com/hmcps/hmcps/pkg/comm"
 	"github.com/hmcps/hmcps/pkg/sht"
@@ -83,6 +85,14 @@ func (r *Rings) Grid() sht.Grid { return r.grid }
 
 // Local returns this rank's rings. The caller must not change them.
 func (r *Rings) Local() []LocalRing { return r.local }
+
+// Within returns those of this rank's rings that begin at places lo to hi - 1 of its share.
+func (r *Rings) Within(lo, hi int) []LocalRing {
+	before := func(place int) int {
+		return sort.Search(len(r.local), func(i int) bool { return r.local[i].Offset >= place })
+	}
+	return r.local[before(lo):before(hi)]
+}
 
 // Len returns the number of pixels in this rank's share.
 func (r *Rings) Len() int { return r.size }
