@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/hmcps/hmcps/internal/input/config"
 	"github.com/hmcps/hmcps/internal/input/quantity"
 	"github.com/hmcps/hmcps/internal/spectrum"
 )
@@ -31,12 +32,9 @@ func (t *table) takeNamed(rows index, wanted []spectrum.Name, result *Spectra) e
 		result.Cl[name] = cl
 		unread = slices.DeleteFunc(unread, func(i int) bool { return slices.Contains(columns, i) })
 	}
-	// An absent spectrum may count as zero, so a slip in a column's name must not pass for one.
-	for _, name := range absent {
-		for _, i := range unread {
-			if t.misspells(i, name) || t.mistakesField(i, name, wanted) {
-				return t.errorf("has no %v, and %s names no spectrum of the model. If it is that one, call it CL_%[1]v or DL_%[1]v; if not, remove it", name, t.label(i))
-			}
+	for _, column := range unread {
+		if err := t.checkUnread(column, absent, wanted); err != nil {
+			return err
 		}
 	}
 	if len(result.Cl) > 0 {
@@ -103,6 +101,23 @@ func (t *table) columnsOf(name spectrum.Name) (columns []int) {
 	return columns
 }
 
+// checkUnread refuses a column that seems meant for one of the absent spectra, since those may count as zero.
+func (t *table) checkUnread(column int, absent, wanted []spectrum.Name) error {
+	if k := slices.IndexFunc(absent, func(name spectrum.Name) bool { return t.misspells(column, name) }); k >= 0 {
+		return t.errorf("%s seems to be %v; call it just CL_%[2]v or DL_%[2]v", t.label(column), absent[k])
+	}
+	var fields []spectrum.Field
+	for _, name := range wanted {
+		if a, b := name.Fields(); a == b {
+			fields = append(fields, a)
+		}
+	}
+	if slices.ContainsFunc(absent, func(name spectrum.Name) bool { return t.mistakesField(column, name, fields) }) {
+		return t.errorf("%s names a field that has no auto-spectrum here, and is none of %.200s; rename the column, or remove it", t.label(column), config.List(fields))
+	}
+	return nil
+}
+
 // misspells reports whether a column has the name of a spectrum, but for punctuation, a number before it, a unit after it, or the X.
 func (t *table) misspells(column int, name spectrum.Name) bool {
 	a, b := name.Fields()
@@ -119,11 +134,11 @@ func (t *table) misspells(column int, name spectrum.Name) bool {
 
 // mistakesField reports whether a column crosses one field of a spectrum with a field that is unknown, as s1 is beside s1_E.
 // The table must have the auto-spectra of the spectrum's fields, so that a field without one stands out.
-func (t *table) mistakesField(column int, name spectrum.Name, wanted []spectrum.Name) bool {
+func (t *table) mistakesField(column int, name spectrum.Name, fields []spectrum.Field) bool {
 	tabled := func(f spectrum.Field) bool { return f.Auto().OfCMB() || t.columnsOf(f.Auto()) != nil }
 	same := func(f, g spectrum.Field) bool { return strings.EqualFold(string(f), string(g)) }
 	unknown := func(f spectrum.Field) bool {
-		return f != "" && !tabled(f) && !slices.ContainsFunc(wanted, func(n spectrum.Name) bool { a, b := n.Fields(); return same(f, a) || same(f, b) })
+		return f != "" && !tabled(f) && !slices.ContainsFunc(fields, func(g spectrum.Field) bool { return same(f, g) })
 	}
 	a, b := name.Fields()
 	_, rest := cutQuantity(t.columns[column].name)

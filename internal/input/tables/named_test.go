@@ -40,17 +40,17 @@ func TestSpectraOfTracers(t *testing.T) {
 }
 
 func TestASlipInATracersColumnIsNotTakenForZero(t *testing.T) {
-	for _, header := range []string{
-		"DL_g1_X_s1", "DL_s1_X_g1", "DL_g1_X_s1E", "DL_gl_X_s1_E", "DL_g1xs1_E", "DL_g1_s1_E", "D_l_g1_X_s1_E", "Dell_g1_X_s1_E",
-		"DL-g1-X-s1-E", "4:DL_g1_X_s1_E", "DL_g1_X_s1_E [1e-6]",
+	for words, headers := range map[string][]string{
+		"is none of g1, s1_E, s1_B": {"DL_g1_X_s1", "DL_s1_X_g1", "DL_gl_X_s1_E"},
+		"call it just CL_g1_X_s1_E or DL_g1_X_s1_E": {
+			"DL_g1_X_s1E", "DL_g1xs1_E", "DL_g1_s1_E", "D_l_g1_X_s1_E", "Dell_g1_X_s1_E", "DL-g1-X-s1-E", "4:DL_g1_X_s1_E", "DL_g1_X_s1_E [1e-6]",
+		},
+		"both name g1_X_g1, and differ at l = 2": {"CL_g1_X_g1", "DL_g1_X_g1"},
 	} {
-		if _, err := readTracers(t, header, "2"); err == nil || !strings.Contains(err.Error(), "column 4") || !strings.Contains(err.Error(), "DL_g1_X_s1_E;") {
-			t.Errorf("%s: got %v", header, err)
-		}
-	}
-	for _, header := range []string{"CL_g1_X_g1", "DL_g1_X_g1"} {
-		if _, err := readTracers(t, header, "2"); err == nil || !strings.Contains(err.Error(), "both name g1_X_g1, and differ at l = 2") {
-			t.Errorf("%s: got %v", header, err)
+		for _, header := range headers {
+			if _, err := readTracers(t, header, "2"); err == nil || !strings.Contains(err.Error(), "column 4") || !strings.Contains(err.Error(), words) {
+				t.Errorf("%s: got %v", header, err)
+			}
 		}
 	}
 }
