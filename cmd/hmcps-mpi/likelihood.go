@@ -73,6 +73,22 @@ type likelihoodRequest struct {
 	columns    map[string]string
 }
 
+// fromFlags completes a file of spectra whose options are flags that start with prefix, so that messages name those flags.
+func fromFlags(file *config.File, prefix string, columns map[string]string) error {
+	file.Key = prefix
+	if len(columns) > 0 {
+		file.Columns = config.Columns{}
+	}
+	for text, column := range columns {
+		var name spectrum.Name
+		if err := name.UnmarshalText([]byte(strings.TrimSpace(text))); err != nil {
+			return config.Errorf("%s: %v", file.Option("columns"), err)
+		}
+		file.Columns[name.String()] = column
+	}
+	return nil
+}
+
 func (r likelihoodRequest) evaluate(dir string) (*blackwellrao.Value, error) {
 	names := make([]spectrum.Name, len(r.spectra))
 	for i, text := range r.spectra {
@@ -80,15 +96,8 @@ func (r likelihoodRequest) evaluate(dir string) (*blackwellrao.Value, error) {
 			return nil, fmt.Errorf("--spectra: %w", err)
 		}
 	}
-	if len(r.columns) > 0 {
-		r.file.Columns = config.Columns{}
-	}
-	for text, column := range r.columns {
-		var name spectrum.Name
-		if err := name.UnmarshalText([]byte(strings.TrimSpace(text))); err != nil {
-			return nil, fmt.Errorf("--columns: %w", err)
-		}
-		r.file.Columns[name.String()] = column
+	if err := fromFlags(&r.file, "--", r.columns); err != nil {
+		return nil, err
 	}
 	like, err := blackwellrao.Read(dir)
 	if err != nil {

@@ -10,8 +10,10 @@ import (
 	"testing"
 
 	"github.com/hmcps/hmcps/internal/input/config"
+	"github.com/hmcps/hmcps/internal/input/tables"
 	"github.com/hmcps/hmcps/internal/results/report"
 	"github.com/hmcps/hmcps/internal/results/resultstest"
+	"github.com/hmcps/hmcps/internal/spectrum"
 )
 
 func TestLikelihoodOfASpectrumFile(t *testing.T) {
@@ -64,6 +66,35 @@ func TestLikelihoodOfASpectrumFile(t *testing.T) {
 		}
 		if !strings.Contains(err.Error(), words) {
 			t.Errorf("got %q, want %q", err, words)
+		}
+	}
+}
+
+func TestMessagesOnASpectrumNameItsFlags(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "bb.txt")
+	if err := os.WriteFile(path, []byte("# l EE BB\n2 2 1\n3 2 1\n"), 0o666); err != nil {
+		t.Fatal(err)
+	}
+	for command, prefix := range map[string]string{"likelihood": "--", "simulate": "--spectrum-"} {
+		file := config.File{Path: path}
+		if err := fromFlags(&file, prefix, map[string]string{"bb": "3"}); err != nil {
+			t.Fatal(err)
+		}
+		if _, err := tables.ReadSpectra(file, spectrum.BB); err == nil || !strings.Contains(err.Error(), "set "+prefix+"quantity") {
+			t.Errorf("%s: got %v", command, err)
+		}
+		one := config.File{Path: path, Key: prefix, Column: "2"}
+		if _, err := tables.ReadSpectra(one, spectrum.EE, spectrum.BB); err == nil || !strings.Contains(err.Error(), "as in EE=2,BB=3") {
+			t.Errorf("%s: got %v", command, err)
+		}
+		cmd, _, err := root.Find([]string{command})
+		if err != nil {
+			t.Fatal(err)
+		}
+		for _, option := range []string{"column", "columns", "hdu", "quantity", "unit"} {
+			if cmd.Flags().Lookup(strings.TrimPrefix(file.Option(option), "--")) == nil {
+				t.Errorf("%s has no %s", command, file.Option(option))
+			}
 		}
 	}
 }

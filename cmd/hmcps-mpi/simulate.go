@@ -18,6 +18,7 @@ func init() {
 	var threads int
 	var overwrite, polarized bool
 	var values []string
+	var columns map[string]string
 	o := simulate.Defaults(64)
 	cmd := &cobra.Command{
 		Use:   "simulate DIR",
@@ -34,6 +35,9 @@ func init() {
 				}
 			}
 			if o.True, err = parseValues(values); err != nil {
+				return err
+			}
+			if err := fromFlags(&o.Spectrum, "--spectrum-", columns); err != nil {
 				return err
 			}
 			scaled := simulate.Defaults(o.Nside)
@@ -70,6 +74,8 @@ func init() {
 	f.Float64Var(&o.R, "r", 0, "tensor-to-scalar ratio")
 	f.StringVar(&o.Spectrum.Path, "spectrum", "", "`file` of the spectra to draw from (default: built-in LCDM)")
 	f.StringVar(&o.Spectrum.Column, "spectrum-column", "", "its column of TT, if the file leaves that open")
+	f.StringToStringVar(&columns, "spectrum-columns", nil, "those of several spectra, such as TT=2,EE=3, likewise")
+	f.StringVar(&o.Spectrum.HDU, "spectrum-hdu", "", "its FITS extension, likewise")
 	f.StringVar(&o.Spectrum.Quantity, "spectrum-quantity", "", "Dl or Cl, likewise")
 	f.StringVar(&o.Spectrum.Unit, "spectrum-unit", "", "its unit, likewise")
 	f.Float64Var(&o.FWHMArcmin, "fwhm", 0, "width of the Gaussian beam in `arcmin` (default 5760/nside)")

@@ -152,5 +152,13 @@ func given(files []*File) (result []*File) {
 	return result
 }
 
-// Option returns the full key of one of the file's options, for messages.
-func (f File) Option(name string) string { return join(f.Key, name) }
+// ByFlags reports whether the file comes from the command line. Its Key is then what the flags of its options start with, such as "--spectrum-".
+func (f File) ByFlags() bool { return strings.HasPrefix(f.Key, "--") }
+
+// Option returns the full key or the flag of one of the file's options, for messages.
+func (f File) Option(name string) string {
+	if f.ByFlags() {
+		return f.Key + name
+	}
+	return join(f.Key, name)
+}

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/hmcps/hmcps/internal/input/config"
 	"github.com/hmcps/hmcps/internal/spectrum"
@@ -82,7 +83,15 @@ func (t *table) exampleColumns(rows index, wanted []spectrum.Name) string {
 	for i, name := range names[:min(len(names), len(columns))] {
 		pairs = append(pairs, fmt.Sprintf("%v: %d", name, columns[i]+1))
 	}
-	return "{" + config.List(pairs) + "}"
+	return t.asColumns(config.List(pairs))
+}
+
+// asColumns writes pairs such as "TT: 2, EE: 3" as the option "columns" takes them, in a configuration or as a flag.
+func (t *table) asColumns(pairs string) string {
+	if t.source.ByFlags() {
+		return strings.NewReplacer(": ", "=", ", ", ",").Replace(pairs)
+	}
+	return "{" + pairs + "}"
 }
 
 func (t *table) chosenSpectra(rows index) (layout, error) {
@@ -115,7 +124,7 @@ func (t *table) checkHealpyLabels(named layout, wanted []spectrum.Name) error {
 		return nil
 	}
 	return t.errorf("healpy's anafast gives EB before TB, but its write_cl labels them the other way round; set %s, "+
-		"as in {TT: 1, EE: 2, BB: 3, TE: 4, EB: 5, TB: 6}", t.key("columns"))
+		"as in %s", t.key("columns"), t.asColumns("TT: 1, EE: 2, BB: 3, TE: 4, EB: 5, TB: 6"))
 }
 
 // inferOrder takes the one known order under which the values are spectra of a sky.
