@@ -121,7 +121,7 @@ func (j *job) checkOptions() error {
 	case j.Chain == 0:
 		return nil
 	case s.Chains.Auto() || s.PoolBurnIn:
-		return config.Errorf("--chain %d: a job of one chain needs a number for sampler.chains, and cannot go with sampler.pool_burn_in", j.Chain)
+		return config.Errorf("--chain %d: a job of one chain needs a number for sampler.chains, and no pooling: set sampler.pool_burn_in to false", j.Chain)
 	case j.Chain < 0 || j.Chain > int(s.Chains):
 		return config.Errorf("--chain %d: chains are numbered from 1 to sampler.chains, which is %d", j.Chain, s.Chains)
 	case j.Overwrite:

@@ -108,7 +108,7 @@ func (p Part) separation(c Check) string {
 	return fmt.Sprintf(" If they see different fields, such as two bins of redshift, name each in model.components, and give data[%d].sees and data[%d].sees one each.", c.Indices[0], c.Indices[1])
 }
 
-const checkSEDs = "check each sed in model.components, and the bands' frequencies and bandpasses. If a spectral index varies over the sky, add a component with sed.moment"
+const checkSEDs = "check each sed in model.components, and the bands' frequencies, bandpasses, beams and pixel_window. If a spectral index varies over the sky, add a component with sed.moment"
 
 func (p Part) held() string {
 	if p.Held == "" {
