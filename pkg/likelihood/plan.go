@@ -62,6 +62,33 @@ func (v *Level) Plan() plan.Level {
 	return p
 }
 
+// Matrices returns A - V V^T of a gathered level on each of its plan's Coupled spans. That is not counted as work.
+func (v *Level) Matrices(spans []plan.Span) [][]float64 {
+	k, size, widest := v.like, v.layout.Len(), 0
+	gradients, elapsed, matrices := k.gradients, k.elapsed, make([][]float64, len(spans))
+	for _, span := range spans {
+		widest = max(widest, (span.End-span.First)*size)
+	}
+	for j := range widest { // the product with a unit vector is a column, and so a row
+		for _, buffer := range v.buffers {
+			clear(buffer)
+		}
+		for _, span := range spans {
+			if m := span.First + j/size; m < span.End {
+				v.buffers[m][j%size] = 1
+			}
+		}
+		v.Apply()
+		for i, span := range spans {
+			for m := span.First; m < span.End && span.First+j/size < span.End; m++ {
+				matrices[i] = append(matrices[i], v.buffers[m]...)
+			}
+		}
+	}
+	k.gradients, k.elapsed = gradients, elapsed
+	return matrices
+}
+
 // CountTransforms adds work that was done elsewhere to that of TakeGradients. A product counts 1, and a draw of the slack a half.
 func (v *Level) CountTransforms(products float64) { v.like.gradients += products * v.Cost() }
 

@@ -92,7 +92,7 @@ func trajectory(like *likelihood.Likelihood, level *likelihood.Level) work {
 }
 
 func TestAListIsTheCPUsOnEveryKindOfLevel(t *testing.T) {
-	rotations := 0
+	rotations, matrices := 0, 0
 	eachScene(t, func(t *testing.T, d *Device) {
 		for _, g := range d.like.Groups() {
 			g.Level(9)
@@ -102,10 +102,11 @@ func TestAListIsTheCPUsOnEveryKindOfLevel(t *testing.T) {
 		}
 		for _, level := range d.like.Levels() {
 			agree(t, fmt.Sprintf("a list on %v at lmax %d", level.Group(), level.Lmax()), d, 1e-12, trajectory(d.like, level))
+			matrices += min(d.levelOf(level).denseBytes, 1)
 		}
 	})
-	if rotations == 0 {
-		t.Error("no scene has strong bands")
+	if rotations == 0 || matrices < len(scenes) {
+		t.Errorf("%d scenes have strong bands, and %d levels have matrices", rotations, matrices)
 	}
 }
 
@@ -174,6 +175,24 @@ func TestBandsGiveTheSameBitsAloneOrTogether(t *testing.T) {
 	alone.batchBytes = 0
 	run := func(d *Device) [][]float64 { return trajectory(d.like, d.full)(device.NewSpace(d, d.like)) }
 	if first := run(d); !reflect.DeepEqual(first, run(d)) || !reflect.DeepEqual(first, run(tuned(d.card, d.like, alone))) {
+		t.Error("the results differ")
+	}
+}
+
+func TestTeamsAndUnrollingChangeNoBit(t *testing.T) {
+	like, plain, busy := observe(6, 2, scenes["strong bands"]...), usualTuning, usualTuning
+	plain.teams, busy.teams, busy.unrolled = 1, 3, 2
+	run := func(choice tuning) [][]float64 {
+		s := device.NewSpace(tuned(theCard(t), like, choice), like)
+		x, g, l := random(s, 1), random(s, 2), s.On(like.Level(6))
+		l.Repeat(12, func() {
+			l.Mix(x, 0.5, device.Times(randomMatrix(len(x.Fields), len(x.Fields), 6), l.Sum(g, x)).By(0.01))
+			l.AddProduct(g, x)
+		})
+		l.Run()
+		return [][]float64{x.Read(), g.Read()}
+	}
+	if !reflect.DeepEqual(run(plain), run(busy)) {
 		t.Error("the results differ")
 	}
 }

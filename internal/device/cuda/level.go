@@ -15,9 +15,11 @@ type level struct {
 	plan.Level
 	host             *likelihood.Level
 	products, slacks []*batch
-	blank            []int   // the maps that take part in a product, but see no field
-	columns          []int32 // the amplitude of each column of V, map after map
-	rows             parts   // of the layout, once normals have been drawn
+	blank            []int          // the maps that take part in a product, but see no field
+	columns          []int32        // the amplitude of each column of V, map after map
+	rows             parts          // of the layout, once normals have been drawn
+	denseBytes       int            // of its matrices, if it is to have them
+	matrices         driver.Address // once they are on the card
 }
 
 // levelOf plans a level the first time. It allocates nothing on the card.
@@ -35,19 +37,30 @@ func (d *Device) levelOf(host *likelihood.Level) *level {
 			v.columns = append(v.columns, int32(amplitude))
 		}
 	}
-	d.levels[host] = v
+	d.levels[host], v.denseBytes = v, d.denseBytes(v)
 	return v
 }
 
-func (v *level) mapBytes() int { return word * len(v.Maps) * v.host.Layout().Len() }
+func (v *level) mapBytes() int {
+	return (1 + min(v.denseBytes, 1)) * word * len(v.Maps) * v.host.Layout().Len()
+}
+
+// stageMaps sets the level's maps to M x.
+func (d *Device) stageMaps(x *device.Vector) {
+	device.Stage(d, d.level.host, x)
+	for _, m := range d.level.blank {
+		d.SumInto(device.Part{Field: m})
+	}
+}
 
 // multiply sets the level's maps to (A - V V^T) M x.
 func (d *Device) multiply(x *device.Vector) {
 	v := d.level
-	device.Stage(d, v.host, x)
-	for _, m := range v.blank {
-		d.SumInto(device.Part{Field: m})
+	if v.denseBytes > 0 {
+		d.multiplyDensely(x)
+		return
 	}
+	d.stageMaps(x)
 	weights := d.projectOnTemplates()
 	for _, b := range v.products {
 		d.apply(b)

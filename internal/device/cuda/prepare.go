@@ -51,7 +51,7 @@ func (d *Device) likelihoodBytes() (total int) {
 	tables, stages := map[*float64]int{}, map[*legendreStage]bool{}
 	for _, host := range d.like.Levels() {
 		v := d.levelOf(host)
-		scratch[forMaps] = max(scratch[forMaps], v.mapBytes())
+		scratch[forMaps], total = max(scratch[forMaps], v.mapBytes()), total+v.denseBytes
 		for i, b := range slices.Concat(v.products, v.slacks) {
 			for s, bytes := range d.needs(b, i >= len(v.products)) {
 				scratch[s] = max(scratch[s], bytes)

@@ -51,7 +51,12 @@ func (d *Device) execute(v *likelihood.Level, translate func()) []float64 {
 	device.Fail(d.card.Upload(d.scratch[forProgram].Address, d.text))
 	first := 0
 	for _, s := range d.segments {
-		device.Fail(d.card.Run(d.launches[first:s.end], s.times))
+		round := d.launches[first:s.end]
+		if each := d.tuning.unrolled; s.times >= driver.LeastReplays*each {
+			device.Fail(d.card.Run(slices.Repeat(round, each), s.times/each))
+			s.times %= each
+		}
+		device.Fail(d.card.Run(round, s.times))
 		first = s.end
 	}
 	runtime.KeepAlive(translate) // and so its vectors, which the card may otherwise reclaim before it has the launches

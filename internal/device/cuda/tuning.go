@@ -12,6 +12,12 @@ type tuning struct {
 	ringsEach func(lmax, spin int) int
 	// batchBytes limits the phases of operators that share launches. Large ones fill the card by themselves.
 	batchBytes int
+	// denseBytes limits the matrices of a level, which should stay in the card's cache.
+	denseBytes int
+	// teams is the most warps that share the sums of some coefficients.
+	teams int
+	// unrolled is the rounds of a long loop that make one graph.
+	unrolled int
 	// stagedBytes is the most of a launch's sums and terms that each block copies to shared memory.
 	stagedBytes int
 	// sharedBytes limits the shared memory of a block, if the card does not. Longer sequences lie in global memory.
@@ -33,5 +39,6 @@ var usualTuning = tuning{
 		}
 		return 8
 	},
-	batchBytes: 256 << 20, stagedBytes: 16 << 10, sharedBytes: math.MaxInt, leastSine: 1,
+	batchBytes: 256 << 20, denseBytes: 48 << 20, teams: 16, unrolled: 16,
+	stagedBytes: 32 << 10, sharedBytes: math.MaxInt, leastSine: 1,
 }

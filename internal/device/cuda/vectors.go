@@ -27,13 +27,14 @@ type term struct {
 }
 
 type sum struct {
-	y     operand
-	terms int64
+	y             operand
+	first, end    int32
+	wave, waveEnd int32
 }
 
 type sumsArguments struct {
-	text                       driver.Address
-	count, staged, lmax, level int32
+	text                              driver.Address
+	count, staged, lmax, level, teams int32
 }
 
 type overlapsArguments struct {
@@ -96,22 +97,52 @@ func (d *Device) term(factor float64, f, x operand) { d.terms = append(d.terms, 
 // SumInto implements device.Summer.
 func (d *Device) SumInto(y device.Part) {
 	d.flushOverlaps()
-	d.sums, d.summed = append(d.sums, sum{d.write(y), int64(len(d.terms) - d.summed)}), len(d.terms)
+	d.sums, d.summed = append(d.sums, sum{y: d.write(y), first: int32(d.summed), end: int32(len(d.terms))}), len(d.terms)
 }
 
 func (d *Device) flushSums() {
 	if len(d.sums) == 0 {
 		return
 	}
-	lmax, text := d.level.host.Lmax(), slices.Concat(driver.Bytes(d.sums), driver.Bytes(d.terms))
-	threads := threadsFor(lmax+1, vectorThreads)
-	shape := driver.Shape{Blocks: blocksOf(lmax+1, threads), Rows: 2*lmax + 1, Threads: threads}
+	const warpsEach = 64 // that a processor holds
+	lmax, teams := d.level.host.Lmax(), 1
+	if room := min(d.tuning.teams, warpsEach*d.card.Processors*warp/d.level.host.Layout().Len()); room > 1 {
+		teams = min(room, d.sortIntoWaves())
+	}
+	width, text := warp, slices.Concat(driver.Bytes(d.sums), driver.Bytes(d.terms))
+	if teams == 1 {
+		width = threadsFor(lmax+1, vectorThreads)
+	}
+	shape := driver.Shape{Blocks: blocksOf(lmax+1, width), Rows: 2*lmax + 1, Threads: teams * width}
 	if len(text) <= d.tuning.stagedBytes {
 		shape.SharedBytes = len(text)
 	}
-	arguments := sumsArguments{put(d, text), int32(len(d.sums)), int32(shape.SharedBytes / word), int32(d.full.Lmax()), int32(lmax)}
+	arguments := sumsArguments{put(d, text), int32(len(d.sums)), int32(shape.SharedBytes / word), int32(d.full.Lmax()), int32(lmax), int32(teams)}
 	d.sums, d.terms, d.summed = d.sums[:0], d.terms[:0], 0
 	launch(d, "sums", shape, arguments)
+}
+
+// sortIntoWaves puts each waiting sum in the first wave after those of the sums that it depends on. It returns the size of the largest.
+func (d *Device) sortIntoWaves() (largest int) {
+	read, written := map[driver.Address]int32{}, map[driver.Address]int32{} // by the last wave, counted from 1
+	for i := range d.sums {
+		s := &d.sums[i]
+		s.wave = 1 + max(read[s.y.values], written[s.y.values])
+		for _, t := range d.terms[s.first:s.end] {
+			s.wave = max(s.wave, 1+written[t.x.values])
+		}
+		for _, t := range d.terms[s.first:s.end] {
+			read[t.x.values] = max(read[t.x.values], s.wave)
+		}
+		written[s.y.values] = s.wave
+	}
+	slices.SortStableFunc(d.sums, func(a, b sum) int { return int(a.wave - b.wave) })
+	for first, end := 0, 1; end <= len(d.sums); end++ {
+		if end == len(d.sums) || d.sums[end].wave != d.sums[first].wave {
+			d.sums[first].waveEnd, largest, first = int32(end), max(largest, end-first), end
+		}
+	}
+	return largest
 }
 
 // overlap adds the sum of x z over m to the program's results.

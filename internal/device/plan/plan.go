@@ -3,7 +3,11 @@
 // The slices belong to the likelihood, and never change.
 package plan
 
-import "github.com/hmcps/hmcps/pkg/sht"
+import (
+	"slices"
+
+	"github.com/hmcps/hmcps/pkg/sht"
+)
 
 // Lanes is the number of ring pairs in a Block.
 const Lanes = 8
@@ -14,6 +18,32 @@ type Level struct {
 	Products   []Operator // together they multiply the maps by A
 	Slacks     []Operator // together they set the maps to a draw of N(0, tau - A)
 	Amplitudes int        // of the whole likelihood
+}
+
+// Span is the maps of a level from First to End - 1.
+type Span struct{ First, End int }
+
+// Coupled returns the shortest spans that no operator or template joins to each other. They hold all the maps of the products.
+func (v Level) Coupled() (spans []Span) {
+	for _, o := range v.Products {
+		own := Span{o.First, o.First + len(o.Kinds)}
+		if i := slices.IndexFunc(spans, func(s Span) bool { return v.shareTemplates(s, own) }); i >= 0 {
+			own.First, spans = spans[i].First, spans[:i]
+		}
+		spans = append(spans, own)
+	}
+	return spans
+}
+
+func (v Level) shareTemplates(a, b Span) bool {
+	for _, one := range v.Maps[a.First:a.End] {
+		for _, other := range v.Maps[b.First:b.End] {
+			if slices.ContainsFunc(one.Amplitudes, func(amplitude int) bool { return slices.Contains(other.Amplitudes, amplitude) }) {
+				return true
+			}
+		}
+	}
+	return false
 }
 
 // Map is the coefficients of a band's T, E or B. Vectors are in the likelihood's layout.

@@ -56,7 +56,7 @@ func (card *Card) function(v variant) (function C.uintptr_t, err error) {
 }
 
 const (
-	leastReplays = 4   // fewer do not repay a graph
+	LeastReplays = 4   // fewer do not repay a graph
 	mostGraphs   = 256 // that are kept
 )
 
@@ -67,7 +67,7 @@ func (card *Card) Run(launches []Launch, times int) error {
 	}
 	return card.do(func() (result C.int) {
 		graph, known := card.graphs[string(Bytes(launches))]
-		if !known && times >= leastReplays {
+		if !known && times >= LeastReplays {
 			graph, result = card.capture(launches)
 			known = result == 0
 		}

@@ -24,6 +24,12 @@ __device__ inline double2 operator*(double2 z, double2 w) { return {z.x * w.x - 
 __device__ inline double2 operator*(double x, double2 z) { return {x * z.x, x * z.y}; }
 __device__ inline double2 conjugate(double2 z) { return {z.x, -z.y}; }
 
+// Returns the sum over the lanes of a warp.
+__device__ inline double over_warp(double x) {
+  for (int bit = 1; bit < 32; bit *= 2) x += __shfl_xor_sync(WHOLE_WARP, x, bit);
+  return x;
+}
+
 // Rows are numbered as by sht.Row.ID: 0 for m = 0, then 2m - 1 for the real parts and 2m for the imaginary parts.
 __device__ inline int order_of(int row) { return (row + 1) / 2; }
 

@@ -22,9 +22,11 @@ struct Term {
   Operand f, x;
 };
 
+// The sums of a wave follow one another, and none needs another's result.
 struct Sum {
   Operand y;
-  Index terms;  // they follow those of the last sum
+  int first, end;      // of its terms
+  int wave, wave_end;  // the first sum of a wave knows its end
 };
 
 struct Sums {
@@ -32,26 +34,56 @@ struct Sums {
   int count;
   int staged;       // the words of the text, or zero if shared memory is not to hold it
   int lmax, level;  // the band limits of the likelihood and of the level
+  int teams;
 };
 
-// Sets each y in turn to the sum of factor f x. A thread takes one coefficient through all the sums, and blockIdx.y is its row.
-// A small level waits for each load in turn, so the block first fetches the whole text at once.
-KERNEL(sums, 256, Sums) {
-  int first = order_of(blockIdx.y) + blockIdx.x * blockDim.x, l = first + threadIdx.x;
-  if (first > a.level) return;
+// Sets each y to the sum of factor f x. A thread takes one coefficient, and blockIdx.y is its row. A small level waits
+// for each load in turn. So the block first fetches the whole text at once, and teams of its threads share each wave.
+KERNEL(sums, 512, Sums) {
+  int width = blockDim.x / a.teams, team = threadIdx.x / width;
+  int start = order_of(blockIdx.y) + blockIdx.x * width, l = start + threadIdx.x % width;
+  if (start > a.level) return;
   for (int i = threadIdx.x; i < a.staged; i += blockDim.x) ((Word*)shared)[i] = a.text[i];
-  __syncthreads();
-  if (l > a.level) return;
   Coefficient at(a.lmax, a.level, blockIdx.y, l);
   const Sum* list = a.staged ? (const Sum*)shared : (const Sum*)a.text;
-  const Term* term = (const Term*)(list + a.count);
-  for (int i = 0; i < a.count; i++) {
-    Sum sum = list[i];
-    double total = 0;
+  const Term* terms = (const Term*)(list + a.count);
+  for (int first = 0, end; first < a.count; first = end) {
+    __syncthreads();
+    end = a.teams > 1 ? list[first].wave_end : a.count;
+    for (int i = first + team; i < end && l <= a.level; i += a.teams) {
+      Sum sum = list[i];
+      double total = 0;
 #pragma unroll 4
-    for (int j = 0; j < sum.terms; j++) total = fma(term[j].factor * at.of(term[j].f), at.of(term[j].x), total);
-    at.of(sum.y) = total, term += sum.terms;
+      for (int j = sum.first; j < sum.end; j++) total = fma(terms[j].factor * at.of(terms[j].f), at.of(terms[j].x), total);
+      at.of(sum.y) = total;
+    }
   }
+}
+
+// DenseMap is a map's rows of a matrix, whose columns are some of the coefficients of all the maps.
+struct DenseMap {
+  const double* rows;
+  int first, columns;
+};
+
+struct Dense {
+  const DenseMap* maps;  // by blockIdx.y
+  const double* from;
+  double* to;
+  Index size;  // of a map
+};
+
+// Multiplies the maps by their matrices. A warp takes one row.
+KERNEL(dense, 128, Dense) {
+  DenseMap own = a.maps[blockIdx.y];
+  int lane = threadIdx.x % 32, row = (blockIdx.x * blockDim.x + threadIdx.x) / 32;
+  if (row >= a.size) return;
+  const double *entries = own.rows + (Index)row * own.columns, *x = a.from + own.first;
+  double sum = 0;
+#pragma unroll 16
+  for (int i = lane; i < own.columns; i += 32) sum = fma(entries[i], x[i], sum);
+  sum = over_warp(sum);
+  if (lane == 0) a.to[blockIdx.y * a.size + row] = sum;
 }
 
 struct Overlaps {
@@ -93,7 +125,7 @@ KERNEL(total_amplitudes, 32, Amplitudes) {
 #pragma unroll 8
     for (int l = threadIdx.x; l <= a.level; l += 32) sum -= a.overlaps[(Index)column * (a.level + 1) + l];
   }
-  for (int bit = 1; bit < 32; bit *= 2) sum += __shfl_xor_sync(WHOLE_WARP, sum, bit);
+  sum = over_warp(sum);
   if (threadIdx.x == 0) a.weights[blockIdx.x] = sum;
 }
 
