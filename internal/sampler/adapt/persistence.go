@@ -19,19 +19,40 @@ const (
 	// parameterRenewal is the share of the full level's momentum that parameters give up.
 	// Without it and parameterEffort, r-and-lensing costs two thirds more.
 	parameterRenewal = 0.6
+	// binRenewal is the share of a lower level's that bins of wideBin multipoles give up.
+	// Without it, the sigma of a sky of Planck's size in 25 bins take twice as long.
+	binRenewal, wideBin = 0.5, 32
 )
 
 // persistence returns the share of its momentum that a level keeps from one iteration to the next.
 // A lower level loses as much in each of its turns.
 func (a *Adaptation) persistence(level moves.Level, turns float64) float64 {
+	most := math.Pow(lowerPersistence, turns)
 	if level.Lmax() == a.Posterior.Lmax {
-		return min(fullPersistence, 1-a.mostOn(level, termTuning.renewal))
+		most = fullPersistence
 	}
-	return math.Pow(lowerPersistence, turns)
+	return min(most, 1-a.mostOn(level, func(t termTuning) float64 { return t.renewal(level.Lmax()) }))
 }
 
-func (bandpowerTuning) renewal() float64  { return 0 }
-func (*ParameterTuning) renewal() float64 { return parameterRenewal }
+// A level's own multipoles are the upper half of them, and the narrowest bin in the middle of that decides.
+func (b bandpowerTuning) renewal(limit int) (share float64) {
+	for _, c := range b.bandpowers.Cells() {
+		if l := 3 * limit / 4; limit < b.Posterior.Lmax && c.Bin.Lo <= l && l <= c.Bin.Hi {
+			if c.Bin.Hi-c.Bin.Lo+1 < wideBin {
+				return 0
+			}
+			share = binRenewal
+		}
+	}
+	return share
+}
+
+func (p *ParameterTuning) renewal(limit int) float64 {
+	if limit < p.Posterior.Lmax {
+		return 0
+	}
+	return parameterRenewal
+}
 
 // A single multipole feels its own slow modes, which a momentum that is always new leaves to a random walk.
 func (bandpowerTuning) withoutPersistence() float64  { return 2 }

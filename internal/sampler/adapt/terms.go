@@ -15,8 +15,8 @@ type termTuning interface {
 	correlations() []float64
 	// effort returns the steps that it wants of the full level, for each unit of sqrt(stiffness * variance).
 	effort() float64
-	// renewal returns the least share of the full level's momentum that it wants given up in each iteration.
-	renewal() float64
+	// renewal returns the least share of the momentum that it wants given up in each iteration, on the level of a band limit.
+	renewal(limit int) float64
 	// withoutPersistence returns the factor on the steps that it wants if no momentum can be kept.
 	withoutPersistence() float64
 	// suitsPatch reports whether its Gaussianiser has coordinates for a woven rescaling.
