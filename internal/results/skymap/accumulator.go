@@ -75,7 +75,11 @@ func NewAccumulator(team distributed.Team, g Geometry) *Accumulator {
 
 // Add takes in one sample of the sky, in uK, and the values of its parameters. It is collective.
 func (a *Accumulator) Add(sky, parameters []float64) {
-	parallel.Spans(len(a.sky), func(lo, hi int) { floats.Add(a.sky[lo:hi], sky[lo:hi]) })
+	const span = 1 << 18
+	parallel.NewLoop(a.team.Threads).Run(1+len(a.sky)/span, func(_, i int) {
+		own := a.sky[i*span : min((i+1)*span, len(a.sky))]
+		floats.Add(own, sky[i*span:][:len(own)])
+	})
 	if e := a.geometry.Emission; e != nil {
 		floats.Add(a.factors, e.AppendFactors(nil, parameters))
 	}
