@@ -22,6 +22,7 @@ func pooled(t *testing.T) job {
 }
 
 func TestAutomaticChainsFollowTheCoresAndAreKept(t *testing.T) {
+	testenv.Long(t)
 	j := laidOut(t)
 	j.twin().finish(0, "auto chose 1 chain on 1 rank of 1 thread")
 	onThreads := j.twin().with("--threads", "2").finish(0, "auto chose 2 chains on 1 rank of 1 thread each", "reached sampler.target_ess")

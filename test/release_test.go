@@ -6,6 +6,8 @@ import (
 	"reflect"
 	"regexp"
 	"testing"
+
+	"github.com/hmcps/hmcps/internal/testkit/testenv"
 )
 
 // The folders of testdata hold runs of each release, at Nside 4 and lmax 8. Never
@@ -58,6 +60,9 @@ func TestReleasedRunsCanBeExtended(t *testing.T) {
 	for _, config := range configs {
 		dir := filepath.Dir(config)
 		t.Run(filepath.Base(filepath.Dir(dir))+"/"+filepath.Base(dir), func(t *testing.T) {
+			if kind := filepath.Base(dir); kind != "temperature" && kind != "foregrounds" {
+				testenv.Long(t)
+			}
 			wantExtended(jobOf(t, config).takingOver(filepath.Join(dir, "finished")))
 			begun := jobOf(t, config).takingOver(filepath.Join(dir, "begun"))
 			if got := len(begun.finish(0, "resuming").chain(1)); got != releasedSamples {
