@@ -32,7 +32,7 @@ run_case dusty mpirun -np 2 /usr/bin/hmcps-mpi
 expect "$work/dusty/summary.json" '"trusted": *true'
 python3 -m venv "$work/venv"
 quietly env PATH=/usr/bin:/bin "$work/venv/bin/pip" install --no-compile "git+file://$top#subdirectory=python"
-quietly env -i HOME="$work" PATH=/usr/bin:/bin "$work/venv/bin/python" "$top/scripts/test/foregrounds.py" "$work/case" "$work/from-git"
+quietly env -i HOME="$work" PATH=/usr/bin:/bin "$work/venv/bin/python" "$top/scripts/test/from_arrays.py" "$work/case" "$work/from-git"
 echo "package: a job with foregrounds ran under mpirun, and from Python as installed from a git URL"
 dpkg --purge hmcps-mpi >/dev/null
 

@@ -18,7 +18,7 @@ expect "$(echo "$venv"/lib/*/site-packages/hmcps-*.dist-info/licenses/LICENSES-b
 
 go -C "$top" build -o "$work/agree" ./scripts/test/agree
 foreground_case alone hmcps-mpi
-quietly alone python "$top/scripts/test/foregrounds.py" case from-wheel
+quietly alone python "$top/scripts/test/from_arrays.py" case from-wheel
 run_case native "$binary"
 same_samples from-wheel native
 
@@ -28,6 +28,6 @@ fi
 expect "$work/refusal" "built without MPI"
 
 quietly env -u HMCPS_BINARY -u PYTHONPATH PATH="$venv/bin:${binary%/*}:$PATH" \
-	python "$top/scripts/test/foregrounds.py" "$work/case" "$work/launched" "mpirun -np 2"
+	python "$top/scripts/test/from_arrays.py" "$work/case" "$work/launched" "mpirun -np 2"
 expect "$work/launched/run.log" "2 ranks"
 echo "${wheel##*/}: a job with foregrounds ran alone, and under mpirun with the MPI build"

@@ -1,6 +1,6 @@
 """Fit dust and the CMB to a few small bands from arrays, with nothing but the installed package, and draw the result.
 
-usage: foregrounds.py SIMULATED_DIR OUT_DIR [LAUNCHER]
+usage: from_arrays.py SIMULATED_DIR OUT_DIR [LAUNCHER]
 """
 
 import os
