@@ -30,7 +30,9 @@ def machine(rig: Rig) -> Rows:
 def side_by_side(rig: Rig, fields: str, nside: int, lmax: int, _turn: int) -> dict[str, Any]:
     """Time both programs once. EB stands for several bands, and ducc0 makes the transforms of each."""
     bands = BANDS if fields == "EB" else 1
-    peer = output(sys.executable, Path(__file__).with_name("peers.py"), nside, lmax, fields, bands, **WARM_HEAP)
+    peer = output(
+        sys.executable, Path(__file__).with_name("peers.py"), nside, lmax, fields, bands, check=True, **WARM_HEAP
+    )
     ours = rig.bench("--nside", nside, "--lmax", lmax, "--fields", fields, *(["--bands", bands] if bands > 1 else []))
     seconds = ours["bands"]["unrelated_seconds"] if bands > 1 else ours["gradient_seconds"]
     return {"ours": ours, "seconds": seconds, "ducc0": json.loads(peer)}
