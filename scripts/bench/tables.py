@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Measure speed and cost on this machine, and print the manual's tables of them.
 
-All the tables take about four hours on two cores, half of it for the run at Planck's size. Started again with
+All the tables take about 80 minutes on two cores, half of it for the run at Planck's size. Started again with
 the same build, it goes on from where it stopped. All but "machine", "gradient" and "memory" need the reference folder.
 """
 

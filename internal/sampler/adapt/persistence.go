@@ -20,7 +20,7 @@ const (
 	// Without it and parameterEffort, r-and-lensing costs two thirds more.
 	parameterRenewal = 0.6
 	// binRenewal is the share of a lower level's that bins of wideBin multipoles give up.
-	// Without it, the sigma of a sky of Planck's size in 25 bins take twice as long.
+	// Without it, the slowest sigma of planck in 25 bins takes about twice as long.
 	binRenewal, wideBin = 0.5, 32
 )
 
