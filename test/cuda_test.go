@@ -64,7 +64,7 @@ func TestAFailureOfTheGPULosesNoCheckpoint(t *testing.T) {
 
 func TestEachRankTakesAGPUForItsChains(t *testing.T) {
 	j := briefJob(t).set("sampler.chains=3").onGPU().emulated("CARDS=2")
-	wantSame(j.finish(2, "of 2 visible", cuda.Untried), j.twin().finish(0), 3)
+	wantSame(j.finish(2, "of 2 visible"), j.twin().finish(0), 3)
 	j.twin().set("sampler.chains=1").start(2).expect(2, "a chain on a GPU has one rank, and there are 2 for 1 chain")
 }
 
@@ -118,7 +118,7 @@ func TestAnEnsembleOnTheGPUIsTheCPUs(t *testing.T) {
 		}
 		return values
 	}
-	if got, want := pulls("cuda", cuda.Untried), pulls("cpu"); floats.Sum(want) == 0 || !floats.EqualApprox(got, want, 1e-5) {
+	if got, want := pulls("cuda", "run on a GPU"), pulls("cpu"); floats.Sum(want) == 0 || !floats.EqualApprox(got, want, 1e-5) {
 		t.Errorf("the pulls are %v, and on the CPU %v", got, want)
 	}
 }

@@ -59,7 +59,7 @@ func (j *job) openDevice() error {
 	}
 	card, err := cuda.Card()
 	if err == nil {
-		j.notes = append(j.notes, fmt.Sprintf("the first rank uses %v, of %d visible", card, card.Count), "note: "+cuda.Untried)
+		j.notes = append(j.notes, fmt.Sprintf("the first rank uses %v, of %d visible", card, card.Count))
 	}
 	return err
 }

@@ -33,7 +33,7 @@ chmod -R u+w "$kit"
 if (($# > 0)); then
 	python3 -m pip install --quiet --no-deps --no-compile --only-binary=:all: --python-version "$1" --target "$kit/python" \
 		--platform "manylinux_2_28_$(uname -m)" --platform "manylinux2014_$(uname -m)" healpy astropy astropy-iers-data pyerfa
-	find "$kit/python" -type d -name tests -prune -exec rm -r {} +
+	find "$kit/python" -type d -name tests ! -path '*/astropy/tests' -prune -exec rm -r {} +
 fi
 tar -c -C build cuda-kit | xz -3 >"$kit.tar.xz"
 du -h "$kit.tar.xz"

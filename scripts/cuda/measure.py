@@ -222,7 +222,7 @@ def main() -> None:
     parser.add_argument("stages", nargs="*", default=usual)
     parser.add_argument("--out", type=Path, default=TOP / "build/cuda")
     parser.add_argument("--small", action="store_true", help="cut every size down, to try this script on the emulation")
-    arguments = parser.parse_args()
+    arguments = parser.parse_intermixed_args()
     if unknown := set(arguments.stages) - set(STAGES):
         parser.error(f"no stage is called {', '.join(sorted(unknown))}")
     arguments.out.mkdir(parents=True, exist_ok=True)

@@ -18,9 +18,6 @@ var ptx string
 // DriverVariable may name a library to load in place of NVIDIA's driver, such as the emulation.
 const DriverVariable = "HMCPS_CUDA_DRIVER"
 
-// Untried is for the log of each run.
-const Untried = "--device cuda has been tested only under an emulation on the CPU, and has not run on a card"
-
 var process struct {
 	sync.Mutex
 	choice int

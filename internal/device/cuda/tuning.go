@@ -2,7 +2,7 @@ package cuda
 
 import "math"
 
-// tuning is choices that change the speed, and the results only by rounding. BenchmarkProduct tries others.
+// tuning is choices that change the speed, and the results only by rounding. BenchmarkProduct tries others, and the usual ones suit an H200.
 type tuning struct {
 	// directLimit is the highest band limit at which the Legendre stage reaches all rings. Above it that stage
 	// takes half of them and the meridian stage gives the rest, which is less arithmetic but two more launches.
@@ -12,7 +12,7 @@ type tuning struct {
 	ringsEach func(lmax, spin int) int
 	// batchBytes limits the phases of operators that share launches. Large ones fill the card by themselves.
 	batchBytes int
-	// denseBytes limits the matrices of a level, which should stay in the card's cache.
+	// denseBytes limits the matrices of a level, which should stay in the card's cache. Without them, an iteration on planck-commander takes twice as long.
 	denseBytes int
 	// teams is the most warps that share the sums of some coefficients.
 	teams int
@@ -34,7 +34,7 @@ var usualTuning = tuning{
 			return 1
 		case lmax <= 900:
 			return 2
-		case lmax <= 2000 || spin > 0:
+		case spin > 0:
 			return 4
 		}
 		return 8

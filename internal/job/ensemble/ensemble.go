@@ -16,7 +16,6 @@ import (
 	"time"
 
 	"github.com/hmcps/hmcps/internal/device"
-	"github.com/hmcps/hmcps/internal/device/cuda"
 	"github.com/hmcps/hmcps/internal/input/config"
 	"github.com/hmcps/hmcps/internal/input/observation"
 	"github.com/hmcps/hmcps/internal/job"
@@ -135,7 +134,7 @@ func (e *ensemble) describe(path string, c *crew, left []int) {
 	e.log.Info("hmcps-mpi %s: an ensemble of %s, into %s", e.Program, path, e.Dir)
 	e.log.Info("%s; %d at a time, each sky on %s of %s", e.Placement, c.Groups*c.lanes, words.Count(c.Comm.Size(), "rank"), words.Count(c.Threads, "thread"))
 	if e.Device == device.CUDA {
-		e.log.Info("note: %s", cuda.Untried)
+		e.log.Info("the chains run on a GPU")
 	}
 	for _, note := range e.in.Notes {
 		e.log.Info("%s", note)
