@@ -13,13 +13,18 @@ import (
 // may be called from several goroutines at once.
 type Map func(ring distributed.LocalRing, dst []float64)
 
-// Visit shows the values of so many Stokes maps on each ring in turn.
+// On lends use the values of so many Stokes maps on one ring.
+func (x Map) On(ring distributed.LocalRing, columns int, use func(values []float64)) {
+	withScratch(columns*ring.Pixels, func(values []float64) {
+		x(ring, values)
+		use(values)
+	})
+}
+
+// Visit is On for each ring in turn.
 func (x Map) Visit(rings []distributed.LocalRing, columns int, visit func(ring distributed.LocalRing, values []float64)) {
 	for _, ring := range rings {
-		withScratch(columns*ring.Pixels, func(values []float64) {
-			x(ring, values)
-			visit(ring, values)
-		})
+		x.On(ring, columns, func(values []float64) { visit(ring, values) })
 	}
 }
 
@@ -84,10 +89,7 @@ func Reweighted(fields sht.Fields, w sht.Weights, u func(w float64) float64) Wei
 func (u Weighting) Times(x Map) Map {
 	product := u(x)
 	return func(ring distributed.LocalRing, dst []float64) {
-		withScratch(len(dst), func(values []float64) {
-			x(ring, values)
-			product(ring, dst, values)
-		})
+		x.On(ring, len(dst)/ring.Pixels, func(values []float64) { product(ring, dst, values) })
 	}
 }
 

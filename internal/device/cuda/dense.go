@@ -22,11 +22,14 @@ type denseArguments struct {
 
 // denseBytes returns the size of a level's matrices, or zero if it is to have none.
 func (d *Device) denseBytes(v *level) (bytes int) {
+	if !v.host.Gathered() {
+		return 0
+	}
 	for _, block := range v.Coupled() {
 		n := (block.End - block.First) * v.host.Layout().Len()
 		bytes += word * n * n
 	}
-	if !v.host.Gathered() || bytes > d.tuning.denseBytes {
+	if bytes > d.tuning.denseBytes {
 		return 0
 	}
 	return bytes

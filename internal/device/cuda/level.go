@@ -42,7 +42,11 @@ func (d *Device) levelOf(host *likelihood.Level) *level {
 }
 
 func (v *level) mapBytes() int {
-	return (1 + min(v.denseBytes, 1)) * word * len(v.Maps) * v.host.Layout().Len()
+	bytes := word * len(v.Maps) * v.host.Layout().Len()
+	if v.denseBytes > 0 { // a matrix cannot multiply in place
+		return 2 * bytes
+	}
+	return bytes
 }
 
 // stageMaps sets the level's maps to M x.

@@ -28,9 +28,7 @@ func (r *Adviser) examineOutliers(d *band.Draft, part sht.Fields, residual templ
 	quiet := 0
 	for j, f := range part.List() {
 		found, count := pixelcheck.Map{Comm: d.Comm, Rings: d.Rings, HasSky: true, Spin: 2 * (part.Count() - 1), Fill: func(ring distributed.LocalRing, values, variances []float64) {
-			residual.Visit([]distributed.LocalRing{ring}, part.Count(), func(_ distributed.LocalRing, stokes []float64) {
-				copy(values, templatefit.Stokes(stokes, ring, j))
-			})
+			residual.On(ring, part.Count(), func(stokes []float64) { copy(values, templatefit.Stokes(stokes, ring, j)) })
 			for i, weight := range ring.Of(d.InverseVariance[f]) {
 				if variances[i] = floor * floor; weight == 0 {
 					values[i] = math.NaN()

@@ -144,10 +144,15 @@ func (d *Draft) problem(s *skyfile.Source, err error) error {
 
 // dropBlanks drops the pixels where values has none.
 func (d *Draft) dropBlanks(part sht.Fields, values []float64) int {
+	return d.dropWhere(part, func(i int) bool { return math.IsNaN(values[i]) })
+}
+
+// dropWhere drops those of the kept pixels that are bad, and returns their number.
+func (d *Draft) dropWhere(part sht.Fields, bad func(i int) bool) int {
 	kept := d.Kept(part)
-	return parallel.Count(len(values), func(lo, hi int) (dropped int) {
+	return parallel.Count(len(kept), func(lo, hi int) (dropped int) {
 		for i := lo; i < hi; i++ {
-			if math.IsNaN(values[i]) && kept[i] != 0 {
+			if kept[i] != 0 && bad(i) {
 				kept[i] = 0
 				dropped++
 			}

@@ -50,16 +50,8 @@ func (d *Draft) readMask(part sht.Fields) error {
 			if err := d.loadMask(d.scratch(part), &report); err != nil {
 				return err
 			}
-			kept, keep := d.Kept(part), d.scratch(part)
-			d.Counts[part].masked += parallel.Count(len(kept), func(lo, hi int) (masked int) {
-				for i := lo; i < hi; i++ {
-					if keep[i] == 0 && kept[i] != 0 {
-						kept[i] = 0
-						masked++
-					}
-				}
-				return masked
-			})
+			keep := d.scratch(part)
+			d.Counts[part].masked += d.dropWhere(part, func(i int) bool { return keep[i] == 0 })
 			d.Masks = append(d.Masks, report)
 		}
 	}

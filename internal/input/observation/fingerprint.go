@@ -181,8 +181,7 @@ func (f Fingerprint) addBand(c comm.Comm, index int, b *band.Band) {
 // digestOfKept takes a part's pixels with weight in one of several maps, whose values go by their places in the share.
 func digestOfKept(b *band.Band, part sht.Fields, number int, value func(at int) float64) digest {
 	weights := b.Weights.At(part.First(), part.First())
-	return digest(parallel.Count(b.Rings.Len(), func(lo, hi int) int {
-		var d digest
+	return parallel.Count(b.Rings.Len(), func(lo, hi int) (d digest) {
 		for _, ring := range b.Rings.Within(lo, hi) {
 			for i, w := range ring.Of(weights) {
 				if w > 0 {
@@ -190,8 +189,8 @@ func digestOfKept(b *band.Band, part sht.Fields, number int, value func(at int) 
 				}
 			}
 		}
-		return int(d)
-	}))
+		return d
+	})
 }
 
 func mapDigest(b *band.Band, part sht.Fields, maps [][]float64) (d digest) {

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"math"
 	"slices"
-	"sync"
 
 	"github.com/hmcps/hmcps/internal/kernel/parallel"
 	"github.com/hmcps/hmcps/pkg/comm"
@@ -101,31 +100,36 @@ func (m Map) Scan() (outliers Outliers, quiet int) {
 	if m.HasSky {
 		limit = curvatureSigmas
 	}
-	sums := []float64{0}
-	var found []Outlier
-	var lock sync.Mutex // of those, whose order does not matter
-	parallel.Sum(sums, m.Rings.Len(), func(quiet []float64, lo, hi int) {
+	type findings struct {
+		outliers []Outlier
+		quiet    int
+	}
+	spans := parallel.Gather(m.Rings.Len(), func(lo, hi int) (own findings) {
 		m.eachRing(lo, hi, func(ring distributed.LocalRing, r, n []float64) {
 			run := 0
 			for i, x := range r {
 				if run++; !(x*x < quietShare*quietShare*n[i] && x*x < quietShare*quietShare*usual) {
 					run = 0
 				} else if run == quietRun {
-					quiet[0] += quietRun
+					own.quiet += quietRun
 				} else if run > quietRun {
-					quiet[0]++
+					own.quiet++
 				}
 				if !(x*x > limit*limit*(n[i]+s)) {
 					continue
 				}
 				if sigmas, far := m.judge(r, n, s, limit, i); far {
-					lock.Lock()
-					found = append(found, Outlier{ring.First + i, sigmas})
-					lock.Unlock()
+					own.outliers = append(own.outliers, Outlier{ring.First + i, sigmas})
 				}
 			}
 		})
+		return own
 	})
+	var found []Outlier
+	for _, own := range spans {
+		found, quiet = append(found, own.outliers...), quiet+own.quiet
+	}
+	sums := []float64{float64(quiet)}
 	m.Comm.Sum(sums)
 	return m.collect(found), int(sums[0])
 }

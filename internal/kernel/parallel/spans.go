@@ -25,7 +25,7 @@ func Spans(n int, do func(lo, hi int)) {
 }
 
 // Count adds up what count finds in each span.
-func Count(n int, count func(lo, hi int) int) (total int) {
+func Count[N ~int | ~uint64](n int, count func(lo, hi int) N) (total N) {
 	for _, own := range Gather(n, count) {
 		total += own
 	}

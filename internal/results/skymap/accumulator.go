@@ -51,6 +51,7 @@ type Accumulator struct {
 	first, second [][]float64 // for each column of each component in turn, the sums of the map and of its square
 
 	team        distributed.Team
+	loop        *parallel.Loop
 	geometry    Geometry
 	synthesiser *synthesiser // onto rings
 }
@@ -59,7 +60,7 @@ type Accumulator struct {
 func NewAccumulator(team distributed.Team, g Geometry) *Accumulator {
 	a := &Accumulator{
 		layout: distributed.Modes(team.Comm, g.Lmax), rings: distributed.NewRings(team.Comm, sht.HEALPix(g.rmsNside())),
-		team: team, geometry: g,
+		team: team, loop: parallel.NewLoop(team.Threads), geometry: g,
 	}
 	a.sky, a.synthesiser = make([]float64, len(g.skyFields())*a.layout.Len()), newSynthesiser(team, a.rings, g)
 	if g.Emission != nil {
@@ -76,7 +77,7 @@ func NewAccumulator(team distributed.Team, g Geometry) *Accumulator {
 // Add takes in one sample of the sky, in uK, and the values of its parameters. It is collective.
 func (a *Accumulator) Add(sky, parameters []float64) {
 	const span = 1 << 18
-	parallel.NewLoop(a.team.Threads).Run(1+len(a.sky)/span, func(_, i int) {
+	a.loop.Run(1+len(a.sky)/span, func(_, i int) {
 		own := a.sky[i*span : min((i+1)*span, len(a.sky))]
 		floats.Add(own, sky[i*span:][:len(own)])
 	})

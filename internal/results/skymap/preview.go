@@ -215,13 +215,19 @@ func newTally(rings []distributed.LocalRing, columns int, fill templatefit.Map, 
 	for range columns {
 		t.sums, t.counts = append(t.sums, make([]float64, length)), append(t.counts, make([]float64, length))
 	}
+	var targets []int // of a ring's pixels, which its columns share
 	eachRing(rings, columns, fill, func(k int, ring distributed.LocalRing, pixels []float64) {
-		circle, step := circleOf(ring), 2*math.Pi/float64(ring.Pixels)
+		if k == 0 {
+			circle, step := circleOf(ring), 2*math.Pi/float64(ring.Pixels)
+			targets = targets[:0]
+			for i := range pixels {
+				targets = append(targets, circle.RingPixel(ring.Phi0+float64(i)*step)-t.first)
+			}
+		}
 		for i, v := range pixels {
 			if !math.IsNaN(v) {
-				p := circle.RingPixel(ring.Phi0+float64(i)*step) - t.first
-				t.sums[k][p] += v
-				t.counts[k][p]++
+				t.sums[k][targets[i]] += v
+				t.counts[k][targets[i]]++
 			}
 		}
 	})
