@@ -157,6 +157,15 @@ func TestTargetESS(t *testing.T) {
 	}
 }
 
+func TestAChainIsNotSavedForACheckThatItsSamplesFail(t *testing.T) {
+	for _, ranks := range []int{0, 2} {
+		j := newJob(t, "sampler.burn_in=100", "sampler.target_ess=150", forever).finish(ranks, "150 samples, least ESS", "reached sampler.target_ess")
+		if n := len(j.chain(1)); n <= 150 || j.status(1).Samples != n || j.has("checkpoint_1.previous.bin") {
+			t.Errorf("%d ranks: %d samples, %d of them in a checkpoint that should be the only one", ranks, n, j.status(1).Samples)
+		}
+	}
+}
+
 // automatic returns a job of two chains that choose their own lengths.
 func automatic(t *testing.T) job {
 	return newJob(t, "sampler.chains=2", "sampler.burn_in=auto", "sampler.target_ess=200", "sampler.samples=", "output.maps=false")

@@ -101,6 +101,19 @@ func (r *chainRunner) save() error {
 	return r.writeCheckpoint()
 }
 
+// showSamples lets any node read all the samples. If their folder is gone, that takes a checkpoint.
+func (r *chainRunner) showSamples() error {
+	c := r.group.Comm
+	err := ranks.OnFirst(c, func() error {
+		_, err := r.file.Sync()
+		return err
+	})
+	if ranks.Any(c, r.folder.Unsafe()) {
+		return r.save()
+	}
+	return err
+}
+
 // writeCheckpoint puts the samples on the disk first, so that a checkpoint never
 // counts any that a crash could lose.
 func (r *chainRunner) writeCheckpoint() error {

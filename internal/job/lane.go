@@ -1,6 +1,7 @@
 package job
 
 import (
+	"errors"
 	"slices"
 	"time"
 
@@ -51,6 +52,11 @@ func (n *lane) apart(work func()) {
 
 // advanceAll brings each of the lane's chains to the given number of samples, or to a meeting.
 func (n *lane) advanceAll(goal int) (err error) {
+	defer func() {
+		if err != nil && !errors.Is(err, stop.ErrStopped) {
+			n.drop() // its chain may be halfway through an iteration
+		}
+	}()
 	defer explainFailure(&err)
 	defer device.Catch(&err)
 	for _, k := range n.group.Chains {
@@ -67,14 +73,18 @@ func (n *lane) advanceAll(goal int) (err error) {
 	return nil
 }
 
+// drop lets go of the chain in memory, if there is one.
+func (n *lane) drop() {
+	n.runner.close()
+	n.runner = nil
+}
+
 // turnTo makes chain k the one in memory. The one before is in its checkpoint.
 func (n *lane) turnTo(k int) (err error) {
 	if n.runner != nil && n.runner.number == k {
 		return nil
 	}
-	n.runner.close()
-	n.runner = nil
-	if n.like == nil {
+	if n.drop(); n.like == nil {
 		if n.like, err = n.buildLikelihood(); err != nil {
 			return err
 		}
@@ -94,7 +104,7 @@ func (n *lane) turnTo(k int) (err error) {
 	return nil
 }
 
-// advance iterates the chain in memory up to goal, a meeting or a stop. It ends with a checkpoint, unless the chain will stay in memory.
+// advance iterates the chain in memory up to goal, a meeting or a stop. It ends with a checkpoint, unless the chain will stay in memory and may go on.
 func (n *lane) advance(goal int) error {
 	r := n.runner
 	n.opened[r.number] = true
@@ -115,17 +125,20 @@ func (n *lane) advance(goal int) error {
 			return err
 		}
 		arrived := r.status.Samples >= goal
-		if arrived || saveDue || cause != 0 {
-			if err := r.save(); err != nil {
-				return err
-			}
+		complete := arrived && r.status.Samples >= n.cfg.Sampler.Samples
+		if complete || saveDue || cause != 0 || arrived && len(n.group.Chains) > 1 {
+			err = r.save()
+		} else if arrived {
+			err = r.showSamples()
+		}
+		if err != nil {
+			return err
 		}
 		n.iterations++
 		n.busy += time.Since(began)
 		n.inOperator += time.Duration((n.like.OperatorSeconds() - operatorSeconds) * float64(time.Second))
 
 		// A stop on the very last iteration of the lane has nothing left to put off.
-		complete := arrived && r.status.Samples >= n.cfg.Sampler.Samples
 		if last := complete && r.number == slices.Max(n.group.Chains); cause != 0 && !last {
 			n.log.Chain(r.number, "saved a checkpoint %s", r.place())
 			return cause

@@ -1,13 +1,13 @@
 package job
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"slices"
 	"sync"
 	"time"
 
+	"github.com/hmcps/hmcps/internal/device"
 	"github.com/hmcps/hmcps/internal/input/config"
 	"github.com/hmcps/hmcps/internal/job/folder"
 	"github.com/hmcps/hmcps/internal/job/runlog"
@@ -36,9 +36,12 @@ func (j *job) sample() error {
 	l := &loop{job: j, watcher: j.newWatcher(), progress: j.newProgress(), book: j.newLessonBook(), opened: map[int]bool{}}
 	l.makeLanes()
 	err := l.rounds()
+	if failure := l.saveUnsaved(); failure != nil && (err == nil || errors.Is(err, stop.ErrStopped)) {
+		err = failure
+	}
 	l.progress.Close()
 	for _, n := range l.lanes {
-		n.runner.close()
+		n.drop()
 	}
 	if j.world.Comm.Rank() == 0 {
 		_ = j.folder.ClearStop() // the next job clears it too
@@ -120,12 +123,6 @@ func (l *loop) round(goal int) error {
 		err = l.watcher.Settle(l.world.Comm, err)
 		if err == nil {
 			again, err = l.book.meet()
-		} else if errors.Is(err, stop.ErrStopped) {
-			var failure error
-			for _, n := range l.lanes { // whose chains may be waiting at a meeting
-				failure = cmp.Or(failure, n.saveUnsaved())
-			}
-			err = cmp.Or(config.Agree(l.world.Comm, failure), err)
 		}
 		if err != nil {
 			return err
@@ -135,6 +132,15 @@ func (l *loop) round(goal int) error {
 		l.done[k-1] = max(l.done[k-1], goal)
 	}
 	return nil
+}
+
+// saveUnsaved writes a checkpoint of each chain that waits in memory, at a meeting or a goal. It is collective.
+func (l *loop) saveUnsaved() error {
+	return config.Agree(l.world.Comm, l.watcher.Lanes(&l.turn, len(l.lanes), func(i int) (err error) {
+		defer explainFailure(&err)
+		defer device.Catch(&err)
+		return l.lanes[i].saveUnsaved()
+	}))
 }
 
 // check is measure, with the end of a run that has reached its target. It is collective.

@@ -33,48 +33,68 @@ func (j *job) target() float64 {
 
 // measure holds the first n samples of the job's chains against the target. If they have gone
 // further, it only repeats an earlier job's check, silently and to find the next. It is collective.
-func (j *job) measure(n int) (standing, error) {
+//
+// A checkpoint may cost as much as ten iterations on a GPU, so the chains are saved only if their samples pass.
+func (l *loop) measure(n int) (standing, error) {
 	// The first rank of each group can read the folder. They share the work, unless the chains are too large for each to hold.
 	const mostShared = 1 << 24 // values
-	judges, values := comm.Self(), n*len(j.chains())*2*len(j.manifest.Model.Recorded())*(j.manifest.Model.Lmax+1)
-	judging := j.world.Comm.Rank() == 0
-	if j.leaders != nil && values <= mostShared {
-		judges, judging = j.leaders, j.group.Leads()
+	world := l.world.Comm
+	judges, values := comm.Self(), n*len(l.chains())*2*len(l.manifest.Model.Recorded())*(l.manifest.Model.Lmax+1)
+	judging := world.Rank() == 0
+	if l.leaders != nil && values <= mostShared {
+		judges, judging = l.leaders, l.group.Leads()
 	}
+	defer release()
 	var run *chain.Run
 	var err error
 	if judging {
-		run, err = j.readChains(n)
+		run, err = l.readSamples(n)
 	}
-	if err = config.Agree(j.world.Comm, err); err != nil {
+	if err = config.Agree(world, err); err != nil {
 		return standing{}, fmt.Errorf("checking sampler.target_ess: %w", err)
 	}
-	var found [2]float64
+	var check summary.Convergence
+	shortfall := []float64{0}
 	if judging {
-		check := summary.CheckAmong(judges, run)
-		found[0] = float64(layout.NewShortfall(check.Shortfall(j.target())))
-		if judges.Rank() == 0 && n >= slices.Max(j.done) && j.judge(run, check) {
-			found[1] = 1
-		}
+		check = summary.CheckAmong(judges, run)
+		shortfall[0] = float64(layout.NewShortfall(check.Shortfall(l.target())))
 	}
-	j.world.Comm.Max(found[:])
-	release()
-	return standing{found[1] != 0, layout.Shortfall(found[0])}, nil
+	world.Max(shortfall)
+	found := standing{Shortfall: layout.Shortfall(shortfall[0])}
+	if n < slices.Max(l.done) {
+		return found, nil
+	}
+	if found.Shortfall > 1 {
+		if world.Rank() == 0 {
+			l.log.Info("%v", check)
+		}
+		return found, nil
+	}
+	if err := l.saveUnsaved(); err != nil {
+		return standing{}, err
+	}
+	err = ranks.OnFirst(world, func() (err error) {
+		for i, c := range run.Chains {
+			if run.Chains[i].Status, err = chain.ReadStatus(run.Dir, c.Number); err != nil {
+				return fmt.Errorf("checking sampler.target_ess: %w", err)
+			}
+		}
+		found.reached = l.judge(run, check)
+		return nil
+	})
+	found.reached = ranks.Any(world, found.reached)
+	return found, err
 }
 
-// readChains returns the job's chains, cut to n samples.
-func (j *job) readChains(n int) (*chain.Run, error) {
+// readSamples returns the job's chains, cut to n samples and with no status.
+func (j *job) readSamples(n int) (*chain.Run, error) {
 	run := &chain.Run{Dir: j.folder.Dir, Manifest: j.manifest}
 	for _, k := range j.chains() {
 		samples, err := chain.ReadSamples(j.folder.Path(chain.SamplesName(k)))
 		if err != nil {
 			return nil, err
 		}
-		status, err := chain.ReadStatus(run.Dir, k)
-		if err != nil {
-			return nil, err
-		}
-		run.Chains = append(run.Chains, chain.Chain{Number: k, Samples: samples[:min(n, len(samples))], Status: status})
+		run.Chains = append(run.Chains, chain.Chain{Number: k, Samples: samples[:min(n, len(samples))]})
 	}
 	return run, nil
 }

@@ -65,7 +65,7 @@ func TestTargetNeedsEffectiveSamplesAndChainsThatAgree(t *testing.T) {
 			if err := writeIndependentChains(j.folder.Dir, model, c.widening, c.hanson); err != nil {
 				t.Fatal(err)
 			}
-			if got, err := j.measure(2000); got.reached != c.want || err != nil {
+			if got, err := (&loop{job: j}).measure(2000); got.reached != c.want || err != nil {
 				t.Errorf("%s, %+v: got %v, %v", name, c, got, err)
 			}
 		}

@@ -14,15 +14,15 @@ import (
 const (
 	// mapPasses is the time to read the maps and to make those of the results, in iterations. All the ranks share it.
 	mapPasses = 12
-	// Each of so many checks of the target follows a checkpoint, which a chain's first rank writes at so many bytes a second.
-	usualChecks, diskRate = 6, 1e9
+	// diskRate is the bytes a second at which a chain's first rank writes its last checkpoint.
+	diskRate = 1e9
 )
 
 // Run is the model of a whole run, from the command to the report. Its times, in seconds, add up to the whole.
 type Run struct {
 	Chains, BurnIn, Samples     int
 	Preparing, Tuning, Sampling float64
-	Serial                      float64 // the checkpoints and the report
+	Serial                      float64 // the checkpoint and the report
 }
 
 // Seconds returns the time of the run.
@@ -79,7 +79,7 @@ func (m *IterationModel) WriteRuns(w io.Writer, cluster Cluster, work layout.Wor
 	for i, n := range slices.Compact(append([]int{1}, ranks...)) {
 		chains := work.Choose(layout.Machine{Ranks: n, Threads: 1}).Chains
 		r := predictRun(work, chains, pace(n/chains), pace(n))
-		if r.Serial = usualChecks*state/diskRate + layout.ReportSeconds(values*float64(chains*r.Samples)); i == 0 {
+		if r.Serial = state/diskRate + layout.ReportSeconds(values*float64(chains*r.Samples)); i == 0 {
 			onOne = r
 		}
 		fmt.Fprintf(table, "%d\t%s", n, r.row(n, onOne))

@@ -12,14 +12,12 @@ import (
 )
 
 // Convergence is the state of the slowest of what a run samples: its parameters, and the bandpowers of every spectrum.
+// Its fields and its Shortfall come from the samples alone. Its other methods also read the status that the run's chains have by then.
 type Convergence struct {
 	Samples int     // in all chains
 	MinESS  float64 // the least bulk ESS; 0 if the chains are too short to tell
 	Worst   string  // where it is
 	MaxRhat float64
-	// Jumps is the least effective number to a peak that may matter, and infinite if there is only one.
-	// It alone comes from the chains' status, and not from their samples.
-	Jumps float64
 
 	of         *Result
 	leastOther float64 // the least ESS of the tails and of the sky
@@ -110,7 +108,7 @@ func (r *Result) eachJudged(visit func(d Diagnostics, where func() string)) {
 }
 
 func (r *Result) convergence() Convergence {
-	c := Convergence{Samples: len(r.pool.samples), Jumps: r.fewestJumps(), of: r}
+	c := Convergence{Samples: len(r.pool.samples), of: r}
 	if r.split.Size() == 0 {
 		return c
 	}
@@ -134,7 +132,7 @@ func (r *Result) convergence() Convergence {
 // chains agree. The tails and the sky must have moved too, and the chains between any peaks,
 // as far as the verdict asks or in proportion for a lower target.
 func (c Convergence) Reached(target float64) bool {
-	return c.Shortfall(target) <= 1 && c.Jumps >= MinJumps*min(1, target/MinBulkESS)
+	return c.Shortfall(target) <= 1 && c.of.fewestJumps() >= MinJumps*min(1, target/MinBulkESS)
 }
 
 // Shortfall returns roughly the factor by which the chains must grow to have Reached a target, by their samples alone.
@@ -158,7 +156,7 @@ func (c Convergence) String() string {
 	if p := c.slowest; p != nil {
 		text += fmt.Sprintf("; ESS %.0f of the power of %s at l = %s", p.BulkESS, p.Field, words.Label(p.Bin))
 	}
-	if c.Jumps < MinJumps {
+	if c.of.fewestJumps() < MinJumps {
 		text += "; the weights of the posterior's peaks are not yet known"
 	}
 	return text
