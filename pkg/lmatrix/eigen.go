@@ -1,6 +1,10 @@
 package lmatrix
 
-import "math"
+import (
+	"math"
+
+	"github.com/hmcps/hmcps/internal/kernel/vector"
+)
 
 // Eigenvectors sets the columns of m to those of a symmetric a, which it turns into the diagonal of its eigenvalues.
 // Rows that no chain of a's entries joins stay apart. Among those that one does, the eigenvalues rise.
@@ -35,11 +39,15 @@ func (m *Matrix) Eigenvectors(a *Matrix) {
 // findRotation gives the angle that clears entry p, q and leaves the smaller eigenvalue in row p. It reports whether any is needed.
 func (m *Matrix) findRotation(cos, sin []float64, p, q int) (needed bool) {
 	const rounding = 1e-14
+	firsts, seconds := m.Edit(p, p), m.Edit(q, q)
 	for l, across := range m.At(p, q) {
-		first, second := m.Value(p, p, l), m.Value(q, q, l)
+		first, second := firsts[l], seconds[l]
 		if cos[l], sin[l] = 1, 0; across*across > rounding*rounding*math.Abs(first*second) || first-second > rounding*math.Abs(first) {
 			needed = true
-			if sin[l], cos[l] = math.Sincos(math.Atan(2*across/(second-first)) / 2); first > second {
+			cot := (second - first) / (2 * across) // of twice the angle
+			tan := 1 / (cot + math.Copysign(math.Sqrt(1+cot*cot), cot))
+			cos[l] = 1 / math.Sqrt(1+tan*tan)
+			if sin[l] = tan * cos[l]; first > second {
 				sin[l], cos[l] = cos[l], -sin[l]
 			}
 		}
@@ -50,17 +58,11 @@ func (m *Matrix) findRotation(cos, sin []float64, p, q int) (needed bool) {
 // rotate turns columns p and q into each other, or else those rows.
 func (m *Matrix) rotate(cos, sin []float64, p, q int, rows bool) {
 	for i := range m.size {
-		if m.entry(i, p, rows) == nil && m.entry(i, q, rows) == nil {
-			continue
-		}
-		var x, y []float64
-		if rows {
-			x, y = m.Edit(p, i), m.Edit(q, i)
-		} else {
-			x, y = m.Edit(i, p), m.Edit(i, q)
-		}
-		for l := range x {
-			x[l], y[l] = cos[l]*x[l]-sin[l]*y[l], sin[l]*x[l]+cos[l]*y[l]
+		switch {
+		case rows && (m.At(p, i) != nil || m.At(q, i) != nil):
+			vector.Rotate(m.Edit(p, i), m.Edit(q, i), cos, sin)
+		case !rows && (m.At(i, p) != nil || m.At(i, q) != nil):
+			vector.Rotate(m.Edit(i, p), m.Edit(i, q), cos, sin)
 		}
 	}
 }

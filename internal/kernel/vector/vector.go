@@ -44,6 +44,18 @@ func MulAdd(dst, f, x []float64) {
 	}
 }
 
+// Rotate sets x and y to cos x - sin y and sin x + cos y.
+func Rotate(x, y, cos, sin []float64) {
+	y, cos, sin = y[:len(x)], cos[:len(x)], sin[:len(x)]
+	if wide {
+		rotateAVX2(x, y, cos, sin)
+		return
+	}
+	for i := range x {
+		x[i], y[i] = cos[i]*x[i]-sin[i]*y[i], sin[i]*x[i]+cos[i]*y[i]
+	}
+}
+
 // Project adds to sums[k] the dot product of x and basis[k][offset:].
 func Project(x []float64, basis [][]float64, offset int, sums []float64) {
 	k, end := 0, offset+len(x)

@@ -80,6 +80,57 @@ onesTest:
 	VZEROUPPER
 	RET
 
+// func rotateAVX2(x []float64, y []float64, cos []float64, sin []float64)
+// Requires: AVX, FMA3
+TEXT ·rotateAVX2(SB), NOSPLIT, $0-96
+	MOVQ x_base+0(FP), CX
+	MOVQ y_base+24(FP), DX
+	MOVQ cos_base+48(FP), BX
+	MOVQ sin_base+72(FP), SI
+	XORQ AX, AX
+	MOVQ x_len+8(FP), DI
+	SUBQ $0x04, DI
+	JMP  foursTest
+
+fours:
+	VMOVUPD      (CX)(AX*8), Y0
+	VMOVUPD      (DX)(AX*8), Y1
+	VMOVUPD      (BX)(AX*8), Y2
+	VMOVUPD      (SI)(AX*8), Y3
+	VMULPD       Y2, Y0, Y4
+	VFNMADD231PD Y3, Y1, Y4
+	VMULPD       Y2, Y1, Y1
+	VFMADD231PD  Y3, Y0, Y1
+	VMOVUPD      Y4, (CX)(AX*8)
+	VMOVUPD      Y1, (DX)(AX*8)
+	ADDQ         $0x04, AX
+
+foursTest:
+	CMPQ AX, DI
+	JLE  fours
+	MOVQ x_len+8(FP), DI
+	SUBQ $0x01, DI
+	JMP  onesTest
+
+ones:
+	VMOVSD       (CX)(AX*8), X5
+	VMOVSD       (DX)(AX*8), X6
+	VMOVSD       (BX)(AX*8), X7
+	VMOVSD       (SI)(AX*8), X8
+	VMULPD       Y7, Y5, Y0
+	VFNMADD231PD Y8, Y6, Y0
+	VMULPD       Y7, Y6, Y6
+	VFMADD231PD  Y8, Y5, Y6
+	VMOVSD       X0, (CX)(AX*8)
+	VMOVSD       X6, (DX)(AX*8)
+	ADDQ         $0x01, AX
+
+onesTest:
+	CMPQ AX, DI
+	JLE  ones
+	VZEROUPPER
+	RET
+
 DATA masks<>+0(SB)/8, $-1
 DATA masks<>+8(SB)/8, $-1
 DATA masks<>+16(SB)/8, $-1

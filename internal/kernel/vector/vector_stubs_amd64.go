@@ -9,6 +9,9 @@ func mulAVX2(dst []float64, f []float64, x []float64)
 func mulAddAVX2(dst []float64, f []float64, x []float64)
 
 //go:noescape
+func rotateAVX2(x []float64, y []float64, cos []float64, sin []float64)
+
+//go:noescape
 func runAVX2(sums *byte, count int, offsets *int, rows int, n int)
 
 //go:noescape

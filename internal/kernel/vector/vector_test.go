@@ -20,6 +20,7 @@ func TestAssemblyMatchesPlainGo(t *testing.T) {
 		for name, loop := range map[string]func(x [][]float64){
 			"Mul":    func(x [][]float64) { Mul(x[0][1:n+1], x[1], x[2]) },
 			"MulAdd": func(x [][]float64) { MulAdd(x[0][1:n+1], x[1], x[2]) },
+			"Rotate": func(x [][]float64) { Rotate(x[0][1:n+1], x[1][2:], x[2], x[3]) },
 			"Run": func(x [][]float64) {
 				terms := []Term{{x[4][0], Operand{x[1], 1}, Operand{x[0], 4}}, {x[4][1], Operand{x[2], 2}, Operand{x[3], 0}}}
 				Run([]Sum{{Operand{x[0], 4}, terms}, {Operand{x[2], 2}, nil}, {Operand{x[5], 3}, terms[:1]}}, []Offsets{{0, 5, 2, 3, 1}, {7, 0, 2, 4, 1}}, n)

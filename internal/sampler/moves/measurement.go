@@ -41,6 +41,13 @@ type Measurement struct {
 
 // Measure looks at a state. If the posterior Remixes, it first sets the state's gradient.
 func (m *Meter) Measure(s *State, r *Reference) Measurement {
+	sums := m.overlaps(s, r)
+	m.whitening.Set(s.Spectrum, r)
+	return Measurement{m, s, r, sums}
+}
+
+// overlaps is Measure without the whitening, whose small matrices are much of its cost.
+func (m *Meter) overlaps(s *State, r *Reference) overlaps {
 	p := m.posterior
 	l := p.List()
 	if p.Remixes() {
@@ -54,8 +61,7 @@ func (m *Meter) Measure(s *State, r *Reference) Measurement {
 	l.Overlap(m.sums.ga, s.Gradient, s.Sky)
 	l.Overlap(m.sums.gm, s.Gradient, r.Mean)
 	l.Run()
-	m.whitening.Set(s.Spectrum, r)
-	return Measurement{m, s, r, m.sums}
+	return m.sums
 }
 
 // Power returns the sum over m of a a^T, which is (2l + 1) sigma_l.

@@ -165,7 +165,7 @@ func (r *Rescale) remixedChange() float64 {
 	l := r.posterior.List()
 	l.Set(r.whole.Sky, r.carry.moved(l, r.start.state.Sky, r.reference))
 	l.Run()
-	r.moved = r.atWhole.Measure(r.whole, r.reference).overlaps
+	r.moved = r.atWhole.overlaps(r.whole, r.reference)
 	return (r.posterior.ChiSquare(r.whole) - r.chiSquare) / 2
 }
 
