@@ -101,7 +101,12 @@ func (s *Space) Wrap(host []float64) *Vector {
 }
 
 // NewVector returns zeros for all fields.
-func (s *Space) NewVector() *Vector { return s.Wrap(zeros(len(s.fields) * s.layout.Len())) }
+func (s *Space) NewVector() *Vector { return s.NewVectorOfFirst(len(s.fields)) }
+
+// NewVectorOfFirst returns zeros for so many of the first fields.
+func (s *Space) NewVectorOfFirst(fields int) *Vector {
+	return &Vector{Memory: s.Hold(zeros(fields * s.layout.Len())), Fields: s.fields[:fields], Layout: s.layout}
+}
 
 // NewVectorOfMaps returns zeros for so many maps.
 func (s *Space) NewVectorOfMaps(maps int) *Vector {
@@ -122,7 +127,7 @@ func (s *Space) NewVectorOn(level *likelihood.Level) *Vector {
 func (s *Space) NewMoments(origin *Vector, fields int) *Moments {
 	m := &Moments{Origin: origin}
 	for i := range m.Sums {
-		m.Sums[i] = &Vector{Memory: s.Hold(zeros(fields * s.layout.Len())), Fields: s.fields[:fields], Layout: s.layout}
+		m.Sums[i] = s.NewVectorOfFirst(fields)
 	}
 	return m
 }

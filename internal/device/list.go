@@ -116,7 +116,7 @@ func (l *List) temporary() *Vector {
 	return t
 }
 
-// Mix sets y to keep y plus the terms, none of which may hold y.
+// Mix sets y to keep y plus the terms, none of which may hold y. If they have no matrices, y may have only the first fields.
 func (l *List) Mix(y *Vector, keep float64, terms ...Operand) {
 	l.record(Step{Primitive: Mix, Y: y, Keep: keep}, terms...)
 }

@@ -48,7 +48,7 @@ func Collect(s Summer, level *likelihood.Level, y *Vector, keep float64) {
 // Sums breaks a Mix into a sum for each field, with a term for each entry of the matrices.
 func (step *Step) Sums(s Summer, level *likelihood.Level) {
 	y, fields := step.Y, level.Fields()
-	if y.OfMaps {
+	if fields = fields[:min(len(fields), len(y.Fields))]; y.OfMaps {
 		fields = y.Fields
 	}
 	for i, f := range fields {

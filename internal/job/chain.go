@@ -35,7 +35,7 @@ type chainRunner struct {
 func (r *chainRunner) step() (sample *sampler.Sample, err error) {
 	r.apart(func() {
 		if sample, err = r.sampler.Step(); err == nil && !sample.BurnIn && r.sums != nil {
-			r.sums.Add(r.sampler.Sky(), sample.Parameters)
+			r.sums.Add(sample.Parameters)
 		}
 	})
 	if err == nil && !sample.BurnIn {

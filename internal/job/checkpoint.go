@@ -40,7 +40,7 @@ func (n *lane) openChain(k int) (*chainRunner, error) {
 		release() // before the sums take their place
 	}
 	if n.cfg.Output.Maps {
-		r.sums = skymap.NewAccumulator(n.group.Team, n.geometry())
+		r.sums = skymap.NewAccumulator(n.group.Team, n.geometry(), r.sampler)
 	}
 	if p != nil {
 		err = r.restore(p)

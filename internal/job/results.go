@@ -99,7 +99,7 @@ func (j *job) geometry() skymap.Geometry {
 // writeMaps pools the sums in every chain's checkpoint.
 func (j *job) writeMaps() error {
 	world := j.world.Comm
-	total := skymap.NewAccumulator(j.world, j.geometry())
+	total := skymap.NewAccumulator(j.world, j.geometry(), nil)
 	for k := 1; k <= j.manifest.Chains; k++ {
 		p, err := j.folder.Latest(world, j.manifest, k)
 		if p != nil && err == nil {

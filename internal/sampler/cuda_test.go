@@ -3,6 +3,7 @@ package sampler
 import (
 	"math"
 	"reflect"
+	"slices"
 	"strings"
 	"testing"
 
@@ -10,6 +11,7 @@ import (
 
 	"github.com/hmcps/hmcps/internal/device"
 	"github.com/hmcps/hmcps/internal/method"
+	"github.com/hmcps/hmcps/internal/rng"
 	"github.com/hmcps/hmcps/internal/testkit/cudatest"
 	"github.com/hmcps/hmcps/pkg/comm"
 	"github.com/hmcps/hmcps/pkg/comm/commtest"
@@ -61,6 +63,36 @@ func TestAChainOnTheGPUIsTheCPUsToRounding(t *testing.T) {
 			t.Error("a resumed chain does not repeat bit for bit")
 		}
 	})
+}
+
+// Some problems have fields of noise after the sky's. The sum starts from what a checkpoint would give it.
+func TestTheSkyIsSummedOnTheCPUAndTheGPU(t *testing.T) {
+	for _, on := range []string{device.CPU, device.CUDA} {
+		t.Run(on, func(t *testing.T) {
+			if on == device.CUDA {
+				cudatest.Driver(t)
+			}
+			eachProblem(t, func(t *testing.T, p problem, name string) {
+				if name != method.SplitHMC {
+					return
+				}
+				o := p.options(name, 0)
+				o.Device = on
+				s := must(New(p.like(alone), o))
+				floats.AddConst(1, s.SkySum())
+				want := slices.Clone(s.SkySum())
+				for k := range 3 {
+					sky := s.state.Sky.Edit()
+					rng.Seed(1).Normals(k, sky)
+					floats.Add(want, sky[:len(s.Sky())])
+					s.AddSky()
+				}
+				if !slices.Equal(s.SkySum(), want) {
+					t.Error("the sum is wrong")
+				}
+			})
+		})
+	}
 }
 
 func TestWhatAGPUCannotRunIsNamed(t *testing.T) {

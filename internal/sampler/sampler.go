@@ -72,6 +72,7 @@ type Sampler struct {
 	meter     *moves.Meter
 	sample    Sample
 	monitor   *monitor
+	skySum    *device.Vector // nil until it is asked for
 }
 
 func newOn(d device.Device, like *likelihood.Likelihood, o Options) (*Sampler, error) {
@@ -170,6 +171,23 @@ func (s *Sampler) Unrest() string { return s.burnIn.Unrest }
 
 // Sky returns this rank's current a_lm, one field of the sky after another. It is valid until the next Step.
 func (s *Sampler) Sky() []float64 { return s.state.Sky.Read()[:s.posterior.SkyLen()] }
+
+// AddSky adds the Sky to the SkySum, on the chain's device. That spares a copy of each sample from a GPU.
+func (s *Sampler) AddSky() {
+	l := s.posterior.List()
+	l.Add(s.sum(), s.state.Sky)
+	l.Run()
+}
+
+// SkySum returns what AddSky has summed. It is no part of the State. The caller may change it, until the next AddSky.
+func (s *Sampler) SkySum() []float64 { return s.sum().Edit() }
+
+func (s *Sampler) sum() *device.Vector {
+	if s.skySum == nil {
+		s.skySum = s.posterior.NewVectorOfFirst(s.posterior.SkyFields)
+	}
+	return s.skySum
+}
 
 // Tuning describes in one line what burn-in has chosen.
 func (s *Sampler) Tuning() string { return s.scheme.describe() }

@@ -35,7 +35,7 @@ func (d *Device) Prepare() (err error) {
 // Need returns the most bytes that the device will allocate for what Prepare has not yet counted.
 func (d *Device) Need() int {
 	const (
-		lateVectors = 2 + 3    // those that a move makes when it first needs them, and a list's temporaries
+		lateVectors = 3 + 3    // those that a chain makes when it first needs them, and a list's temporaries
 		smallTables = 64 << 20 // with the driver's rounding of each allocation
 	)
 	need := d.unreserved + lateVectors*word*d.like.Len()

@@ -4,10 +4,10 @@ import (
 	"math"
 	"math/bits"
 	"path/filepath"
+	"sync"
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/hmcps/hmcps/internal/kernel/parallel"
 	"github.com/hmcps/hmcps/internal/store/mapfile"
 	"github.com/hmcps/hmcps/pkg/healpix"
 	"github.com/hmcps/hmcps/pkg/sht"
@@ -37,32 +37,43 @@ func MemoryEstimate(g Geometry) float64 {
 	return float64(bytes + 16*4*nside*(g.Lmax+1)*min(most, 3)) // with the phases of a scalar and a spin-2 transform
 }
 
+// Chain holds the a_lm of a sample, in uK and one field after another, and their sum over samples. They may lie on a GPU.
+type Chain interface {
+	Sky() []float64
+	AddSky()
+	SkySum() []float64 // which the caller may change
+}
+
 // Accumulator sums samples of the sky. Its whole state is plain sums, so it
 // resumes on any number of ranks, and chains are pooled by adding them.
 type Accumulator struct {
 	Samples int // in sky
 
+	chain   Chain // nil if it only pools checkpoints
 	layout  *sht.Layout
-	sky     []float64 // sum of a_lm, one field after another
-	factors []float64 // sum of those of the Emission, if there is one
+	sky     func() []float64 // sum of a_lm
+	factors []float64        // sum of those of the Emission, if there is one
 
 	draws         int // in first and second
 	rings         *distributed.Rings
 	first, second [][]float64 // for each column of each component in turn, the sums of the map and of its square
 
 	team        distributed.Team
-	loop        *parallel.Loop
 	geometry    Geometry
 	synthesiser *synthesiser // onto rings
 }
 
-// NewAccumulator returns empty sums.
-func NewAccumulator(team distributed.Team, g Geometry) *Accumulator {
+// NewAccumulator returns empty sums for a chain. With none, it takes in only checkpoints.
+func NewAccumulator(team distributed.Team, g Geometry, chain Chain) *Accumulator {
 	a := &Accumulator{
-		layout: distributed.Modes(team.Comm, g.Lmax), rings: distributed.NewRings(team.Comm, sht.HEALPix(g.rmsNside())),
-		team: team, loop: parallel.NewLoop(team.Threads), geometry: g,
+		chain: chain, layout: distributed.Modes(team.Comm, g.Lmax), rings: distributed.NewRings(team.Comm, sht.HEALPix(g.rmsNside())),
+		team: team, geometry: g,
 	}
-	a.sky, a.synthesiser = make([]float64, len(g.skyFields())*a.layout.Len()), newSynthesiser(team, a.rings, g)
+	if a.synthesiser = newSynthesiser(team, a.rings, g); chain != nil {
+		a.sky = chain.SkySum
+	} else {
+		a.sky = sync.OnceValue(func() []float64 { return make([]float64, len(g.skyFields())*a.layout.Len()) })
+	}
 	if g.Emission != nil {
 		a.factors = make([]float64, g.Emission.Index(len(g.Emission.Bands), 0))
 	}
@@ -74,13 +85,9 @@ func NewAccumulator(team distributed.Team, g Geometry) *Accumulator {
 	return a
 }
 
-// Add takes in one sample of the sky, in uK, and the values of its parameters. It is collective.
-func (a *Accumulator) Add(sky, parameters []float64) {
-	const span = 1 << 18
-	a.loop.Run(1+len(a.sky)/span, func(_, i int) {
-		own := a.sky[i*span : min((i+1)*span, len(a.sky))]
-		floats.Add(own, sky[i*span:][:len(own)])
-	})
+// Add takes in the chain's present sky, and the values of its parameters. It is collective.
+func (a *Accumulator) Add(parameters []float64) {
+	a.chain.AddSky()
 	if e := a.geometry.Emission; e != nil {
 		floats.Add(a.factors, e.AppendFactors(nil, parameters))
 	}
@@ -90,7 +97,7 @@ func (a *Accumulator) Add(sky, parameters []float64) {
 	a.draws++
 	for _, c := range a.geometry.components() {
 		firsts, seconds := a.pixelSums(c)
-		a.synthesiser.all(c.Fields, c.of(sky, a.layout), func(k int, ring distributed.LocalRing, pixels []float64) {
+		a.synthesiser.all(c.Fields, c.of(a.chain.Sky(), a.layout), func(k int, ring distributed.LocalRing, pixels []float64) {
 			first, second := ring.Of(firsts[k]), ring.Of(seconds[k])
 			for i, v := range pixels {
 				first[i] += v
@@ -130,7 +137,7 @@ func (a *Accumulator) writeComponent(dir string, c component) error {
 	name, g, columns := c.name, c.Geometry, Columns(c.Fields)
 	rings := distributed.NewRings(a.team.Comm, sht.HEALPix(g.Nside))
 	maps := newShares(rings, len(columns))
-	newSynthesiser(a.team, rings, g).all(g.Fields, a.mean(c.of(a.sky, a.layout)), maps.store)
+	newSynthesiser(a.team, rings, g).all(g.Fields, a.mean(c.of(a.sky(), a.layout)), maps.store)
 	header := g.header(columns, "Posterior mean of "+c.subject()+", without beam or pixel window",
 		mapfile.Count{Key: "NSAMPLES", Value: a.Samples, Comment: "samples averaged"})
 	if err := a.write(dir, name, Mean, header, rings, maps); err != nil || a.draws < 2 {

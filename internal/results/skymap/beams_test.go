@@ -20,14 +20,14 @@ import (
 func TestTheResidualTakesEAndBThroughTheirOwnBeams(t *testing.T) {
 	const nside, lmax = 2, 4
 	team, dir := distributed.Team{Comm: comm.Self()}, t.TempDir()
-	a := NewAccumulator(team, Geometry{Nside: nside, Lmax: lmax, Fields: sht.Polarisation})
-	sky := make([]float64, 2*a.layout.Len())
-	for _, row := range a.layout.Rows() {
+	layout := distributed.Modes(team.Comm, lmax)
+	sky := make([]float64, 2*layout.Len())
+	for _, row := range layout.Rows() {
 		if row.M == 0 {
-			sky[row.Offset+2], sky[a.layout.Len()+row.Offset+2] = 10, 20
+			sky[row.Offset+2], sky[layout.Len()+row.Offset+2] = 10, 20
 		}
 	}
-	a.Add(sky, nil)
+	a := accumulate(team, Geometry{Nside: nside, Lmax: lmax, Fields: sht.Polarisation}, sky)
 
 	rings := distributed.NewRings(team.Comm, sht.HEALPix(nside))
 	all := func(x float64) []float64 { return slices.Repeat([]float64{x}, rings.Len()) }

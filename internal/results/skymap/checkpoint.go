@@ -25,7 +25,7 @@ func (a *Accumulator) arrays(withPixels bool) (arrays []chain.Array) {
 		return sum + "/" + name
 	}
 	for i, f := range a.geometry.skyFields() {
-		arrays = append(arrays, chain.Coefficients(named(skySum, f == spectrum.T, string(f)), a.layout, a.sky[i*a.layout.Len():][:a.layout.Len()]))
+		arrays = append(arrays, chain.Coefficients(named(skySum, f == spectrum.T, string(f)), a.layout, a.sky()[i*a.layout.Len():][:a.layout.Len()]))
 	}
 	for _, c := range a.geometry.components() {
 		first, second := a.pixelSums(c)

@@ -48,7 +48,7 @@ func (a *Accumulator) WriteResidual(dir string, o likelihood.Observation, index 
 		return nil
 	}
 	g, fields, n := a.geometry, o.Fields.List(), a.layout.Len()
-	mean, beamed := noise.Sky{Fields: g.skyFields(), Alm: a.mean(a.sky), Factors: a.mean(a.factors)}, make([]float64, len(fields)*n)
+	mean, beamed := noise.Sky{Fields: g.skyFields(), Alm: a.mean(a.sky()), Factors: a.mean(a.factors)}, make([]float64, len(fields)*n)
 	for k, f := range fields {
 		a.layout.Scale(beamed[k*n:][:n], mean.SeenBy(o, f, a.layout), o.Beam[f])
 	}

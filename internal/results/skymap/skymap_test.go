@@ -2,7 +2,6 @@ package skymap
 
 import (
 	"errors"
-	"fmt"
 	"io/fs"
 	"math"
 	"os"
@@ -48,13 +47,30 @@ func sample(layout *sht.Layout, fields sht.Fields, k int) (sky []float64) {
 	return sky
 }
 
-// summed returns the sums of the samples from first to last.
-func summed(team distributed.Team, g Geometry, first, last int) *Accumulator {
-	a := NewAccumulator(team, g)
-	for k := first; k <= last; k++ {
-		a.Add(sample(a.layout, g.Fields, k), nil)
+// onHost is a Chain whose sky a test sets.
+type onHost struct{ sky, sum []float64 }
+
+func (c *onHost) Sky() []float64    { return c.sky }
+func (c *onHost) AddSky()           { floats.Add(c.sum, c.sky[:len(c.sum)]) }
+func (c *onHost) SkySum() []float64 { return c.sum }
+
+// accumulate returns the sums of some skies.
+func accumulate(team distributed.Team, g Geometry, skies ...[]float64) *Accumulator {
+	c := &onHost{sum: make([]float64, len(g.skyFields())*distributed.Modes(team.Comm, g.Lmax).Len())}
+	a := NewAccumulator(team, g, c)
+	for _, c.sky = range skies {
+		a.Add(nil)
 	}
 	return a
+}
+
+// summed returns the sums of the samples from first to last.
+func summed(team distributed.Team, g Geometry, first, last int) *Accumulator {
+	var skies [][]float64
+	for k := first; k <= last; k++ {
+		skies = append(skies, sample(distributed.Modes(team.Comm, g.Lmax), g.Fields, k))
+	}
+	return accumulate(team, g, skies...)
 }
 
 // writeAll writes every kind of map from 40 samples, and returns their folder.
@@ -108,14 +124,14 @@ func TestCheckpointsPoolOnAnyRanks(t *testing.T) {
 		})
 	}
 	commtest.Run(3, func(c comm.Comm) {
-		got, want := NewAccumulator(distributed.Team{Comm: c}, g), summed(distributed.Team{Comm: c}, g, 1, 10)
+		got, want := NewAccumulator(distributed.Team{Comm: c}, g, nil), summed(distributed.Team{Comm: c}, g, 1, 10)
 		for k := range 2 {
 			p, err := chain.ReadCheckpoint(filepath.Join(dir, chain.CheckpointNames(k + 1)[0]))
 			check(err)
 			check(got.AddCheckpoint(p))
 		}
 		whole := func(a *Accumulator) []float64 {
-			return slices.Concat([]float64{float64(a.Samples), float64(a.draws)}, a.sky, slices.Concat(a.first...), slices.Concat(a.second...))
+			return slices.Concat([]float64{float64(a.Samples), float64(a.draws)}, a.sky(), slices.Concat(a.first...), slices.Concat(a.second...))
 		}
 		if !floats.EqualApprox(whole(got), whole(want), 1e-11) {
 			t.Errorf("rank %d: the sums differ", c.Rank())
@@ -197,32 +213,12 @@ func TestFailureToWriteReachesEveryRank(t *testing.T) {
 	blocked := filepath.Join(t.TempDir(), "file")
 	check(os.WriteFile(blocked, nil, 0o600))
 	commtest.Run(3, func(c comm.Comm) {
-		a := NewAccumulator(distributed.Team{Comm: c}, Geometry{Nside: 4, Lmax: 8, Fields: sht.Temperature})
-		if err := a.Write(blocked); err != nil {
+		team, g := distributed.Team{Comm: c}, Geometry{Nside: 4, Lmax: 8, Fields: sht.Temperature}
+		if err := accumulate(team, g).Write(blocked); err != nil {
 			t.Errorf("there is nothing to write yet: %v", err)
 		}
-		a.Add(sample(a.layout, sht.Temperature, 1), nil)
-		if err := a.Write(blocked); err == nil || !strings.Contains(err.Error(), mapFile("", Mean)) {
+		if err := summed(team, g, 1, 1).Write(blocked); err == nil || !strings.Contains(err.Error(), mapFile("", Mean)) {
 			t.Errorf("rank %d: %v", c.Rank(), err)
 		}
 	})
-}
-
-// BenchmarkAdd times the samples of one stride, and reports the cost of each.
-func BenchmarkAdd(b *testing.B) {
-	for _, g := range []Geometry{{Nside: 32, Lmax: 64}, {Nside: 512, Lmax: 512}, {Nside: 2048, Lmax: 2500}} {
-		b.Run(fmt.Sprint("nside", g.Nside), func(b *testing.B) {
-			g.Fields = sht.Temperature
-			a := NewAccumulator(distributed.Team{Comm: comm.Self()}, g)
-			alm := sample(a.layout, g.Fields, 1)
-			a.Add(alm, nil)
-			a.Samples = rmsFirstSamples
-			for b.Loop() {
-				for range rmsStride {
-					a.Add(alm, nil)
-				}
-			}
-			b.ReportMetric(b.Elapsed().Seconds()*1e3/float64(b.N*rmsStride), "ms/sample")
-		})
-	}
 }
