@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"runtime"
 	"runtime/debug"
 	"strings"
 	"time"
@@ -15,6 +14,7 @@ import (
 	"github.com/hmcps/hmcps/internal/device"
 	"github.com/hmcps/hmcps/internal/device/cuda"
 	"github.com/hmcps/hmcps/internal/input/config"
+	threading "github.com/hmcps/hmcps/internal/kernel/parallel"
 	"github.com/hmcps/hmcps/pkg/comm"
 	"github.com/hmcps/hmcps/pkg/comm/mpi"
 	"github.com/hmcps/hmcps/pkg/sht/distributed"
@@ -91,7 +91,7 @@ func parallel(threads int, body func(team distributed.Team) error) error {
 	}
 	if err == nil {
 		// Unbound ranks see every CPU of the node, and would each collect garbage on all of them.
-		runtime.GOMAXPROCS(min(runtime.GOMAXPROCS(0), threads+1))
+		threading.Limit(threads)
 		func() {
 			defer device.Catch(&err)
 			err = body(distributed.Team{Comm: world.Comm, Threads: threads})

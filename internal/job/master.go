@@ -1,7 +1,6 @@
 package job
 
 import (
-	"github.com/hmcps/hmcps/internal/job/ranks"
 	"github.com/hmcps/hmcps/internal/results/master"
 	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/pkg/likelihood"
@@ -25,23 +24,6 @@ func (j *job) estimateMaster(team distributed.Team, observed likelihood.Observat
 		j.log.Info("warning: %v", err)
 	}
 	return estimate
-}
-
-// writeLateMaster makes the estimates if the set-up has not. It is collective.
-func (j *job) writeLateMaster() error {
-	world := j.world.Comm
-	if !ranks.Any(world, world.Rank() == 0 && j.lacksMaster()) {
-		return nil
-	}
-	var estimates []master.Spectrum
-	for i := range j.input.Bands {
-		observed, err := j.readBand(world, i)
-		if err != nil {
-			return err
-		}
-		estimates = append(estimates, j.estimateMaster(j.world, observed))
-	}
-	return ranks.OnFirst(world, func() error { return master.Write(j.folder.Dir, j.input.Model.Unit, estimates) })
 }
 
 // masterOutlines returns the bins of the estimates to come. The verdict on unbinned spectra is given in those.

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/hmcps/hmcps/internal/input/config"
+	"github.com/hmcps/hmcps/internal/input/noise"
 	"github.com/hmcps/hmcps/internal/job/ranks"
 	"github.com/hmcps/hmcps/internal/job/runlog"
 	"github.com/hmcps/hmcps/internal/results/master"
@@ -61,6 +62,15 @@ func (n *lane) buildLikelihood() (*likelihood.Likelihood, error) {
 		n.log.Info("prepared the likelihood in %s", runlog.Brief(time.Since(began)))
 	}
 	return like, nil
+}
+
+// writeEstimates saves the noise that half maps gave, if any band has them.
+func (j *job) writeEstimates() error {
+	var estimates []noise.Estimate
+	for _, band := range j.input.Bands {
+		estimates = append(estimates, band.Estimate)
+	}
+	return noise.WriteEstimates(j.folder.Dir, j.input.Model.Unit, estimates)
 }
 
 // readBand returns this rank's share of band i, having freed the band before. It is collective over c.

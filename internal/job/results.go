@@ -8,7 +8,6 @@ import (
 	"github.com/hmcps/hmcps/internal/job/ranks"
 	"github.com/hmcps/hmcps/internal/job/runlog"
 	"github.com/hmcps/hmcps/internal/results/report"
-	"github.com/hmcps/hmcps/internal/results/skymap"
 	"github.com/hmcps/hmcps/internal/results/terminal"
 	"github.com/hmcps/hmcps/internal/store/chain"
 )
@@ -26,18 +25,10 @@ func (j *job) writeResults() error {
 		return err
 	}
 	release()
-	if j.cfg.Output.Maps {
-		if err := j.writeMaps(); err != nil {
-			return err
-		}
-		release()
-	}
-	if err := j.writeResiduals(); err != nil {
+	if err := j.writeMapResults(); err != nil {
 		return err
 	}
-	if err := j.writeLateMaster(); err != nil {
-		return err
-	}
+	release()
 	if err := ranks.OnFirst(world, func() error { return j.summarise(lengths) }); err != nil {
 		return err
 	}
@@ -78,53 +69,6 @@ func (j *job) lengthsToSummarise() (lengths []int, err error) {
 		return nil, nil
 	}
 	return lengths, nil
-}
-
-// geometry describes the maps of the sky, at the resolution of the finest band.
-func (j *job) geometry() skymap.Geometry {
-	m := j.input.Model
-	g := skymap.Geometry{Lmax: m.Lmax, Fields: m.MapsOf(""), Unit: m.Unit, Emission: m.Emission, Tracers: m.Tracers}
-	if cut := j.cfg.Output.MapsLmax; cut < m.Lmax {
-		g.Cut = cut
-	}
-	for _, band := range j.input.Bands {
-		g.Nside = max(g.Nside, band.Nside)
-		if g.CoordSys == "" {
-			g.CoordSys = band.CoordSys
-		}
-	}
-	return g
-}
-
-// writeMaps pools the sums in every chain's checkpoint.
-func (j *job) writeMaps() error {
-	world := j.world.Comm
-	total := skymap.NewAccumulator(j.world, j.geometry(), nil)
-	for k := 1; k <= j.manifest.Chains; k++ {
-		p, err := j.folder.Latest(world, j.manifest, k)
-		if p != nil && err == nil {
-			err = total.AddCheckpoint(p)
-		}
-		if err != nil {
-			return err
-		}
-	}
-	if total.Samples == 0 {
-		return nil
-	}
-	if err := total.Write(j.folder.Dir); err != nil {
-		return err
-	}
-	for i := range j.input.Bands {
-		observed, err := j.readBand(world, i)
-		if err == nil {
-			err = total.WriteResidual(j.folder.Dir, observed, i)
-		}
-		if err != nil {
-			return err
-		}
-	}
-	return nil
 }
 
 func (j *job) summarise(lengths []int) error {

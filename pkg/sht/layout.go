@@ -1,6 +1,11 @@
 package sht
 
-import "slices"
+import (
+	"slices"
+
+	"github.com/hmcps/hmcps/internal/kernel/parallel"
+	"github.com/hmcps/hmcps/internal/kernel/vector"
+)
 
 // Row is the coefficients of one real harmonic order, for l = M to lmax.
 type Row struct {
@@ -112,10 +117,11 @@ func (y *Layout) Scale(dst, src, factor []float64) {
 // all orders, with b = a, that is (2l + 1) sigma_l.
 func (y *Layout) SumByL(dst, a, b []float64) {
 	clear(dst)
-	for _, row := range y.rows {
-		d, u, v := dst[row.M:row.M+row.Len], row.Of(a), row.Of(b)
-		for i := range d {
-			d[i] += u[i] * v[i]
+	parallel.Sum(dst, y.size, func(sums []float64, lo, hi int) {
+		for _, row := range y.rows {
+			if lo <= row.Offset && row.Offset < hi {
+				vector.MulAdd(sums[row.M:row.M+row.Len], row.Of(a), row.Of(b))
+			}
 		}
-	}
+	})
 }

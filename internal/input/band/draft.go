@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"math"
-	"runtime"
 	"strings"
 
 	"gonum.org/v1/gonum/floats"
@@ -256,7 +255,7 @@ func (d *Draft) FloorSeed(part sht.Fields) uint64 {
 
 // Team returns the ranks that read the band, with the threads that the program was given.
 func (d *Draft) Team() distributed.Team {
-	return distributed.Team{Comm: d.Comm, Threads: max(runtime.GOMAXPROCS(0)-1, 1)}
+	return distributed.Team{Comm: d.Comm, Threads: parallel.Threads()}
 }
 
 // Uncorrelated returns one part of the draft, without the correlations within a pixel.

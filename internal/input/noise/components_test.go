@@ -37,6 +37,7 @@ func withDust(t *testing.T, seed int, gain float64) []BandFit {
 			t.Fatal(err)
 		}
 		r.Measure(o, Treatment{})
+		r.CompareModels(o)
 	}
 	return r.Bands
 }
@@ -91,6 +92,7 @@ func TestNoiseThatFollowsTheDepthIsSubtractedThroughItsPattern(t *testing.T) {
 		}
 		left = floats.Distance(slices.Concat(o.Data[:]...), white, math.Inf(1))
 		r.Measure(o, Treatment{})
+		r.CompareModels(o)
 		return left, r.Bands[0].Pixels.QU.Models
 	}
 	if left, models := compare(true); left > 1e-9 || models == nil || models.FollowsDepth() {

@@ -68,7 +68,13 @@ func compareModels(team distributed.Team, o likelihood.Observation, part sht.Fie
 	result := &Comparison{Classes: make([]DepthClass, n)}
 	for k := range n {
 		v := classView{team, o, part, top, func(i int) bool { return depth.level[i] != masked && class[depth.level[i]] == k }}
-		bins := v.measure()
+		pixels := 0.0
+		for level, count := range depth.count {
+			if class[level] == k {
+				pixels += count
+			}
+		}
+		bins := v.measure(pixels / float64(o.Rings.Grid().Pixels()))
 		result.Classes[k].Measured, cells = bins, append(cells, bins...)
 		isotropic.addClass(k, n, v.responses(bins, func(i int) float64 { return 1 / math.Sqrt(pixelVariance(&o.Weights, part, i)) }))
 		following.addClass(k, n, v.responses(bins, func(int) float64 { return 1 }))
@@ -142,12 +148,10 @@ func (v classView) power(part sht.Fields, top int, value func(field sht.Field, i
 	return sums[:top+1], sums[top+1]
 }
 
-// measure returns the class's spectrum. Its last bin holds all the modes above top.
-func (v classView) measure() (bins []Bin) {
+// measure returns the spectrum of a class that has some share of the sphere. Its last bin holds all the modes above top.
+func (v classView) measure(share float64) (bins []Bin) {
 	grid := v.o.Rings.Grid()
-	_, area := v.power(sht.Temperature, 0, func(sht.Field, int) float64 { return 1 })
 	sums, square := v.power(v.part, v.top, func(field sht.Field, i int) float64 { return v.o.Data[field][i] })
-	share := area / (4 * math.Pi)
 	add := func(lo, hi int, sum, modes float64) {
 		bins = append(bins, Bin{lo, hi, sum / (modes * share * grid[0].Area), math.Sqrt(2 / (modes * share * float64(v.part.Count())))})
 	}

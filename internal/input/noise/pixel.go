@@ -10,6 +10,9 @@ import (
 // or absent has a zero row.
 type Matrix [3][3]float64
 
+// Diagonal reports whether I, Q and U have independent noise. A variance is then 1 over a weight, which is far quicker than Covariance.
+func Diagonal(w *sht.Weights) bool { return w.IQ == nil && w.IU == nil && w.QU == nil }
+
 // Covariance returns the noise covariance of the pixel at index i of the weights.
 func Covariance(w *sht.Weights, i int) Matrix {
 	at := func(entry []float64) float64 {

@@ -78,7 +78,7 @@ func measurePixels(c comm.Comm, o likelihood.Observation, part sht.Fields) (p Pa
 				switch {
 				case weight == 0:
 					values[i] = math.NaN()
-				case o.Weights.QU == nil && o.Weights.IQ == nil && o.Weights.IU == nil:
+				case Diagonal(&o.Weights):
 					variances[i] = 1 / weight
 				default:
 					variances[i] = Covariance(&o.Weights, ring.Offset+i)[field][field]

@@ -6,7 +6,6 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/hmcps/hmcps/internal/kernel/parallel"
 	"github.com/hmcps/hmcps/internal/pick"
 	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/internal/templatefit"
@@ -24,9 +23,10 @@ type Residuals struct {
 	team   distributed.Team
 	layout *sht.Layout
 	sample Sky
-	rest   []float64      // the correlated noise of the bands to come
-	own    spectrum.ByMap // and that of the present one
-	sky    spectrum.ByMap // what the present one sees, before its beam
+	rest   []float64                // the correlated noise of the bands to come
+	own    spectrum.ByMap           // and that of the present one
+	sky    spectrum.ByMap           // what the present one sees, before its beam
+	uneven map[sht.Fields]*depthMap // of its parts that CompareModels is for
 	modes  [][3]*whitenedModes
 	seen   [][]likelihood.Component // by band
 }
@@ -102,6 +102,7 @@ func (r *Residuals) Measure(o likelihood.Observation, t Treatment) {
 	var fit BandFit
 	var modes [3]*whitenedModes
 	c, lmax := r.team.Comm, r.layout.Lmax()
+	r.uneven = map[sht.Fields]*depthMap{}
 	for _, part := range o.Fields.Parts() {
 		if t.Dense&part != 0 {
 			continue
@@ -119,10 +120,7 @@ func (r *Residuals) Measure(o likelihood.Observation, t Treatment) {
 			fit.Leaks[field] = append(fit.Leaks[field], own...)
 		}
 		if !depth.even() && t.Estimated&part == 0 {
-			taken := r.taken(o, part, pixels.RMS)
-			r.addWhitened(o, part, 1, taken)
-			pixels.Models = compareModels(r.team, o, part, lmax, depth, true)
-			r.addWhitened(o, part, -1, taken)
+			r.uneven[part] = depth
 		}
 	}
 	for field, alm := range r.own {
@@ -138,6 +136,16 @@ func (r *Residuals) Measure(o likelihood.Observation, t Treatment) {
 	}
 	r.Bands, r.modes = append(r.Bands, fit), append(r.modes, modes)
 	r.seen = append(r.seen, o.Components)
+}
+
+// CompareModels follows Measure, and adds to the band's fit a Comparison for each part of uneven depth. It spoils the residual.
+func (r *Residuals) CompareModels(o likelihood.Observation) {
+	for _, part := range o.Fields.Parts() {
+		if depth, pixels := r.uneven[part], r.Bands[len(r.Bands)-1].Pixels.Of(part); depth != nil {
+			r.restoreTaken(o, part, pixels.RMS)
+			pixels.Models = compareModels(r.team, o, part, r.layout.Lmax(), depth, true)
+		}
+	}
 }
 
 // seeAlike reports whether two bands see the same components.
@@ -193,62 +201,33 @@ func overFreedom(ranges []spectrum.Bin, sums []float64, share func(l int) float6
 	return bins
 }
 
-// strongSky is the power, over that of white noise, at which taken halves a multipole.
+// strongSky is the power, over that of white noise, at which restoreTaken halves a multipole.
 const strongSky = 30
 
-// taken returns the isotropic fields that the sample took from a part. Noise that the model lacks and that
+// restoreTaken adds to a whitened part the isotropic fields that the sample took from it. Noise that the model lacks and that
 // follows the depth hides in them wherever they are strong. A filter in l leaves them isotropic if they were, so
 // multipoles far above the noise are damped: they would hide it, and the mask would spread a few of them over all the rest.
-func (r *Residuals) taken(o likelihood.Observation, part sht.Fields, rms float64) []float64 {
-	n, alm := r.layout.Len(), r.isotropic(o, part)
+func (r *Residuals) restoreTaken(o likelihood.Observation, part sht.Fields, rms float64) {
+	transform := distributed.NewTransformOf(r.team, o.Rings, highestCompared(o.Rings, r.layout.Lmax()), part)
+	layout, taken := transform.Layout(), r.isotropic(o, part)
+	alm := make([]float64, part.Count()*layout.Len())
 	for k := range part.Count() {
-		own := alm[k*n:][:n]
-		filter := sumByL(r.team.Comm, r.layout, own, own)
+		own := alm[k*layout.Len():][:layout.Len()]
+		layout.Copy(own, r.layout, taken[k*r.layout.Len():])
+		filter := sumByL(r.team.Comm, layout, own, own)
 		for l, sum := range filter {
 			filter[l] = 1 / (1 + sum/(strongSky*rms*rms*o.Rings.Grid()[0].Area*spectrum.Modes(l)))
 		}
-		clear(filter[highestCompared(o.Rings, r.layout.Lmax())+1:])
-		r.layout.Scale(own, own, filter)
+		layout.Scale(own, own, filter)
 	}
-	return alm
-}
-
-// addWhitened adds factor times N^-1/2 Y alm to one part of the data.
-func (r *Residuals) addWhitened(o likelihood.Observation, part sht.Fields, factor float64, alm []float64) {
-	distributed.NewTransformOf(r.team, o.Rings, r.layout.Lmax(), part).SynthesisRings(alm, func(ring distributed.LocalRing, values []float64) {
-		for i := range ring.Pixels {
-			var x [3]float64
-			for k, field := range part.List() {
-				x[field] = values[k*ring.Pixels+i]
-			}
-			x = whitenPixel(&o.Weights, part, ring.Offset+i, x)
-			for _, field := range part.List() {
-				o.Data[field][ring.Offset+i] += factor * x[field]
-			}
+	transform.SynthesisRings(alm, func(ring distributed.LocalRing, values []float64) {
+		var x [3][]float64
+		for k, field := range part.List() {
+			x[field] = templatefit.Stokes(values, ring, k)
+		}
+		whitenPixels(&o.Weights, part, ring.Offset, x)
+		for _, field := range part.List() {
+			floats.Add(ring.Of(o.Data[field]), x[field])
 		}
 	})
-}
-
-// whiten multiplies one part of the data by N^-1/2.
-func whiten(o likelihood.Observation, part sht.Fields) {
-	parallel.Spans(o.Rings.Len(), func(lo, hi int) {
-		for i := lo; i < hi; i++ {
-			var x [3]float64
-			for _, field := range part.List() {
-				x[field] = o.Data[field][i]
-			}
-			x = whitenPixel(&o.Weights, part, i, x)
-			for _, field := range part.List() {
-				o.Data[field][i] = x[field]
-			}
-		}
-	})
-}
-
-func whitenPixel(w *sht.Weights, part sht.Fields, i int, x [3]float64) [3]float64 {
-	covariance := Covariance(w, i)
-	if !(covariance.Variance(part) > 0) {
-		return [3]float64{}
-	}
-	return covariance.apply(part, func(variance float64) float64 { return 1 / math.Sqrt(variance) }).times(x)
 }

@@ -49,6 +49,7 @@ func measured(t *testing.T, c comm.Comm, lmax int, sky []float64, bands ...likel
 			t.Error(err)
 		}
 		r.Measure(o, Treatment{})
+		r.CompareModels(o)
 	}
 	return r.Bands
 }

@@ -3,6 +3,7 @@ package noise
 import (
 	"math"
 
+	"github.com/hmcps/hmcps/internal/kernel/parallel"
 	"github.com/hmcps/hmcps/pkg/comm"
 	"github.com/hmcps/hmcps/pkg/likelihood"
 	"github.com/hmcps/hmcps/pkg/sht"
@@ -97,10 +98,11 @@ func gatherStrip(c comm.Comm, o likelihood.Observation, field sht.Field, first, 
 		values = append(values, flat[r*width:(r+1)*width])
 		variances = append(variances, flat[(height+r)*width:(height+r+1)*width])
 	}
-	for _, ring := range o.Rings.Local() {
+	parallel.ForEach(len(o.Rings.Local()), func(i int) {
+		ring := o.Rings.Local()[i]
 		r := ring.Index - first
 		if r < 0 || r >= height {
-			continue
+			return
 		}
 		for j, x := range ring.Of(o.Data[field]) {
 			values[r][j], variances[r][j] = x, Covariance(&o.Weights, ring.Offset+j)[field][field]
@@ -108,7 +110,7 @@ func gatherStrip(c comm.Comm, o likelihood.Observation, field sht.Field, first, 
 				values[r][j] = math.NaN()
 			}
 		}
-	}
+	})
 	c.Sum(flat)
 	return values, variances
 }

@@ -2,6 +2,7 @@ package fft
 
 import (
 	"math"
+	"sync"
 
 	"github.com/hmcps/hmcps/internal/kernel"
 )
@@ -50,9 +51,20 @@ func Supports(length int) bool {
 // Cost returns the rough number of cycles in Forward, or +Inf if the length is
 // not supported.
 func Cost(length int) float64 {
-	_, cost := factor(length)
-	return (passCost[4] + cost) * float64(length)
+	if !Supports(length) {
+		return math.Inf(1)
+	}
+	cost, known := costs.Load(length)
+	if !known {
+		_, each := factor(length)
+		cost = (passCost[4] + each) * float64(length)
+		costs.Store(length, cost)
+	}
+	return cost.(float64)
 }
+
+// costs spares the search for factors, since every ring of a large map asks about the same few lengths.
+var costs sync.Map
 
 // GoodLength returns the cheapest supported length that is at least least,
 // counting extra cycles for each element beside the transform.

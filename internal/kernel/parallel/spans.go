@@ -9,7 +9,7 @@ import (
 // A pass over a map is cut into spans of pixels. They depend on its length alone, so the threads do not change the rounding.
 const shortestSpan, mostSpans = 1 << 14, 64
 
-// Gather calls do on all processors, for spans from lo to hi - 1 that cover 0 to n - 1. It returns the results in order.
+// Gather calls do on all the Threads, for spans from lo to hi - 1 that cover 0 to n - 1. It returns the results in order.
 func Gather[T any](n int, do func(lo, hi int) T) []T {
 	results := make([]T, min(max(n/shortestSpan, 1), mostSpans))
 	ForEach(len(results), func(i int) { results[i] = do(i*n/len(results), (i+1)*n/len(results)) })

@@ -5,7 +5,9 @@ import (
 	"math/rand/v2"
 	"runtime"
 	"slices"
+	"sync/atomic"
 	"testing"
+	"time"
 
 	"gonum.org/v1/gonum/floats"
 )
@@ -41,5 +43,22 @@ func TestSpansReduceAlikeOnAnyProcessors(t *testing.T) {
 		if len(slices.Compact(sums)) > 1 {
 			t.Errorf("the sum of %d values depends on the processors: %v", n, sums)
 		}
+	}
+}
+
+func TestWorkThatIsDoneOnceKeepsToTheLimit(t *testing.T) {
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(8))
+	defer limit.Store(0)
+	Limit(2)
+	var atWork, most atomic.Int64
+	ForEach(50, func(int) {
+		if now := atWork.Add(1); now > most.Load() {
+			most.Store(now)
+		}
+		time.Sleep(time.Millisecond)
+		atWork.Add(-1)
+	})
+	if most.Load() > 2 || runtime.GOMAXPROCS(0) != 3 {
+		t.Errorf("%d threads were at work, on %d processors", most.Load(), runtime.GOMAXPROCS(0))
 	}
 }

@@ -30,6 +30,7 @@ type Pixels struct {
 	lengths            [lanes]int // of the rings that the plan and chirps are for
 	direct             bool
 	chirp              []complex128
+	turns              turns
 	filterRe, filterIm []float64
 }
 
@@ -179,10 +180,14 @@ func (p *Pixels) makeChirps(pairs []Pair, longest int) {
 	scale := 1 / float64(length)
 	for lane, pair := range pairs {
 		n := len(pair.North)
-		for j := range n {
+		p.turns.tabulate(2 * n)
+		for j, square := 0, 0; j < n; j++ { // square is j^2 modulo 2n
 			at := j*lanes + lane
 			if 2*j <= n {
-				p.chirp[at] = complex(fft.Turn(j*j, 2*n))
+				p.chirp[at] = p.turns.at(square)
+				if square += 2*j + 1; square >= 2*n {
+					square -= 2 * n
+				}
 			} else {
 				p.chirp[at] = p.chirp[(n-j)*lanes+lane] * complex(float64(1-n%2*2), 0)
 			}
@@ -213,3 +218,22 @@ func (p *Pixels) convolve(re, im []float64) {
 	p.plan.Backward(re, im)
 	applyChirp()
 }
+
+// turns gives exp(2 pi i k / n) as a product from two short tables, which is several times quicker than a sine and a cosine.
+type turns struct {
+	fine   [64]complex128
+	coarse []complex128
+}
+
+func (t *turns) tabulate(n int) {
+	for k := range min(n, len(t.fine)) {
+		t.fine[k] = complex(fft.Turn(k, n))
+	}
+	t.coarse = t.coarse[:0]
+	for k := 0; k < n; k += len(t.fine) {
+		t.coarse = append(t.coarse, complex(fft.Turn(k, n)))
+	}
+}
+
+// at needs k below n.
+func (t *turns) at(k int) complex128 { return t.coarse[k/len(t.fine)] * t.fine[k%len(t.fine)] }

@@ -16,7 +16,7 @@ import (
 // unknowns are their bandpowers, one spectrum after another.
 type system struct {
 	spectra []unknown
-	signal  spectrum.Set // a rough spectrum of all that is isotropic in the map
+	signal  [3][3][]float64 // by field: a rough spectrum of all that is isotropic in the map
 
 	coupling   *mat.Dense // takes the sky's bandpowers to the binned pseudo-spectra
 	pseudo     []float64  // the binned pseudo-spectra, less their biases
@@ -26,6 +26,7 @@ type system struct {
 // unknown is one spectrum of a system. Its tables are by l.
 type unknown struct {
 	name     spectrum.Name
+	a, b     sht.Field
 	index    []int     // of the bandpower that holds l
 	share    []float64 // d(bandpower) / dC_l
 	response []float64 // (2l + 1) times the beamed C_l of a unit bandpower
@@ -34,10 +35,15 @@ type unknown struct {
 
 // newSystem sets up the equations for the named spectra. It is collective.
 func (e *estimator) newSystem(names []spectrum.Name, k *kernel, pseudo, signal spectrum.Set) *system {
-	s := &system{signal: signal}
+	s := &system{}
+	for name, cl := range signal {
+		a, b := name.Kinds()
+		s.signal[a][b], s.signal[b][a] = cl, cl
+	}
 	for _, name := range names {
 		n, isotropic := e.lmax+1, e.isotropicNoise(name)
-		u := unknown{name, make([]int, n), make([]float64, n), make([]float64, n), make([]float64, n)}
+		a, b := name.Kinds()
+		u := unknown{name, a, b, make([]int, n), make([]float64, n), make([]float64, n), make([]float64, n)}
 		for _, bin := range e.binning[name].bins {
 			for l := bin.Lo; l <= bin.Hi; l++ {
 				u.index[l], u.share[l] = len(s.pseudo), spectrum.DlFactor(l)/width(bin)
@@ -84,12 +90,12 @@ func (s *system) couple(team distributed.Team, k *kernel, lmax int) {
 func (s *system) add(l1, l2 int, value *xi) {
 	for i := range s.spectra {
 		x := &s.spectra[i]
-		a, b := x.name.Kinds()
+		a, b := x.a, x.b
 		coupling, covariance := s.coupling.RawRowView(x.index[l1]), s.covariance.RawRowView(x.index[l1])
 		for j := range s.spectra {
 			y := &s.spectra[j]
-			c, d := y.name.Kinds()
-			mixed := x.share[l1] * value.mixing(x.name, y.name)
+			c, d := y.a, y.b
+			mixed := x.share[l1] * value.mixing(x, y)
 			coupling[y.index[l2]] += mixed * y.response[l2]
 			s.pseudo[x.index[l1]] -= mixed * y.noise[l2]
 			pairings := value.pairing(s.window(a, c, l1, l2), s.window(b, d, l1, l2)) +
@@ -100,14 +106,14 @@ func (s *system) add(l1, l2 int, value *xi) {
 }
 
 // mixing returns the Xi that takes the sky's spectrum y to the pseudo-spectrum x.
-func (v *xi) mixing(x, y spectrum.Name) float64 {
+func (v *xi) mixing(x, y *unknown) float64 {
 	even, odd := v.even[maskWindow][maskWindow], v.odd[maskWindow][maskWindow]
 	switch {
-	case x == y && x == spectrum.EB:
+	case x == y && x.a == sht.E && x.b == sht.B:
 		return even - odd
 	case x == y:
 		return even
-	case !x.Cross() && !y.Cross():
+	case x.a == x.b && y.a == y.b:
 		return odd
 	}
 	return 0
@@ -124,12 +130,12 @@ type window struct{ even, odd [2]float64 }
 // errors of BB are too small where that leak dominates.
 func (s *system) window(a, b sht.Field, l1, l2 int) (w window) {
 	auto := func(f sht.Field) float64 {
-		return math.Sqrt(s.signal[spectrum.Auto(f)][l1] * s.signal[spectrum.Auto(f)][l2])
+		return math.Sqrt(s.signal[f][f][l1] * s.signal[f][f][l2])
 	}
 	if a == b {
 		return window{even: [2]float64{auto(a), 1}}
 	}
-	if cross := s.signal[spectrum.NameOf(a, b)]; cross != nil {
+	if cross := s.signal[a][b]; cross != nil {
 		w.even[maskWindow] = (cross[l1] + cross[l2]) / 2
 	}
 	if a.Part() == b.Part() {

@@ -78,6 +78,17 @@ func (a *analyser) addNoiseTimes(maps [3][]float64, part sht.Fields, template te
 		ring := a.band.Rings.Local()[r]
 		values := make([]float64, len(fields)*ring.Pixels)
 		template(ring, values)
+		if noise.Diagonal(&a.band.Weights) {
+			for _, f := range part.List() {
+				own, x := ring.Of(maps[f]), templatefit.Stokes(values, ring, a.band.Fields.Index(f))
+				for i, weight := range ring.Of(a.band.Weights.At(f, f)) {
+					if own[i] += x[i] / weight; weight == 0 {
+						own[i] = 0
+					}
+				}
+			}
+			return
+		}
 		for i := range ring.Pixels {
 			pixel := ring.Offset + i
 			covariance := noise.Covariance(&a.band.Weights, pixel)

@@ -2,8 +2,9 @@ package master
 
 import (
 	"math"
+	"slices"
 
-	"gonum.org/v1/gonum/floats"
+	"github.com/hmcps/hmcps/internal/kernel/vector"
 )
 
 // The two windows of a part: its mask, and its masked noise variance per steradian.
@@ -26,10 +27,11 @@ type byWindows[T any] [2][2]T
 // spin 0 is c(g-l1) c(g-l2) c(g-l3) / ((2g + 1) c(g)), and no factor can overflow.
 // Those of spin 2 follow from it by the symbols' recurrence in m.
 type kernel struct {
-	polarised int                     // how many of the two spins are 2
-	power     byWindows[[2][]float64] // (2l + 1) W_l, at even l and at odd l
-	central   []float64               // c(n)
-	outer     []float64               // 1 / (4 pi (2g + 1) c(g))
+	polarised int             // how many of the two spins are 2
+	power     [2][4][]float64 // (2l + 1) W_l at even l and at odd l, for each pair of windows
+	central   []float64       // c(n)
+	falling   []float64       // the same, backwards
+	outer     []float64       // 1 / (4 pi (2g + 1) c(g))
 }
 
 // xi is a kernel's value at one l1 and l2.
@@ -44,10 +46,12 @@ func newKernel(polarised int, power byWindows[[]float64]) *kernel {
 		k.central[n], k.outer[n] = c, 1/(4*math.Pi*float64(2*n+1)*c)
 		c *= float64(2*n+1) / float64(2*n+2)
 	}
+	k.falling = slices.Clone(k.central)
+	slices.Reverse(k.falling)
 	for u := range power {
 		for v, table := range power[u] {
 			for l, w := range table {
-				k.power[u][v][l%2] = append(k.power[u][v][l%2], w)
+				k.power[l%2][2*u+v] = append(k.power[l%2][2*u+v], w)
 			}
 		}
 	}
@@ -57,10 +61,10 @@ func newKernel(polarised int, power byWindows[[]float64]) *kernel {
 // at needs l1 >= l2 >= 2, and room in scratch for 2 (l2 + 1) values.
 func (k *kernel) at(l1, l2 int, scratch []float64) (value xi) {
 	even, odd := scratch[:l2+1], scratch[l2+1:][:l2]
-	near, far, outer := k.central[:l2+1], k.central[l1-l2:l1+1], k.outer[l1:l1+l2+1]
-	for i := range even { // g = l1 + i, and l3 = l1 - l2 + 2i
-		even[i] = near[i] * near[l2-i] * far[i] * outer[i]
-	}
+	// Value i has g = l1 + i, and l3 = l1 - l2 + 2i.
+	vector.Mul(even, k.central, k.falling[len(k.falling)-1-l2:])
+	vector.Mul(even, even, k.central[l1-l2:])
+	vector.Mul(even, even, k.outer[l1:])
 	if k.polarised == 2 {
 		oddSymbols(odd, even, l1, l2)
 		value.odd = k.sum(odd, l1-l2+1)
@@ -73,13 +77,10 @@ func (k *kernel) at(l1, l2 int, scratch []float64) (value xi) {
 }
 
 // sum weighs the windows' power at l3 = first, first + 2, and so on.
-func (k *kernel) sum(symbols []float64, first int) (sums byWindows[float64]) {
-	for u := range sums {
-		for v := range sums[u] {
-			sums[u][v] = floats.Dot(symbols, k.power[u][v][first%2][first/2:][:len(symbols)])
-		}
-	}
-	return sums
+func (k *kernel) sum(symbols []float64, first int) byWindows[float64] {
+	var sums [4]float64
+	vector.Project(symbols, k.power[first%2][:], first/2, sums[:])
+	return byWindows[float64]{{sums[0], sums[1]}, {sums[2], sums[3]}}
 }
 
 // raiseSpin multiplies the even symbols, once for each spin of 2, by

@@ -45,7 +45,7 @@ type Chain interface {
 }
 
 // Accumulator sums samples of the sky. Its whole state is plain sums, so it
-// resumes on any number of ranks, and chains are pooled by adding them.
+// resumes on any number of ranks, and chains are pooled by adding them. The zero value writes nothing.
 type Accumulator struct {
 	Samples int // in sky
 

@@ -127,7 +127,7 @@ func HasInputPreviews(dir string) bool {
 // WriteInputPreviews saves the views Data and Mask of a band. It is collective,
 // and leaves the band as it is.
 func WriteInputPreviews(team distributed.Team, dir string, o likelihood.Observation, g Geometry) error {
-	fill, err := cleaned(team.Comm, o, math.NaN())
+	fill, err := cleaned(team.Comm, o, templatefit.Stored(o.Fields, o.Data), math.NaN())
 	if err != nil {
 		return fmt.Errorf("no preview of %s: %w", o.Name, err)
 	}

@@ -4,8 +4,6 @@ import (
 	"fmt"
 	"path/filepath"
 
-	"gonum.org/v1/gonum/floats"
-
 	"github.com/hmcps/hmcps/internal/input/noise"
 	"github.com/hmcps/hmcps/internal/kernel/parallel"
 	"github.com/hmcps/hmcps/internal/store/mapfile"
@@ -15,14 +13,13 @@ import (
 	"github.com/hmcps/hmcps/pkg/sht/distributed"
 )
 
-// cleaned returns a band's maps less their best-fit templates, and blank where they
+// cleaned returns some maps of a band less their best-fit templates, and blank where they
 // are masked. It is collective.
-func cleaned(c comm.Comm, o likelihood.Observation, blank float64) (templatefit.Map, error) {
+func cleaned(c comm.Comm, o likelihood.Observation, data templatefit.Map, blank float64) (templatefit.Map, error) {
 	fit, err := templatefit.NewSet(c, o.Rings, o.Fields, o.Templates).NewFit(templatefit.PixelWeights(o.Fields, o.Weights))
 	if err != nil {
 		return nil, err
 	}
-	data := templatefit.Stored(o.Fields, o.Data)
 	residual := fit.Residual(data, fit.Amplitudes(data))
 	return func(ring distributed.LocalRing, pixels []float64) {
 		residual(ring, pixels)
@@ -42,7 +39,7 @@ func blankMasked(o likelihood.Observation, ring distributed.LocalRing, pixels []
 
 // WriteResidual saves the posterior mean of a band's noise: the data less the
 // beamed mean sky and the templates. Each component's mean is taken times that of its factor, which leaves
-// out their covariance. Bands count from 0. It is collective, overwrites o.Data, and does nothing before the first sample.
+// out their covariance. Bands count from 0. It is collective, leaves the band as it is, and does nothing before the first sample.
 func (a *Accumulator) WriteResidual(dir string, o likelihood.Observation, index int) error {
 	if a.Samples == 0 {
 		return nil
@@ -53,15 +50,19 @@ func (a *Accumulator) WriteResidual(dir string, o likelihood.Observation, index 
 		a.layout.Scale(beamed[k*n:][:n], mean.SeenBy(o, f, a.layout), o.Beam[f])
 	}
 	g.Unit, g.Cut = g.UnitOf(o), 0
-	newSynthesiser(a.team, o.Rings, g).stokes(o.Fields, beamed, func(k int, ring distributed.LocalRing, sky []float64) {
-		floats.Sub(ring.Of(o.Data[fields[k]]), sky)
-	})
+	maps := newShares(o.Rings, len(fields)) // the sky, until the residual takes its place
+	newSynthesiser(a.team, o.Rings, g).stokes(o.Fields, beamed, maps.store)
 	// The amplitudes' mean given a sky is linear in it, so this fit is their posterior mean.
-	fill, err := cleaned(a.team.Comm, o, mapfile.Unseen)
+	fill, err := cleaned(a.team.Comm, o, func(ring distributed.LocalRing, pixels []float64) {
+		for k, f := range fields {
+			for i, d := range ring.Of(o.Data[f]) {
+				pixels[k*ring.Pixels+i] = d - float64(maps[k][ring.Offset+i])
+			}
+		}
+	}, mapfile.Unseen)
 	if err != nil {
 		return fmt.Errorf("no residual map for %s: %w", o.Name, err)
 	}
-	maps := newShares(o.Rings, len(fields))
 	parallel.Spans(o.Rings.Len(), func(lo, hi int) { eachRing(o.Rings.Within(lo, hi), len(fields), fill, maps.store) })
 	header := g.header(stokes(o.Fields), "Data less the posterior mean of the beamed sky and the templates",
 		mapfile.Count{Key: "BAND", Value: index + 1})
