@@ -1,7 +1,7 @@
 package bench
 
 import (
-	"github.com/hmcps/hmcps/internal/input/config"
+	"github.com/hmcps/hmcps/internal/input/band"
 	"github.com/hmcps/hmcps/internal/input/observation"
 	"github.com/hmcps/hmcps/internal/sampler"
 	"github.com/hmcps/hmcps/pkg/likelihood"
@@ -20,18 +20,8 @@ type Inputs struct{ *observation.Inputs }
 // Open reads the bands, one at a time.
 func (in Inputs) Open(team distributed.Team) (*likelihood.Likelihood, sampler.Options, error) {
 	options := sampler.Options{Method: in.Config.Sampler.Method, Model: in.Model, Seed: in.Config.Sampler.Seed}
-	builder := likelihood.NewBuilder(team, in.Model.Lmax)
-	builder.KeepMaps = sampler.NeedsMaps(options.Method)
-	for i := range in.Bands {
-		band, err := in.ReadBand(team.Comm, i)
-		if err != nil {
-			return nil, options, err
-		}
-		if err := builder.AddObservation(band.Observation()); err != nil {
-			return nil, options, config.Errorf("%v", err)
-		}
-	}
-	return builder.Build(), options, nil
+	like, err := in.Likelihood(team, func(i int) (*band.Band, error) { return in.ReadBand(team.Comm, i) })
+	return like, options, err
 }
 
 // Problem returns the made-up operator that costs what one of the inputs' does.

@@ -10,7 +10,6 @@ import (
 	"github.com/hmcps/hmcps/internal/job/runlog"
 	"github.com/hmcps/hmcps/internal/results/master"
 	"github.com/hmcps/hmcps/internal/results/skymap"
-	"github.com/hmcps/hmcps/internal/sampler"
 	"github.com/hmcps/hmcps/pkg/comm"
 	"github.com/hmcps/hmcps/pkg/likelihood"
 )
@@ -24,8 +23,7 @@ func (n *lane) buildLikelihood() (*likelihood.Likelihood, error) {
 	wantPreviews := ranks.Any(team.Comm, ours && !skymap.HasInputPreviews(dir))
 	wantMaster := ranks.Any(team.Comm, ours && n.lacksMaster() && n.input.Model.Lmax <= quickMasterLmax)
 
-	builder := likelihood.NewBuilder(team, n.input.Model.Lmax)
-	builder.KeepMaps = sampler.NeedsMaps(n.cfg.Sampler.Method)
+	builder := n.input.NewBuilder(team)
 	var estimates []master.Spectrum
 	for i, info := range n.input.Bands {
 		if err := n.watcher.Interrupted(team.Comm); err != nil {

@@ -10,3 +10,6 @@ const (
 
 // Names lists the methods, the default first.
 var Names = []string{SplitHMC, JointHMC, Gibbs}
+
+// NeedsMaps reports whether a method needs a likelihood built with KeepMaps.
+func NeedsMaps(name string) bool { return name != SplitHMC }

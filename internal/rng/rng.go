@@ -8,6 +8,9 @@ import (
 	"math"
 	"math/bits"
 
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/hmcps/hmcps/pkg/lmatrix"
 	"github.com/hmcps/hmcps/pkg/sht"
 )
 
@@ -79,6 +82,22 @@ func (k Key) Alm(dst []float64, layout *sht.Layout) {
 	for _, row := range layout.Rows() {
 		k.Normals(row.ID(), row.Of(dst))
 	}
+}
+
+// Correlated returns fields a = K z, one after another, for a matrix K of each l. Field j of z is the Alm of a key.
+func Correlated(root *lmatrix.Matrix, layout *sht.Layout, keyOf func(j int) Key) []float64 {
+	n := layout.Len()
+	alm, unit, term := make([]float64, root.Size()*n), make([]float64, n), make([]float64, n)
+	for j := range root.Columns() {
+		keyOf(j).Alm(unit, layout)
+		for i := range root.Size() {
+			if factor := root.At(i, j); factor != nil {
+				layout.Scale(term, unit, factor)
+				floats.Add(alm[i*n:][:n], term)
+			}
+		}
+	}
+	return alm
 }
 
 // Stream is a xoshiro256++ generator (Blackman and Vigna 2021). It is a source

@@ -20,9 +20,6 @@ import (
 	"github.com/hmcps/hmcps/pkg/likelihood"
 )
 
-// NeedsMaps reports whether a method needs a likelihood built with KeepMaps.
-func NeedsMaps(name string) bool { return name != method.SplitHMC }
-
 // LeastBurnIn returns the fewest iterations that a value of Options.BurnIn may stand for.
 func LeastBurnIn(burnIn int) int {
 	if burnIn < 0 {

@@ -4,6 +4,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/hmcps/hmcps/internal/input/config"
+	"github.com/hmcps/hmcps/internal/rng"
 	"github.com/hmcps/hmcps/internal/spectrum"
 	"github.com/hmcps/hmcps/pkg/lmatrix"
 )
@@ -36,22 +37,20 @@ func (s *Simulation) setComponentSpectra() error {
 
 // addComponents adds the a_lm of the survey's components to a sky that has the CMB's.
 func (o *observer) addComponents(sky map[spectrum.Field][]float64) {
-	unit, term := make([]float64, o.layout.Len()), make([]float64, o.layout.Len())
 	for _, block := range o.blocks {
-		for j, source := range block.fields {
-			key := o.key().For("component").For(string(source))
+		alm := rng.Correlated(block.root, o.layout, func(j int) rng.Key {
+			source := block.fields[j]
 			if source.Component() == "" { // the numbers that made the CMB, so that a tracer is correlated with it
-				key = keyOf(o.key().For("sky"), source.Kind())
+				return keyOf(o.key().For("sky"), source.Kind())
 			}
-			key.Alm(unit, o.layout)
-			for i, f := range block.fields {
-				if sky[f] == nil {
-					sky[f] = make([]float64, o.layout.Len())
-				}
-				if factor := block.root.At(i, j); factor != nil && f.Component() != "" {
-					o.layout.Scale(term, unit, factor)
-					floats.Add(sky[f], term)
-				}
+			return o.key().For("component").For(string(source))
+		})
+		for i, f := range block.fields {
+			if sky[f] == nil {
+				sky[f] = make([]float64, o.layout.Len())
+			}
+			if f.Component() != "" {
+				floats.Add(sky[f], o.field(alm, i))
 			}
 		}
 	}

@@ -59,19 +59,8 @@ func (o *observer) field(alm []float64, k int) []float64 {
 
 // draw returns Gaussian coefficients of the fields of some options, with the given spectra.
 func (o *observer) draw(of Options, key rng.Key, cl spectrum.Set) []float64 {
-	layout, fields := o.layout, of.Fields.List()
 	root, _ := of.root(cl) // New has checked the spectra
-	alm, unit, term := make([]float64, len(fields)*layout.Len()), make([]float64, layout.Len()), make([]float64, layout.Len())
-	for j, source := range fields {
-		keyOf(key, source).Alm(unit, layout)
-		for i := range fields {
-			if factor := root.At(i, j); factor != nil {
-				layout.Scale(term, unit, factor)
-				floats.Add(o.field(alm, i), term)
-			}
-		}
-	}
-	return alm
+	return rng.Correlated(root, o.layout, func(j int) rng.Key { return keyOf(key, of.Fields.List()[j]) })
 }
 
 // sky returns the a_lm of each field, and the CMB's spectra sigma_l.

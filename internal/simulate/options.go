@@ -136,8 +136,14 @@ func (o Options) command() string {
 	}
 	text := fmt.Sprintf("--nside %d --lmax %d %s --contrast %v --fsky %v --holes %d --monopole %v --dipole %v --seed %d",
 		o.Nside, o.Lmax, instrument, o.Contrast, o.FSky, o.Holes, o.Monopole, o.Dipole, o.Seed)
-	if o.Spectrum.Given() {
-		text += fmt.Sprintf(" --spectrum %+q", o.Spectrum.Path)
+	file := o.Spectrum
+	for _, flag := range [][2]string{{"", file.Path}, {"-column", file.Column}, {"-hdu", file.HDU}, {"-quantity", file.Quantity}, {"-unit", file.Unit}} {
+		if flag[1] != "" {
+			text += fmt.Sprintf(" --spectrum%s %+q", flag[0], flag[1])
+		}
+	}
+	for _, name := range slices.Sorted(maps.Keys(file.Columns)) {
+		text += fmt.Sprintf(" --spectrum-columns %+q", name+"="+file.Columns[name])
 	}
 	if o.Fields.Has(sht.E) && o.Survey == "" {
 		text += fmt.Sprintf(" --fields %v --pol-anisotropy %v", o.Fields, o.PolAnisotropy)

@@ -9,6 +9,7 @@ import (
 	"github.com/hmcps/hmcps/internal/input/noise"
 	"github.com/hmcps/hmcps/internal/input/observation"
 	"github.com/hmcps/hmcps/internal/input/resample"
+	"github.com/hmcps/hmcps/internal/method"
 	"github.com/hmcps/hmcps/internal/pick"
 	"github.com/hmcps/hmcps/internal/results/skymap"
 	"github.com/hmcps/hmcps/internal/sampler"
@@ -86,7 +87,7 @@ func memoryOf(in *observation.Inputs, ranks, chains int) (cost Cost) {
 		finest = max(finest, band.Nside)
 		size.Amplitudes += len(band.TemplateNames)
 		size.NoiseFields += band.NoiseFields()
-		if shrink := float64(band.Nside) / float64(band.FileNside); sampler.NeedsMaps(run.Method) {
+		if shrink := float64(band.Nside) / float64(band.FileNside); method.NeedsMaps(run.Method) {
 			kept += float64(maps.Weights+maps.Templates)*pixels*shrink*shrink + float64(fields)*phases*shrink
 		}
 		if band.DenseFields != 0 {

@@ -65,12 +65,12 @@ func (c *worker) likelihood(t task, seed uint64, truth replica.Truth) (*likeliho
 		observe = sky.Band
 	}
 	if !c.keepsOperators() {
-		return c.build(observe)
+		return c.in.Likelihood(c.Team, observe)
 	}
 	// Every sky is a refill, so that its rounding does not depend on which came first.
 	if c.like == nil {
 		var err error
-		if c.like, err = c.build(c.survey.Data); err != nil {
+		if c.like, err = c.in.Likelihood(c.Team, c.survey.Data); err != nil {
 			return nil, err
 		}
 	}
@@ -91,21 +91,6 @@ func (c *crew) keepsOperators() bool {
 		}
 	}
 	return c.Device != device.CUDA
-}
-
-func (c *crew) build(observe func(index int) (*band.Band, error)) (*likelihood.Likelihood, error) {
-	builder := likelihood.NewBuilder(c.Team, c.in.Model.Lmax)
-	builder.KeepMaps = sampler.NeedsMaps(c.in.Config.Sampler.Method)
-	for i := range c.in.Bands {
-		b, err := observe(i)
-		if err != nil {
-			return nil, err
-		}
-		if err := builder.AddObservation(b.Observation()); err != nil {
-			return nil, config.Errorf("%v", err)
-		}
-	}
-	return builder.Build(), nil
 }
 
 // checkLevel refuses a user's map that is far from the truth and the noise, as one in another unit is. It would take very long, and swamp the statistics.

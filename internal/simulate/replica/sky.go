@@ -61,18 +61,8 @@ func (o *Observer) Draw(team distributed.Team, seed uint64, truth Truth) (*Sky, 
 	if !root.Cholesky(cl) {
 		return nil, config.Errorf("the true spectra are those of no sky: a cross-spectrum is too large for its auto-spectra, or one of those is negative")
 	}
-	n := layout.Len()
-	s := &Sky{Sky: noise.Sky{Fields: fields, Alm: make([]float64, len(fields)*n)}, observer: o, team: team, seed: seed, cl: truth.Cl}
-	unit, term := make([]float64, n), make([]float64, n)
-	for j := range fields {
-		Key(seed).For("sky").With(j).Alm(unit, layout)
-		for i := range fields {
-			if factor := root.At(i, j); factor != nil {
-				layout.Scale(term, unit, factor)
-				floats.Add(s.Alm[i*n:][:n], term)
-			}
-		}
-	}
+	alm := rng.Correlated(root, layout, func(j int) rng.Key { return Key(seed).For("sky").With(j) })
+	s := &Sky{Sky: noise.Sky{Fields: fields, Alm: alm}, observer: o, team: team, seed: seed, cl: truth.Cl}
 	if sky.Emission != nil {
 		s.Factors = sky.Emission.AppendFactors(nil, truth.Parameters)
 	}

@@ -54,21 +54,13 @@ func SkyOf(team distributed.Team, key rng.Key, fields sht.Fields, cl spectrum.Se
 	lmax := len(cl[spectrum.Auto(fields.List()[0])]) - 1
 	layout := distributed.Modes(team.Comm, lmax)
 	covariance, root := lmatrix.New(fields.Count(), lmax), lmatrix.New(fields.Count(), lmax)
-	white := make([][]float64, fields.Count())
 	for i, a := range fields.List() {
 		for j, b := range fields.List() {
 			covariance.Share(i, j, cl[spectrum.NameOf(a, b)])
 		}
-		white[i] = make([]float64, layout.Len())
-		key.For("sky").With(slices.Repeat([]int{0}, i)...).Alm(white[i], layout)
 	}
 	root.Cholesky(covariance)
-	sky, term := make([]float64, fields.Count()*layout.Len()), make([]float64, layout.Len())
-	root.Each(func(i, j int, entry []float64) {
-		layout.Scale(term, white[j], entry)
-		floats.Add(sky[i*layout.Len():][:layout.Len()], term)
-	})
-	return sky
+	return rng.Correlated(root, layout, func(j int) rng.Key { return key.For("sky").With(slices.Repeat([]int{0}, j)...) })
 }
 
 func direction(ring distributed.LocalRing, pixel int) (x, y, z float64) {

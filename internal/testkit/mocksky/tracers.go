@@ -9,7 +9,6 @@ import (
 	"github.com/hmcps/hmcps/pkg/lmatrix"
 	"github.com/hmcps/hmcps/pkg/sht"
 	"github.com/hmcps/hmcps/pkg/sht/distributed"
-	"gonum.org/v1/gonum/floats"
 )
 
 // tracers is a density on a patch, and a shear that is correlated with it. The bands come in the other order.
@@ -29,19 +28,13 @@ func (e Experiment) ObserveTracers(team distributed.Team, key rng.Key, cl spectr
 	fields, layout := e.Model.Fields(), distributed.Modes(team.Comm, e.Model.Lmax)
 	n := layout.Len()
 	covariance, root := lmatrix.New(len(fields), e.Model.Lmax), lmatrix.New(len(fields), e.Model.Lmax)
-	white, term := make([]float64, len(fields)*n), make([]float64, n)
 	for i, a := range fields {
 		for j, b := range fields[:i+1] {
 			covariance.Share(i, j, cl[spectrum.Pair(b, a)])
 		}
-		key.For("sky").With(i).Alm(white[i*n:][:n], layout)
 	}
 	root.Cholesky(covariance)
-	sky = make([]float64, len(white))
-	root.Each(func(i, j int, entry []float64) {
-		layout.Scale(term, white[j*n:][:n], entry)
-		floats.Add(sky[i*n:][:n], term)
-	})
+	sky = rng.Correlated(root, layout, func(j int) rng.Key { return key.For("sky").With(j) })
 	return sky, build(team, e.Model.Lmax, e.Surveys, func(band int) likelihood.Observation {
 		name, maps := e.Model.Sees[band][0], e.Surveys[band].fields()
 		first := slices.Index(fields, spectrum.FieldIn(name, maps.First()))
