@@ -48,8 +48,10 @@ func Collect(s Summer, level *likelihood.Level, y *Vector, keep float64) {
 // Sums breaks a Mix into a sum for each field, with a term for each entry of the matrices.
 func (step *Step) Sums(s Summer, level *likelihood.Level) {
 	y, fields := step.Y, level.Fields()
-	if fields = fields[:min(len(fields), len(y.Fields))]; y.OfMaps {
+	if y.OfMaps {
 		fields = y.Fields
+	} else if len(y.Fields) < len(fields) { // y has only the first
+		fields = fields[:len(y.Fields)]
 	}
 	for i, f := range fields {
 		if step.Keep != 0 {

@@ -79,12 +79,16 @@ func (n *lane) drop() {
 	n.runner = nil
 }
 
-// turnTo makes chain k the one in memory. The one before is in its checkpoint.
+// turnTo makes chain k the one in memory. The one before goes to its checkpoint.
 func (n *lane) turnTo(k int) (err error) {
 	if n.runner != nil && n.runner.number == k {
 		return nil
 	}
-	if n.drop(); n.like == nil {
+	if err := n.saveUnsaved(); err != nil {
+		return err
+	}
+	n.drop()
+	if n.like == nil {
 		if n.like, err = n.buildLikelihood(); err != nil {
 			return err
 		}
@@ -104,7 +108,7 @@ func (n *lane) turnTo(k int) (err error) {
 	return nil
 }
 
-// advance iterates the chain in memory up to goal, a meeting or a stop. It ends with a checkpoint, unless the chain will stay in memory and may go on.
+// advance iterates the chain in memory up to goal, a meeting or a stop. It ends with a checkpoint if the chain is complete or stopped.
 func (n *lane) advance(goal int) error {
 	r := n.runner
 	n.opened[r.number] = true
@@ -126,7 +130,7 @@ func (n *lane) advance(goal int) error {
 		}
 		arrived := r.status.Samples >= goal
 		complete := arrived && r.status.Samples >= n.cfg.Sampler.Samples
-		if complete || saveDue || cause != 0 || arrived && len(n.group.Chains) > 1 {
+		if complete || saveDue || cause != 0 {
 			err = r.save()
 		} else if arrived {
 			err = r.showSamples()
@@ -150,9 +154,6 @@ func (n *lane) advance(goal int) error {
 			n.done[r.number-1] = goal
 			return nil
 		}
-	}
-	if len(n.group.Chains) > 1 {
-		return n.saveUnsaved()
 	}
 	return nil
 }

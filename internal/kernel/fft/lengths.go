@@ -51,9 +51,6 @@ func Supports(length int) bool {
 // Cost returns the rough number of cycles in Forward, or +Inf if the length is
 // not supported.
 func Cost(length int) float64 {
-	if !Supports(length) {
-		return math.Inf(1)
-	}
 	cost, known := costs.Load(length)
 	if !known {
 		_, each := factor(length)

@@ -4,7 +4,6 @@ import (
 	"math"
 	"math/bits"
 	"path/filepath"
-	"sync"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -47,12 +46,12 @@ type Chain interface {
 // Accumulator sums samples of the sky. Its whole state is plain sums, so it
 // resumes on any number of ranks, and chains are pooled by adding them. The zero value writes nothing.
 type Accumulator struct {
-	Samples int // in sky
+	Samples int // in the sum of the sky
 
 	chain   Chain // nil if it only pools checkpoints
 	layout  *sht.Layout
-	sky     func() []float64 // sum of a_lm
-	factors []float64        // sum of those of the Emission, if there is one
+	pooled  []float64 // sum of a_lm, if no chain holds it
+	factors []float64 // sum of those of the Emission, if there is one
 
 	draws         int // in first and second
 	rings         *distributed.Rings
@@ -69,10 +68,9 @@ func NewAccumulator(team distributed.Team, g Geometry, chain Chain) *Accumulator
 		chain: chain, layout: distributed.Modes(team.Comm, g.Lmax), rings: distributed.NewRings(team.Comm, sht.HEALPix(g.rmsNside())),
 		team: team, geometry: g,
 	}
-	if a.synthesiser = newSynthesiser(team, a.rings, g); chain != nil {
-		a.sky = chain.SkySum
-	} else {
-		a.sky = sync.OnceValue(func() []float64 { return make([]float64, len(g.skyFields())*a.layout.Len()) })
+	a.synthesiser = newSynthesiser(team, a.rings, g)
+	if chain == nil {
+		a.pooled = make([]float64, len(g.skyFields())*a.layout.Len())
 	}
 	if g.Emission != nil {
 		a.factors = make([]float64, g.Emission.Index(len(g.Emission.Bands), 0))
@@ -105,6 +103,14 @@ func (a *Accumulator) Add(parameters []float64) {
 			}
 		})
 	}
+}
+
+// sky returns the sum of a_lm.
+func (a *Accumulator) sky() []float64 {
+	if a.chain == nil {
+		return a.pooled
+	}
+	return a.chain.SkySum()
 }
 
 // mean returns the posterior mean of what a sum holds.

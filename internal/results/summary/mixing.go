@@ -123,9 +123,9 @@ func (r *Result) judge() Verdict {
 	}
 	slices.SortFunc(f.slow, func(a, b spectrum.Bin) int { return a.Lo - b.Lo })
 	v := Verdict{Slow: words.Ranges(f.slow)}
-	switch {
-	case r.fewestJumps() < MinJumps:
-		return r.unweighed(r.fewestJumps())
+	switch jumps := r.fewestJumps(); {
+	case jumps < MinJumps:
+		return r.unweighed(jumps)
 	case len(f.where) == 0:
 		v.Converged = true
 		v.Text = convergedOpening + fmt.Sprintf("Every %s has at least %.0f effective samples out of %d, and R-hat is at most %.3f.%s",
