@@ -17,5 +17,8 @@ func (r *Rescale) Target(s *State) (hmc.Target, *hmc.Point) {
 	return r.evaluate, r.point
 }
 
+// Residuals returns those that a state holds.
+func (s *State) Residuals() []float64 { return s.residuals.Read() }
+
 // Target returns the function that the move samples.
 func (j *JointTrajectory) Target() hmc.Target { return j.evaluate }

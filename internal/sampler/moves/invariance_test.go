@@ -28,6 +28,9 @@ func (b *bench) statistics() []float64 {
 	if !floats.EqualApprox(gradient, s.Gradient.Read(), 1e-8) {
 		panic("the move left a stale gradient")
 	}
+	if b.Remixes() && !floats.EqualApprox(slices.Clone(s.Residuals()), b.FindResiduals(s.Spectrum, s.Sky).Read(), 1e-8) {
+		panic("the move left stale residuals")
+	}
 	power.Measure(s.Sky)
 	whitened.Mul(s.Inverse, power.Matrix)
 	values := []float64{s.Theta[0], s.Theta[len(s.Theta)-1], floats.Sum(s.Theta), like.ChiSquare(s.Sky.Read(), gradient)}

@@ -69,14 +69,6 @@ func (j *Jump) Move(s *State, key rng.Key, to int, eager bool) (change float64) 
 	return change
 }
 
-// copySky copies a state's sky and gradient.
-func (p *Posterior) copySky(to, from *State) {
-	l := p.List()
-	l.Set(to.Sky, from.Sky)
-	l.Set(to.Gradient, from.Gradient)
-	l.Run()
-}
-
 // cross takes a copy of the state to the end, and returns the change of energy in the stages.
 func (j *Jump) cross(s *State, stages int, backward bool, key rng.Key) (change float64) {
 	p, t := j.posterior, j.trial
@@ -127,7 +119,7 @@ func (t *SkyTrajectory) sweep(s *State, key rng.Key, backward bool) {
 		}
 		t.run(s, m, key.With(i))
 		if p := t.posterior; m.Lmax() < p.Lmax || p.Like.Coupled() {
-			p.Gradient(m.group, s.Gradient, s.Sky)
+			p.Gradient(m.part.Group, s.Gradient, s.Sky)
 		}
 	}
 }

@@ -6,7 +6,7 @@ import (
 	"github.com/hmcps/hmcps/pkg/lmatrix"
 )
 
-// Meter measures states. It costs one pass over the sky and one sum over ranks, and a product with F only if the posterior Remixes.
+// Meter measures states. It costs one pass over the sky and one sum over ranks.
 type Meter struct {
 	posterior *Posterior
 	sums      overlaps
@@ -39,7 +39,7 @@ type Measurement struct {
 	overlaps
 }
 
-// Measure looks at a state. If the posterior Remixes, it first sets the state's gradient.
+// Measure looks at a state.
 func (m *Meter) Measure(s *State, r *Reference) Measurement {
 	sums := m.overlaps(s, r)
 	m.whitening.Set(s.Spectrum, r)
@@ -51,9 +51,7 @@ func (m *Meter) overlaps(s *State, r *Reference) overlaps {
 	p := m.posterior
 	l := p.List()
 	if p.Remixes() {
-		residuals := p.FindResiduals(s.Spectrum, s.Sky)
-		l.Set(s.Gradient, device.Times(s.Response, residuals))
-		l.Overlap(m.sums.ae, s.Sky, residuals)
+		l.Overlap(m.sums.ae, s.Sky, s.residuals)
 		l.Overlap(m.sums.uh, s.force(l), r.Filled)
 	}
 	l.Overlap(m.sums.aa, s.Sky, s.Sky)

@@ -108,10 +108,23 @@ func (p *Posterior) NewMatrix() *lmatrix.Matrix { return lmatrix.New(p.Fields, p
 // List begins a list on all the coefficients.
 func (p *Posterior) List() *device.List { return p.On(p.full) }
 
-// SetGradient sets a state's gradient from its sky.
+// SetGradient sets all of a state that follows from its sky.
 func (p *Posterior) SetGradient(s *State) {
-	p.Remix(s.Spectrum)
-	p.Gradient(p.full.Group(), s.Gradient, s.Sky)
+	if p.Remixes() {
+		p.renewResiduals(s)
+	} else {
+		p.Gradient(p.full.Group(), s.Gradient, s.Sky)
+	}
+}
+
+// copySky copies a state's sky, and all that follows from it.
+func (p *Posterior) copySky(to, from *State) {
+	l := p.List()
+	l.Set(to.Sky, from.Sky)
+	if l.Set(to.Gradient, from.Gradient); p.Remixes() {
+		l.Set(to.residuals, from.residuals)
+	}
+	l.Run()
 }
 
 // ChiSquare returns -2 ln L of a state.
@@ -177,17 +190,22 @@ type State struct {
 	Sky      *device.Vector // a_lm of all fields
 	Gradient *device.Vector // g at Sky
 
-	position []float64 // Theta, and then the host's copy of Sky
+	residuals *device.Vector // e at Sky, if the posterior Remixes. They need no saving, since the sky's move renews them
+	position  []float64      // Theta, and then the host's copy of Sky
 }
 
 // NewState returns a state of zeros.
 func (p *Posterior) NewState() *State {
 	coordinates := p.Model.Len()
 	block := vector.Block(2, coordinates+p.Like.Len())
-	return &State{
+	s := &State{
 		position: block[0], Spectrum: p.NewSpectrum(block[0][:coordinates]),
 		Sky: p.Wrap(block[0][coordinates:]), Gradient: p.Wrap(block[1][:p.Like.Len()]),
 	}
+	if p.Remixes() {
+		s.residuals = p.NewVectorOfMaps(p.Like.Maps())
+	}
+	return s
 }
 
 // force returns dU/da = g + P a, as a temporary of the list.

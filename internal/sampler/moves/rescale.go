@@ -69,7 +69,7 @@ func (p *Posterior) NewRescale(reference *Reference) *Rescale {
 		*m = p.NewMatrix()
 	}
 	if p.Remixes() {
-		r.whole, r.atWhole = &State{Spectrum: r.trial, Sky: p.NewVector(), Gradient: p.work}, p.NewMeter()
+		r.whole, r.atWhole = &State{Spectrum: r.trial, Sky: p.NewVector(), Gradient: p.work, residuals: p.bands.residuals}, p.NewMeter()
 	}
 	return r
 }
@@ -165,6 +165,7 @@ func (r *Rescale) remixedChange() float64 {
 	l := r.posterior.List()
 	l.Set(r.whole.Sky, r.carry.moved(l, r.start.state.Sky, r.reference))
 	l.Run()
+	r.posterior.SetGradient(r.whole)
 	r.moved = r.atWhole.overlaps(r.whole, r.reference)
 	return (r.posterior.ChiSquare(r.whole) - r.chiSquare) / 2
 }

@@ -2,10 +2,10 @@ package moves
 
 import (
 	"math"
+	"slices"
 
 	"github.com/hmcps/hmcps/internal/device"
 	"github.com/hmcps/hmcps/internal/rng"
-	"github.com/hmcps/hmcps/pkg/likelihood"
 )
 
 const (
@@ -34,6 +34,7 @@ type SkyTrajectory struct {
 	reference *Reference
 	parts     []Part
 	motions   [][]*motion // by part and level
+	sweeps    [][]*motion // by group, from the finest level down
 }
 
 // motion is what a trajectory keeps for one level.
@@ -41,7 +42,8 @@ type motion struct {
 	*Level
 	*mass
 	Momentum
-	group *likelihood.Group // of its part
+	part  Part
+	depth int // of the level in its part
 }
 
 // Momentum is 2 p at the end of a level's last trajectory.
@@ -55,14 +57,19 @@ type Momentum struct {
 // Forget must follow any change in the reference, or in the mixing.
 func (p *Posterior) NewSkyTrajectory(parts []Part, reference *Reference) *SkyTrajectory {
 	t := &SkyTrajectory{posterior: p, reference: reference, parts: parts}
-	for _, part := range parts {
+	for i, part := range parts {
 		var motions []*motion
 		for j := range part.Levels {
 			level := &part.Levels[j]
 			momentum := Momentum{p.NewVectorOn(level.Level), new(float64)}
-			motions = append(motions, &motion{level, p.newMass(level.Level), momentum, part.Group})
+			motions = append(motions, &motion{level, p.newMass(level.Level), momentum, part, j})
 		}
-		t.motions = append(t.motions, motions)
+		if t.motions = append(t.motions, motions); i == 0 || part.Group != parts[i-1].Group {
+			t.sweeps = append(t.sweeps, nil)
+		}
+		sweep := &t.sweeps[len(t.sweeps)-1]
+		*sweep = append(*sweep, motions...)
+		slices.SortStableFunc(*sweep, func(a, b *motion) int { return a.depth - b.depth })
 	}
 	return t
 }
@@ -79,7 +86,8 @@ func (t *SkyTrajectory) Forget() {
 	}
 }
 
-// Move runs one trajectory on each level in use of each part, from the finest level down.
+// Move runs one trajectory on each level in use. A level leaves the gradient stale above its band limit, so the
+// parts of a group go down their levels together, and one product with F renews it.
 func (t *SkyTrajectory) Move(s *State, key rng.Key) { t.moveAll(s, key, false) }
 
 func keyOf(part Part, key rng.Key) rng.Key {
@@ -93,20 +101,20 @@ func keyOf(part Part, key rng.Key) rng.Key {
 func (t *SkyTrajectory) moveAll(s *State, key rng.Key, woven bool) {
 	p := t.posterior
 	p.Remix(s.Spectrum)
-	for i, part := range t.parts {
-		partKey := keyOf(part, key)
-		stale := false // the other part's gradient, or that of the multipoles above a level
-		for j, m := range t.motions[i] {
-			if woven && j == 0 && !part.Strong() || *m.Steps == 0 {
+	for _, sweep := range t.sweeps {
+		stale := false // the other groups' gradient, or that of the multipoles above a level unless the residuals give it
+		for _, m := range sweep {
+			if woven && m.depth == 0 && !m.part.Strong() || *m.Steps == 0 {
 				continue
 			}
-			t.run(s, m, partKey.With(j))
-			stale = j > 0 || p.Like.Coupled()
+			t.run(s, m, keyOf(m.part, key).With(m.depth))
+			stale = p.Like.Coupled() || m.depth > 0 && !p.Remixes()
 		}
 		if stale {
-			p.Gradient(part.Group, s.Gradient, s.Sky)
+			p.Gradient(sweep[0].part.Group, s.Gradient, s.Sky)
 		}
 	}
+	p.renewResiduals(s)
 }
 
 // run makes a whole trajectory on one level.

@@ -32,6 +32,7 @@ func (t *SkyTrajectory) Weave(s *State, key rng.Key, perLeg []float64, meanLegs 
 				p.Gradient(part.Group, s.Gradient, s.Sky)
 			}
 		}
+		p.renewResiduals(s)
 		between()
 	}
 	t.moveAll(s, key, true)
