@@ -26,7 +26,7 @@ func MemoryEstimate(name string, size Size) float64 {
 		solverVectors   = 7 // more for the methods that solve
 		hansonSums      = 6
 		operatorVectors = 3 // an operator's buffer and data, and the weights of the lower levels
-		mixingVectors   = 8 // more for each operator if there are components, as measured
+		mixingVectors   = 8 // more for each operator if there are components: 7 as measured, and the state's residuals
 	)
 	maps := size.Fields.Count()
 	sky, whole, limits := maps*(1+size.Components), wholeVectors, adapt.BandLimits(size.Lmax)

@@ -65,18 +65,6 @@ func (p *Posterior) FindResiduals(s *Spectrum, sky *device.Vector) *device.Vecto
 	return p.bands.residuals
 }
 
-// renewResiduals sets a state's residuals, if it has any, and its gradient from them.
-func (p *Posterior) renewResiduals(s *State) {
-	if !p.Remixes() {
-		return
-	}
-	p.Remix(s.Spectrum)
-	p.Residuals(s.residuals, s.Sky)
-	l := p.List()
-	l.Set(s.Gradient, device.Times(s.Response, s.residuals))
-	l.Run()
-}
-
 // NewMapSums returns a matrix for an Overlap of a vector of the fields with one of the maps.
 // It stores the entries for each map that sees the field, or one that is coupled to it.
 func (p *Posterior) NewMapSums() *lmatrix.Matrix {

@@ -110,18 +110,23 @@ func (p *Posterior) List() *device.List { return p.On(p.full) }
 
 // SetGradient sets all of a state that follows from its sky.
 func (p *Posterior) SetGradient(s *State) {
-	if p.Remixes() {
-		p.renewResiduals(s)
-	} else {
+	p.Remix(s.Spectrum)
+	if !p.Remixes() {
 		p.Gradient(p.full.Group(), s.Gradient, s.Sky)
+		return
 	}
+	p.Residuals(s.residuals, s.Sky)
+	l := p.List()
+	l.Set(s.Gradient, device.Times(s.Response, s.residuals))
+	l.Run()
 }
 
 // copySky copies a state's sky, and all that follows from it.
 func (p *Posterior) copySky(to, from *State) {
 	l := p.List()
 	l.Set(to.Sky, from.Sky)
-	if l.Set(to.Gradient, from.Gradient); p.Remixes() {
+	l.Set(to.Gradient, from.Gradient)
+	if p.Remixes() {
 		l.Set(to.residuals, from.residuals)
 	}
 	l.Run()

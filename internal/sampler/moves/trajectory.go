@@ -34,7 +34,7 @@ type SkyTrajectory struct {
 	reference *Reference
 	parts     []Part
 	motions   [][]*motion // by part and level
-	sweeps    [][]*motion // by group, from the finest level down
+	byGroup   [][]*motion // the same, with the parts of a group merged from the finest level down
 }
 
 // motion is what a trajectory keeps for one level.
@@ -57,21 +57,32 @@ type Momentum struct {
 // Forget must follow any change in the reference, or in the mixing.
 func (p *Posterior) NewSkyTrajectory(parts []Part, reference *Reference) *SkyTrajectory {
 	t := &SkyTrajectory{posterior: p, reference: reference, parts: parts}
-	for i, part := range parts {
+	for _, part := range parts {
 		var motions []*motion
 		for j := range part.Levels {
 			level := &part.Levels[j]
 			momentum := Momentum{p.NewVectorOn(level.Level), new(float64)}
 			motions = append(motions, &motion{level, p.newMass(level.Level), momentum, part, j})
 		}
-		if t.motions = append(t.motions, motions); i == 0 || part.Group != parts[i-1].Group {
-			t.sweeps = append(t.sweeps, nil)
-		}
-		sweep := &t.sweeps[len(t.sweeps)-1]
-		*sweep = append(*sweep, motions...)
-		slices.SortStableFunc(*sweep, func(a, b *motion) int { return a.depth - b.depth })
+		t.motions = append(t.motions, motions)
 	}
+	t.byGroup = mergeParts(parts, t.motions)
 	return t
+}
+
+// mergeParts returns the motions of each group, from the finest level down. The parts of a group are neighbours.
+func mergeParts(parts []Part, byPart [][]*motion) (byGroup [][]*motion) {
+	for i, motions := range byPart {
+		if i == 0 || parts[i].Group != parts[i-1].Group {
+			byGroup = append(byGroup, nil)
+		}
+		last := len(byGroup) - 1
+		byGroup[last] = append(byGroup[last], motions...)
+	}
+	for _, motions := range byGroup {
+		slices.SortStableFunc(motions, func(a, b *motion) int { return a.depth - b.depth })
+	}
+	return byGroup
 }
 
 // Momentum returns the storage of one level's momentum, which is part of a chain's state.
@@ -101,9 +112,9 @@ func keyOf(part Part, key rng.Key) rng.Key {
 func (t *SkyTrajectory) moveAll(s *State, key rng.Key, woven bool) {
 	p := t.posterior
 	p.Remix(s.Spectrum)
-	for _, sweep := range t.sweeps {
+	for _, motions := range t.byGroup {
 		stale := false // the other groups' gradient, or that of the multipoles above a level unless the residuals give it
-		for _, m := range sweep {
+		for _, m := range motions {
 			if woven && m.depth == 0 && !m.part.Strong() || *m.Steps == 0 {
 				continue
 			}
@@ -111,10 +122,12 @@ func (t *SkyTrajectory) moveAll(s *State, key rng.Key, woven bool) {
 			stale = p.Like.Coupled() || m.depth > 0 && !p.Remixes()
 		}
 		if stale {
-			p.Gradient(sweep[0].part.Group, s.Gradient, s.Sky)
+			p.Gradient(motions[0].part.Group, s.Gradient, s.Sky)
 		}
 	}
-	p.renewResiduals(s)
+	if p.Remixes() {
+		p.SetGradient(s)
+	}
 }
 
 // run makes a whole trajectory on one level.

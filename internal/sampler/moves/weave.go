@@ -10,6 +10,7 @@ import (
 // Weave is Move with the trajectories of the full levels cut into legs, each of which is followed
 // by a call of between. Each part takes its perLeg steps in a leg, on average. The full levels must have some
 // Persistence: the law of their momenta is then free of the sky and the spectrum, so between may make any exact move.
+// That rules out a posterior that Remixes.
 func (t *SkyTrajectory) Weave(s *State, key rng.Key, perLeg []float64, meanLegs float64, between func()) {
 	p, stream := t.posterior, key.For("legs").Stream()
 	legs := max(1, int(meanLegs*(1+lengthScatter*(2*stream.Float64()-1))+stream.Float64()))
@@ -32,7 +33,6 @@ func (t *SkyTrajectory) Weave(s *State, key rng.Key, perLeg []float64, meanLegs 
 				p.Gradient(part.Group, s.Gradient, s.Sky)
 			}
 		}
-		p.renewResiduals(s)
 		between()
 	}
 	t.moveAll(s, key, true)
